@@ -1,0 +1,1 @@
+"""Plan electricity networks: where to build, reinforce and switch, and when."""

@@ -1,0 +1,53 @@
+"""Errors that name their cause, for the user rather than the developer."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MAX_LISTED_FAULTS = 50
+
+
+class DistplanError(Exception):
+    """A failure that one message explains in full, with no need for a traceback."""
+
+
+class InputError(DistplanError):
+    """Bad input. Holds every fault found, each with its place and its fix."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        lines = [f"{len(self.faults)} faults in the input:"]
+        lines += [f"  {fault}" for fault in self.faults[:MAX_LISTED_FAULTS]]
+        if len(self.faults) > MAX_LISTED_FAULTS:
+            lines.append(f"  ... and {len(self.faults) - MAX_LISTED_FAULTS} more")
+        return "\n".join(lines)
+
+
+class Faults(list[str]):
+    """Collects faults, so that the user sees them all in one go."""
+
+    def raise_if_any(self) -> None:
+        if self:
+            raise InputError(*self)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, with the nearest match or else the choices."""
+    choices = sorted(known)
+    nearest = get_close_matches(name.lower(), choices, n=1)
+    if nearest:
+        return f"unknown {kind} '{name}'; did you mean '{nearest[0]}'?"
+    if not choices:
+        return f"unknown {kind} '{name}'; there are none to choose from"
+    return f"unknown {kind} '{name}'; choose from {', '.join(choices)}"
+
+
+def some(names: Iterable[object], most: int = 10) -> str:
+    """List the first few of `names`, and count the rest."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

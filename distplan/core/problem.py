@@ -1,0 +1,102 @@
+"""What a problem must do, and the optional abilities that algorithms and commands ask for."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+from numpy.random import Generator
+
+from distplan.core.arrays import Genome, Genomes
+from distplan.core.plan import Audit, Plan
+from distplan.core.scores import Scores
+
+
+@dataclass(frozen=True)
+class Genes:
+    """Inclusive bounds per gene. Their dtype is the genome's: integer or real."""
+
+    lower: Genome
+    upper: Genome
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    unit: str
+
+
+class Problem(Protocol):
+    """A search space, built as `MyProblem(case, settings)`.
+
+    The class names its settings in a `Settings` attribute. An instance is pickled once for the
+    workers, so it holds all it needs and reads no file after it is built.
+    """
+
+    genes: Genes
+    objectives: tuple[Objective, ...]
+
+    def evaluate(self, genomes: Genomes) -> Scores:
+        """Score a batch. A score depends on its genome alone; a bad plan is never an exception."""
+
+    def sample(self, count: int, rng: Generator) -> Genomes:
+        """Draw random genomes."""
+
+    def describe(self, genome: Genome) -> Plan:
+        """Decode a genome into actions, tables and a drawing."""
+
+
+@runtime_checkable
+class Screening(Protocol):
+    """Can give up early on plans that will lose anyway."""
+
+    def evaluate_against(self, genomes: Genomes, to_beat: Scores) -> Scores:
+        """Like `evaluate`, but a row that `to_beat` beats may get any score that it beats."""
+
+
+@runtime_checkable
+class Existing(Protocol):
+    """Has a network that stands today."""
+
+    def existing(self) -> Genome:
+        """The plan that changes nothing."""
+
+
+@runtime_checkable
+class Neighbourhood(Protocol):
+    """Knows small changes that make sense for its plans."""
+
+    def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
+        """One random move away from each genome."""
+
+
+@runtime_checkable
+class Repairing(Protocol):
+    """Can adapt the details of a plan to its structure."""
+
+    def repair(self, genomes: Genomes) -> Genomes:
+        """Genomes that are likelier to be feasible and cheap. Each costs one evaluation."""
+
+
+@runtime_checkable
+class Auditing(Protocol):
+    """Can re-check a plan with a solver that the search does not use."""
+
+    def audit(self, genome: Genome) -> Audit: ...
+
+
+@runtime_checkable
+class PlanReading(Protocol):
+    """Can read back the `plan.csv` that it writes."""
+
+    def read_plan(self, path: Path) -> Genome: ...
+
+
+@runtime_checkable
+class Exporting(Protocol):
+    """Has files of its own to write beside the plan."""
+
+    def export(self, genome: Genome) -> dict[str, str]:
+        """Text by file name."""

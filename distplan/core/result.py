@@ -1,0 +1,50 @@
+"""What a finished search leaves behind."""
+
+from typing import Any
+
+from distplan.core.plan import Audit, Plan, Record
+
+RESULT_FORMAT_VERSION = 1
+
+
+class Improvement(Record):
+    """A new best plan on one island, at that island's own count of evaluations and seconds."""
+
+    island: int
+    evaluations: int
+    seconds: float
+    objective: float
+    feasible: bool
+
+
+class Result(Record):
+    """The fields of `result.json`, with the plan and the search's history."""
+
+    format_version: int = RESULT_FORMAT_VERSION
+    case: str
+    problem: str
+    scenario: str | None
+    algorithm: str
+    seed: int
+    islands: int
+    objective: float
+    objective_name: str
+    unit: str
+    feasible: bool
+    """Within every limit, and not contradicted by the audit."""
+    audited: bool
+    """An independent solver re-checked the plan and found it sound."""
+    audit: Audit | None
+    violation: float
+    lower_bound: float | None = None
+    evaluations: int
+    seconds: float
+    stopped_by: str
+    costs: dict[str, float]
+    settings: dict[str, Any]
+    """Every setting of the problem that was in force."""
+    search: dict[str, Any]
+    """The budget, the time limit, and every parameter of the algorithms and of migration."""
+    versions: dict[str, str]
+    plan: Plan
+    history: list[Improvement]

@@ -1,0 +1,1 @@
+"""Sweeps of trials, stored in Parquet."""

@@ -1,0 +1,1 @@
+"""Methods that turn a request into trials, and their outcomes into a result."""
