@@ -1,0 +1,1 @@
+"""Network maps, written directly as SVG. A point in the plane is a complex number."""

@@ -1,0 +1,160 @@
+"""What a map shows: the strokes, marks and labels that `map.html` writes out."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from distplan.core.plan import Drawing, Link, Node, View
+from distplan.report.cells import format_cell
+from distplan.report.maps import geometry
+from distplan.report.maps.geometry import Course
+from distplan.report.maps.layout import given_positions, node_positions
+
+MAX_LABELLED_NODES = 70
+MAX_LABEL_LENGTH = 14
+MAX_DETAILED_ELEMENTS = 1500
+"""Beyond this many nodes or links, paths merge by style, and buses and hover titles go."""
+MAX_MARKS_OF_A_KIND = 150
+
+LOADING_BANDS = {"load-1": 40, "load-2": 60, "load-3": 80, "load-4": math.inf}
+LEGEND = {
+    "load-1": "Loaded below 40 %",
+    "load-2": "40 to 60 %",
+    "load-3": "60 to 80 %",
+    "load-4": "80 % or more",
+    "plain": "In service",
+    "over": "Over its limit",
+    "open": "Open",
+    "built": "Built",
+    "upgraded": "Upgraded",
+    "switched": "Switched",
+}
+"""Each style, which is a class in the style sheet, with its meaning."""
+
+
+@dataclass(frozen=True)
+class Stroke:
+    style: str
+    path: str
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A mark of some style, or a node, with its hover title or label."""
+
+    style: str
+    at: complex
+    text: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    view: View
+    highlights: list[Stroke]
+    strokes: list[Stroke]
+    marks: list[Spot]
+
+
+@dataclass(frozen=True)
+class Scene:
+    width: int
+    height: int
+    scale: float
+    """Of strokes and marks, which thin as the network grows."""
+    is_schematic: bool
+    is_detailed: bool
+    panels: list[Panel]
+    nodes: list[Spot]
+    labels: list[Spot]
+    legend: dict[str, str]
+
+
+def build_scene(drawing: Drawing) -> Scene:
+    nodes, views = drawing.nodes, drawing.views
+    points, height = geometry.fit_to_canvas(node_positions(drawing))
+    is_detailed = max(len(nodes), *(len(view.links) for view in views)) <= MAX_DETAILED_ELEMENTS
+    is_labelled = is_detailed and len(nodes) <= MAX_LABELLED_NODES
+    courses = geometry.link_courses(drawing, points, height, detour=is_labelled)
+    panels = [_panel(view, courses[i], nodes, is_detailed) for i, view in enumerate(views)]
+
+    labels = []
+    if is_labelled:
+        texts = [_shorten(node.label) for node in nodes]
+        distinct = list(dict.fromkeys(course for in_view in courses for course in in_view))
+        centres = geometry.label_centres(points, texts, distinct)
+        labels = [Spot("label", at, text) for at, text in zip(centres, texts, strict=True)]
+
+    used = {stroke.style for panel in panels for stroke in panel.strokes + panel.highlights}
+    if used & LOADING_BANDS.keys():
+        used |= LOADING_BANDS.keys()
+    return Scene(
+        width=geometry.WIDTH,
+        height=height,
+        scale=round(min(max((60 / len(nodes)) ** 0.3, 0.18), 1.0), 2),
+        is_schematic=not np.isfinite(given_positions(drawing)).any(),
+        is_detailed=is_detailed,
+        panels=panels,
+        nodes=[
+            Spot("source" if node.is_source else "bus", at, node.label)
+            for node, at in zip(nodes, points.tolist(), strict=True)
+            if is_detailed or node.is_source
+        ],
+        labels=labels,
+        legend={style: meaning for style, meaning in LEGEND.items() if style in used},
+    )
+
+
+def _panel(view: View, courses: list[Course], nodes: list[Node], is_detailed: bool) -> Panel:
+    highlights, strokes = [], []
+    marks: dict[str, list[Spot]] = defaultdict(list)
+    for link, course in zip(view.links, courses, strict=True):
+        style, path = _style(link), course.path
+        title = _describe(link, nodes) if is_detailed else ""
+        strokes.append(Stroke(style, path, title))
+        if link.change:
+            highlights.append(Stroke(link.change, path, title))
+        # Marks say by shape what the strokes say by colour.
+        if mark := (style if style in ("over", "open") else link.change):
+            marks[mark].append(Spot(mark, course.middle, title))
+    if not is_detailed:
+        highlights, strokes = _merge(highlights), _merge(strokes)
+    strokes.sort(key=lambda stroke: stroke.style == "over")
+    legible = [spots for spots in marks.values() if len(spots) <= MAX_MARKS_OF_A_KIND]
+    return Panel(view, highlights, strokes, [spot for spots in legible for spot in spots])
+
+
+def _style(link: Link) -> str:
+    if link.over_limit:
+        return "over"
+    if not link.closed:
+        return "open"
+    if link.loading_percent is None or not math.isfinite(link.loading_percent):
+        return "plain"
+    return next(style for style, top in LOADING_BANDS.items() if link.loading_percent < top)
+
+
+def _describe(link: Link, nodes: list[Node]) -> str:
+    facts = [f"{nodes[link.start].label} to {nodes[link.end].label}"]
+    if not link.closed:
+        facts.append("open")
+    elif link.loading_percent is not None:
+        facts.append(f"loaded {format_cell(round(link.loading_percent, 1))} %")
+    if link.over_limit:
+        facts.append("over its limit")
+    if link.change:
+        facts.append(link.change)
+    return f"{link.label}\n{', '.join(facts)}"
+
+
+def _merge(strokes: list[Stroke]) -> list[Stroke]:
+    paths = defaultdict(list)
+    for stroke in strokes:
+        paths[stroke.style].append(stroke.path)
+    return [Stroke(style, "".join(parts)) for style, parts in sorted(paths.items())]
+
+
+def _shorten(label: str) -> str:
+    return label if len(label) <= MAX_LABEL_LENGTH else label[: MAX_LABEL_LENGTH - 1] + "…"

@@ -1,0 +1,51 @@
+"""The report of one solve, as a self-contained page."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from distplan.core.result import Result
+from distplan.report import summary
+from distplan.report.cells import MISSING
+from distplan.report.charts import chart_svg
+from distplan.report.convergence import convergence_svg
+from distplan.report.maps.scene import build_scene
+from distplan.report.pages import render_page
+
+
+def render_solve_page(result: Result) -> str:
+    plan, drawing = result.plan, result.plan.drawing
+    records = {"Settings": result.settings, "Search": result.search, "Versions": result.versions}
+    return render_page(
+        "solve.html",
+        result=result,
+        plan=plan,
+        subject=summary.subject(result),
+        effort=summary.effort(result),
+        verdict=summary.verdict(result),
+        figures=summary.headline_figures(result),
+        steps=summary.steps(result),
+        no_actions=summary.NO_ACTIONS,
+        costs=summary.cost_breakdown(result),
+        scene=build_scene(drawing) if drawing and drawing.nodes and drawing.views else None,
+        charts=[(chart, chart_svg(chart, f"chart {i}")) for i, chart in enumerate(plan.charts)],
+        convergence=convergence_svg(result) if result.history else None,
+        records={title: list(_flatten(values)) for title, values in records.items() if values},
+    )
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings under dotted names."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _as_written(value)
+
+
+def _as_written(value: Any) -> str:
+    """A setting unrounded, so that it can be copied into a case."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_as_written, value)) or MISSING
+    return MISSING if value is None else str(value)

@@ -1,0 +1,95 @@
+"""What the page and the terminal both say about a result."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from distplan.core.plan import Cell, Figure, Table
+from distplan.core.result import Result
+from distplan.report.cells import counted, format_quantity
+
+NO_ACTIONS = "The plan has no actions."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Literal["good", "caution", "bad"]
+    title: str
+    detail: str
+    faults: list[str]
+
+
+def was_searched(result: Result) -> bool:
+    return result.algorithm != "none" or bool(result.history)
+
+
+def verdict(result: Result) -> Verdict:
+    audit, violations = result.audit, result.plan.violations
+    # An audit that faults a plan already known to break limits only confirms that.
+    if audit and not audit.passed and not violations:
+        detail = f"Do not use this plan. {audit.solver} found:"
+        return Verdict("bad", "Failed audit", detail, audit.findings)
+    if not result.feasible and was_searched(result):
+        detail = "The plan shown is the one that came closest to the limits."
+        return Verdict("bad", "No feasible plan found", detail, violations)
+    if not result.feasible:
+        return Verdict("bad", "Not feasible", "The plan breaks at least one limit.", violations)
+    if audit and result.audited:
+        detail = f"Within every limit, as re-checked independently by {audit.solver}."
+        return Verdict("good", "Feasible and audited", detail, [])
+    detail = "Within every limit, but no independent solver has re-checked it."
+    return Verdict("caution", "Feasible, not audited", detail, [])
+
+
+def subject(result: Result) -> str:
+    return result.problem + (f", scenario {result.scenario}" if result.scenario else "")
+
+
+def effort(result: Result) -> str:
+    if not was_searched(result):
+        return "Checked as given; no search was run."
+    return (
+        f"Searched by {result.algorithm} on {counted(result.islands, 'island')}, "
+        f"seed {result.seed}: {counted(result.evaluations, 'evaluation')} "
+        f"in {result.seconds:,.1f} s. Stopped by: {result.stopped_by}."
+    )
+
+
+def headline_figures(result: Result) -> list[Figure]:
+    """The objective, the plan's own figures, and the lower bound where there is one."""
+    name = _sentence_case(result.objective_name)
+    figures = [Figure(label=name, value=result.objective, unit=result.unit), *result.plan.figures]
+    if (bound := result.lower_bound) is not None:
+        gap = _percent(result.objective - bound, abs(result.objective)) if result.feasible else None
+        note = "" if gap is None else f"gap {format_quantity(round(gap, 2), '%')}"
+        figures.append(Figure(label="Lower bound", value=bound, unit=result.unit, note=note))
+    return figures
+
+
+def steps(result: Result) -> Table:
+    table = result.plan.steps or result.plan.actions
+    return table.model_copy(update={"title": table.title or "What to do"})
+
+
+def cost_breakdown(result: Result) -> Table | None:
+    costs = result.costs or result.plan.costs
+    if not costs:
+        return None
+    total = sum(costs.values())
+    rows: list[list[Cell]] = []
+    for part, cost in [*costs.items(), ("total", total)]:
+        share = _percent(cost, total)
+        rows.append([_sentence_case(part), cost, None if share is None else round(share, 1)])
+    return Table(
+        title=f"Breakdown of {result.objective_name}",
+        columns=["Part", result.unit or "Value", "Share (%)"],
+        rows=rows,
+    )
+
+
+def _percent(part: float, whole: float) -> float | None:
+    return 100 * part / whole if whole and math.isfinite(part) and math.isfinite(whole) else None
+
+
+def _sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

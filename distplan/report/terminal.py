@@ -1,0 +1,84 @@
+"""Results and tables in the terminal."""
+
+import re
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from distplan.core.plan import Table
+from distplan.core.result import Result
+from distplan.report import summary
+from distplan.report.cells import format_quantity, format_table
+
+MAX_STEPS = 15
+MAX_FAULTS = 10
+TONE_STYLES = {"good": "bold green", "caution": "bold yellow", "bad": "bold red"}
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def print_result(result: Result, console: Console) -> None:
+    verdict = summary.verdict(result)
+    console.print(_text(f"{result.case}: {summary.subject(result)}", "bold"))
+    console.print(_text(f"{verdict.title}.", TONE_STYLES[verdict.tone]), _text(verdict.detail))
+    _print_faults(verdict.faults, console)
+    if result.plan.headline:
+        console.print(_text(f"\n{result.plan.headline}"))
+
+    steps = summary.steps(result)
+    console.print()
+    if steps.rows:
+        print_table(steps, console, max_rows=MAX_STEPS)
+    else:
+        console.print(_text(summary.NO_ACTIONS))
+
+    console.print()
+    for figure in summary.headline_figures(result):
+        value = _text(format_quantity(figure.value, figure.unit), "bold")
+        note = _text(f" ({figure.note})" if figure.note else "", "dim")
+        console.print(_text(f"{figure.label}: "), value, note, sep="")
+    if costs := summary.cost_breakdown(result):
+        console.print()
+        print_table(costs, console)
+
+    console.print()
+    if audit := result.audit:
+        outcome = "passed" if audit.passed else "failed"
+        console.print(_text(f"Audit by {audit.solver} {outcome}. {audit.summary}"))
+        if audit.findings != verdict.faults:
+            _print_faults(audit.findings, console)
+    console.print(_text(summary.effort(result), "dim"))
+
+
+def print_table(table: Table, console: Console, max_rows: int | None = None) -> None:
+    formatted = format_table(table, max_rows)
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in formatted.columns:
+        grid.add_column(
+            _text(column.heading), justify="right" if column.is_numeric else "left", overflow="fold"
+        )
+    for row in formatted.rows:
+        grid.add_row(*map(_text, row))
+
+    if table.title:
+        console.print(_text(table.title, "bold"))
+    console.print(grid)
+    if formatted.omitted:
+        console.print(_text(f"... {formatted.omission}", "dim"))
+    if table.note:
+        console.print(_text(table.note, "dim"))
+
+
+def _print_faults(faults: list[str], console: Console) -> None:
+    lines = [f"- {fault}" for fault in faults[:MAX_FAULTS]]
+    if len(faults) > MAX_FAULTS:
+        lines.append(f"... and {len(faults) - MAX_FAULTS:,} more")
+    for line in lines:
+        console.print(Padding.indent(_text(line), 2))
+
+
+def _text(words: str, style: str = "") -> Text:
+    """Words that neither rich reads as markup nor the terminal as escape codes."""
+    return Text(CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", words), style=style)
