@@ -57,7 +57,7 @@ def _draw_bars(
         bars = PolyCollection(
             list(corners[np.isfinite(x) & (heights != 0)]), facecolor=plotting.colour(position)
         )
-        bars.sticky_edges.y.append(0)  # type: ignore[union-attr]
+        bars.sticky_edges.y.append(0)
         legend.append((axes.add_collection(bars), label))
         above += np.maximum(heights, 0)
         below += np.minimum(heights, 0)

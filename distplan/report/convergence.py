@@ -28,7 +28,7 @@ def convergence_svg(result: Result) -> Markup:
     any_infeasible = not all(map(_counts, result.history))
 
     heights = [1] * any_infeasible + [4] * any_feasible
-    with plotting.styled_figure(12.4, 3.4 if any_feasible else 1.8) as figure:
+    with plotting.styled_figure(12.4, 3.2 if any_feasible else 1.5) as figure:
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
         panels = grid.subplots(sharex=True, squeeze=False)[:, 0]
         if any_infeasible:

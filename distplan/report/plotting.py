@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ MUTED = "#5b6877"
 LIMIT_COLOUR = "#c4300b"
 # Okabe and Ito's colour-blind-safe set, less the vermilion that is kept for limits.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#333333", "#b8a900", "#999999")
+LEGEND_ROW_INCHES = 0.2
 
 STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -47,12 +49,14 @@ STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def styled_figure(width: float = 6.2, height: float = 3.2) -> Iterator[Figure]:
+def styled_figure(width: float = 6.2, height: float = 2.9) -> Iterator[Figure]:
     """A figure in the report's style. Call `inline_svg` before leaving the block."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts that matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height))
+        _set_margins(figure, legend_rows=0)
+        yield figure
 
 
 def colour(position: int) -> str:
@@ -68,7 +72,10 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     handles, labels = zip(*entries, strict=True)
     characters_per_line = int(figure.get_figwidth() * 14)
     columns = max(1, characters_per_line // (max(map(len, labels)) + 7))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+    figure.legend(handles, labels, loc="lower center", ncols=columns, borderaxespad=0)
+    rows = math.ceil(len(labels) / columns)
+    figure.set_figheight(figure.get_figheight() + rows * LEGEND_ROW_INCHES)
+    _set_margins(figure, rows)
 
 
 def inline_svg(figure: Figure, name: str) -> Markup:
@@ -85,3 +92,14 @@ def inline_svg(figure: Figure, name: str) -> Markup:
         return re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}-", tag[0])
 
     return Markup(re.sub(r"<[^>]+>", prefix_ids, svg))
+
+
+def _set_margins(figure: Figure, legend_rows: int) -> None:
+    """Fixed margins, in inches: a layout engine would take longer than the drawing itself."""
+    width, height = figure.get_size_inches()
+    figure.subplots_adjust(
+        left=0.9 / width,
+        right=1 - 0.2 / width,
+        top=1 - 0.12 / height,
+        bottom=(0.55 + legend_rows * LEGEND_ROW_INCHES) / height,
+    )

@@ -68,7 +68,8 @@ def headline_figures(result: Result) -> list[Figure]:
 
 def steps(result: Result) -> Table:
     table = result.plan.steps or result.plan.actions
-    return table.model_copy(update={"title": table.title or "What to do"})
+    title = table.title or ("What to do" if result.feasible else "Steps of this plan")
+    return table.model_copy(update={"title": title})
 
 
 def cost_breakdown(result: Result) -> Table | None:

@@ -9,7 +9,7 @@ from distplan.core.plan import Drawing, Link
 from distplan.report.maps.stress import Points
 
 WIDTH = 600
-MIN_HEIGHT, MAX_HEIGHT = 160, 620
+MIN_HEIGHT, MAX_HEIGHT = 160, 540
 MARGIN = 34
 PARALLEL_GAP = 9
 CLEARANCE = 16

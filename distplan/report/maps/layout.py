@@ -22,17 +22,18 @@ def given_positions(drawing: Drawing) -> Points:
     return coordinates.view(complex).ravel()
 
 
+def has_coordinates(given: Points) -> bool:
+    """Coordinates that all coincide are placeholders."""
+    return len(np.unique(given[np.isfinite(given)])) > 1
+
+
 def node_positions(drawing: Drawing) -> Points:
     """One position a node, shared by all views."""
     given = given_positions(drawing)
-    known = np.isfinite(given)
-    # Coordinates that all coincide are placeholders.
-    has_coordinates = len(np.unique(given[known])) > 1
-    if has_coordinates and known.all():
-        return given
+    if has_coordinates(given):
+        is_complete = np.isfinite(given).all()
+        return given if is_complete else _place_from_neighbours(given, _skeleton(drawing))
     graph = _skeleton(drawing)
-    if has_coordinates:
-        return _place_from_neighbours(given, graph)
     if len(given) <= MAX_STRESS_NODES:
         return stress_layout(graph)
     return _radial_tree_layout(graph, np.array([node.is_source for node in drawing.nodes]))

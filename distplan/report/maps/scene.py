@@ -4,13 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-import numpy as np
-
 from distplan.core.plan import Drawing, Link, Node, View
 from distplan.report.cells import format_cell
 from distplan.report.maps import geometry
 from distplan.report.maps.geometry import Course
-from distplan.report.maps.layout import given_positions, node_positions
+from distplan.report.maps.layout import given_positions, has_coordinates, node_positions
 
 MAX_LABELLED_NODES = 70
 MAX_LABEL_LENGTH = 14
@@ -94,7 +92,7 @@ def build_scene(drawing: Drawing) -> Scene:
         width=geometry.WIDTH,
         height=height,
         scale=round(min(max((60 / len(nodes)) ** 0.3, 0.18), 1.0), 2),
-        is_schematic=not np.isfinite(given_positions(drawing)).any(),
+        is_schematic=not has_coordinates(given_positions(drawing)),
         is_detailed=is_detailed,
         panels=panels,
         nodes=[
