@@ -1,0 +1,147 @@
+"""The `evaluate` that algorithms get: it counts, keeps the best plan, and enforces the limits."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from time import perf_counter
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Genomes
+from distplan.core.result import Improvement
+from distplan.core.scores import Population, Scores
+from distplan.runtime.scoring import Scorer
+
+
+class Stop(StrEnum):
+    """Why an island stopped. Only convergence can be undone, by a migrant."""
+
+    BUDGET = "budget"
+    TIME_LIMIT = "time limit"
+    CONVERGENCE = "convergence"
+
+
+class LimitReached(BaseException):
+    """Ends an island. No `Exception`, so that an algorithm's own handlers let it pass."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+@dataclass
+class Tally:
+    """An island's totals, over all its epochs."""
+
+    evaluations: int = 0
+    seconds: float = 0.0
+    best: Population | None = None
+
+
+class Evaluator:
+    """Serves one island for one epoch, and adds to the island's tally."""
+
+    def __init__(
+        self,
+        score: Scorer,
+        objective_count: int,
+        island: int,
+        tally: Tally,
+        budget: int | None,
+        allowance_s: float,
+    ) -> None:
+        self.improvements: list[Improvement] = []
+        self._score = score
+        self._no_scores = Scores(np.empty((0, objective_count)), np.empty(0))
+        self._island = island
+        self._tally = tally
+        self._budget = math.inf if budget is None else budget
+        self._allowance_s = allowance_s
+        self._best_rank = None if tally.best is None else rank(tally.best.scores, 0)
+        self._started = perf_counter()
+
+    @property
+    def elapsed_s(self) -> float:
+        return perf_counter() - self._started
+
+    def __call__(self, genomes: Genomes, to_beat: Scores | None = None) -> Scores:
+        if len(genomes) == 0:
+            return self._no_scores
+        self.check_limits()
+        room = self._budget - self._tally.evaluations
+        if len(genomes) > room:
+            fitting = slice(int(room))
+            self._evaluate(genomes[fitting], None if to_beat is None else to_beat[fitting])
+            raise LimitReached(Stop.BUDGET)
+        return self._evaluate(genomes, to_beat)
+
+    def charge(self, evaluations: int) -> None:
+        wanted = self._tally.evaluations + int(evaluations)
+        has_plan = self._tally.best is not None
+        # Until a plan is scored, one evaluation is held back for it.
+        self._tally.evaluations = int(min(wanted, self._budget - (not has_plan)))
+        if has_plan and wanted > self._budget:
+            raise LimitReached(Stop.BUDGET)
+
+    def check_limits(self) -> None:
+        if self._tally.evaluations >= self._budget:
+            raise LimitReached(Stop.BUDGET)
+        if self.elapsed_s >= self._allowance_s and self._tally.best is not None:
+            raise LimitReached(Stop.TIME_LIMIT)
+
+    def _evaluate(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+        scores = self._score(genomes, to_beat)
+        if len(scores) != len(genomes):
+            raise ValueError(f"the problem gave {len(scores)} scores for {len(genomes)} genomes")
+        scores = without_nan(scores)
+        if to_beat is not None:
+            scores = made_infinite(scores, beaten(scores, to_beat))
+        self._keep_best(genomes, scores)
+        self._tally.evaluations += len(genomes)
+        return scores
+
+    def _keep_best(self, genomes: Genomes, scores: Scores) -> None:
+        row = int(scores.order()[0])
+        contender = rank(scores, row)
+        if self._best_rank is not None and contender >= self._best_rank:
+            return
+        self._best_rank = contender
+        self._tally.best = Population(genomes, scores)[[row]]
+        violation, objective, *_ = contender
+        self.improvements.append(
+            Improvement(
+                island=self._island,
+                evaluations=self._tally.evaluations + row + 1,
+                seconds=self._tally.seconds + self.elapsed_s,
+                objective=objective,
+                feasible=violation == 0,
+            )
+        )
+
+
+def rank(scores: Scores, row: int) -> list[float]:
+    """A key that sorts as `Scores.order` does."""
+    return [scores.violation.item(row), *scores.objectives[row].tolist()]
+
+
+def beaten(scores: Scores, rivals: Scores) -> Bools:
+    """`rivals.beats(scores)`, in half the time where there is one objective."""
+    if scores.objectives.shape[1] > 1:
+        return rivals.beats(scores)
+    tied = rivals.violation == scores.violation
+    return np.where(tied, rivals.objective < scores.objective, rivals.violation < scores.violation)
+
+
+def without_nan(scores: Scores) -> Scores:
+    # argmin points at a NaN if there is one, and is numpy's quickest way to look.
+    objectives, violation = scores.objectives, scores.violation
+    if math.isnan(objectives.item(objectives.argmin())) or math.isnan(
+        violation[violation.argmin()]
+    ):
+        return made_infinite(scores, np.isnan(objectives).any(axis=1) | np.isnan(violation))
+    return scores
+
+
+def made_infinite(scores: Scores, rows: Bools) -> Scores:
+    return Scores(
+        np.where(rows[:, None], np.inf, scores.objectives), np.where(rows, np.inf, scores.violation)
+    )

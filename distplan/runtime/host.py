@@ -1,0 +1,28 @@
+"""Keeps islands between their epochs."""
+
+from uuid import uuid4
+
+from distplan.core.problem import Problem
+from distplan.runtime.epoch import Answer, Failure, Order
+from distplan.runtime.island import Island
+from distplan.runtime.scoring import Scorer
+
+IslandKey = tuple[int, int]
+"""A trial's serial number, and the island's index in that trial."""
+
+
+class Host:
+    def __init__(self) -> None:
+        self._name = uuid4().hex
+        self._islands: dict[IslandKey, Island] = {}
+
+    def run_epoch(self, key: IslandKey, order: Order, problem: Problem, score: Scorer) -> Answer:
+        try:
+            if key not in self._islands:
+                self._islands[key] = Island(problem, order.island, order.snapshot)
+            return self._islands[key].run_epoch(order, score, self._name)
+        except Exception as error:
+            return Failure.of(error)
+
+    def forget(self, key: IslandKey) -> None:
+        self._islands.pop(key, None)

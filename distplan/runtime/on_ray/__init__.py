@@ -1,0 +1,1 @@
+"""The executor on Ray. Nothing outside this package imports Ray."""

@@ -1,0 +1,47 @@
+"""The Ray actor that hosts islands."""
+
+from distplan.runtime.epoch import Answer, Failure
+from distplan.runtime.executor import EvaluationMode
+from distplan.runtime.host import Host, IslandKey
+from distplan.runtime.on_ray.fan_out import FanOut
+from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
+from distplan.runtime.scoring import Scorer, scorer_of
+
+
+class IslandActor:
+    def __init__(self, evaluate: EvaluationMode) -> None:
+        self._evaluate = evaluate
+        self._host = Host()
+        self._fan_outs: dict[IslandKey, FanOut] = {}
+
+    def ping(self) -> None:
+        """Answers once the actor has a CPU and is running."""
+
+    def run_epoch(
+        self,
+        key: IslandKey,
+        problem: StoredProblem,
+        order: bytes,
+        cpus: int,
+        departed: list[IslandKey],
+    ) -> bytes:
+        """Forget the `departed` islands, then carry out a packed order on up to `cpus` CPUs."""
+        for gone in departed:
+            self._host.forget(gone)
+            self._fan_outs.pop(gone, None)
+        try:
+            score = self._scorer(key, problem, cpus)
+            answer: Answer = self._host.run_epoch(key, unpack(order), problem.load(), score)
+            return pack(answer)
+        except Exception as error:
+            # Something that cannot travel: a class this node lacks, or a state that is not data.
+            return pack(Failure.of(error))
+
+    def _scorer(self, key: IslandKey, problem: StoredProblem, cpus: int) -> Scorer:
+        if self._evaluate == "local" or (self._evaluate == "auto" and cpus == 1):
+            return scorer_of(problem.load())
+        if key not in self._fan_outs:
+            self._fan_outs[key] = FanOut(problem)
+        fan_out = self._fan_outs[key]
+        fan_out.cpus = cpus
+        return fan_out.always if self._evaluate == "remote" else fan_out.where_it_pays

@@ -1,0 +1,76 @@
+"""Scores an island's batches in parallel Ray tasks."""
+
+from collections import deque
+from itertools import pairwise
+from time import perf_counter
+from typing import Any
+
+import ray
+from ray.exceptions import RayTaskError
+
+from distplan.core.arrays import Genomes
+from distplan.core.scores import Scores
+from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
+from distplan.runtime.scoring import scorer_of
+
+MIN_CHUNK_S = 0.02
+"""About ten times the cost of a Ray call."""
+
+Chunk = tuple[Genomes, Scores | None]
+
+
+def score_chunk(problem: StoredProblem, chunk: bytes) -> bytes:
+    return pack(scorer_of(problem.load())(*unpack(chunk)))
+
+
+# A task that asked for a CPU would wait forever once the actors hold them all.
+_score_chunk_task = ray.remote(num_cpus=0, scheduling_strategy="SPREAD")(score_chunk)
+
+
+class FanOut:
+    """Two scorers for one island, which may use `cpus` CPUs, its own included."""
+
+    def __init__(self, problem: StoredProblem) -> None:
+        self.cpus = 1
+        self._problem = problem
+        self._score_here = scorer_of(problem.load())
+        # The lesser of two timings counts, since a single one may include compiling.
+        self._seconds_per_plan = deque([0.0], maxlen=2)
+
+    def always(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+        chunks = split(genomes, to_beat, min(self.cpus, len(genomes)))
+        return Scores.join(*gather(self._send(chunks)))
+
+    def where_it_pays(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+        worthwhile = int(min(self._seconds_per_plan) * len(genomes) / MIN_CHUNK_S)
+        count = min(self.cpus, len(genomes), worthwhile)
+        if count < 2:
+            return self._score_timed(genomes, to_beat)
+        own, *others = split(genomes, to_beat, count)
+        tasks = self._send(others)
+        return Scores.join(self._score_timed(*own), *gather(tasks))
+
+    def _score_timed(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+        started = perf_counter()
+        scores = self._score_here(genomes, to_beat)
+        self._seconds_per_plan.append((perf_counter() - started) / len(genomes))
+        return scores
+
+    def _send(self, chunks: list[Chunk]) -> list[Any]:
+        return [_score_chunk_task.remote(self._problem, pack(chunk)) for chunk in chunks]
+
+
+def split(genomes: Genomes, to_beat: Scores | None, count: int) -> list[Chunk]:
+    edges = [len(genomes) * part // count for part in range(count + 1)]
+    return [
+        (genomes[start:end], None if to_beat is None else to_beat[start:end])
+        for start, end in pairwise(edges)
+    ]
+
+
+def gather(tasks: list[Any]) -> list[Scores]:
+    try:
+        return [unpack(packed) for packed in ray.get(tasks)]
+    except RayTaskError as error:
+        # The problem's own exception, as if it had been raised in place.
+        raise error.cause from RuntimeError(error.traceback_str)

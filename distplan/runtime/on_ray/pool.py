@@ -1,0 +1,160 @@
+"""Spreads jobs over long-lived actors, and replaces the actors that are lost."""
+
+import logging
+from collections import deque
+from time import monotonic
+
+import ray
+from ray.exceptions import RayError
+
+from distplan.core.errors import DistplanError
+from distplan.runtime.epoch import Answer, Failure
+from distplan.runtime.executor import EvaluationMode, Job
+from distplan.runtime.host import IslandKey
+from distplan.runtime.on_ray.shipping import ProblemStore
+from distplan.runtime.on_ray.worker import Worker
+
+QUEUE_DEPTH = 2
+"""Jobs sent to an actor at once: it starts on the next while the driver is busy elsewhere."""
+
+MAX_LOSSES = 3
+"""Actors lost in a row, over one job or while starting, before giving up."""
+
+POLL_S = 0.5
+RECOUNT_CPUS_S = 5.0
+PATIENCE_S = 30.0
+
+log = logging.getLogger(__name__)
+
+
+class ActorPool:
+    """An `Executor` with an actor for each CPU of the cluster, as far as there is work for it."""
+
+    def __init__(self, evaluate: EvaluationMode) -> None:
+        self._evaluate = evaluate
+        self._problems = ProblemStore()
+        self._workers: list[Worker] = []
+        self._waiting: deque[Job] = deque()
+        self._answers: dict[IslandKey, Answer] = {}
+        self._losses: dict[IslandKey, int] = {}
+        """Actors lost so far, for each job that is waiting or running."""
+        self._islands: set[IslandKey] = set()
+        self._failed_starts = 0
+        self._count_cpus()
+
+    @property
+    def capacity(self) -> int:
+        return (QUEUE_DEPTH + 1) * self.cpus
+
+    def submit(self, job: Job) -> None:
+        self._islands.add(job.key)
+        self._losses[job.key] = 0
+        self._waiting.append(job)
+        self._dispatch()
+
+    def collect(self) -> tuple[IslandKey, Answer]:
+        warn_at = monotonic() + PATIENCE_S
+        while True:
+            self._grow()
+            self._receive(timeout_s=0 if self._answers else POLL_S)
+            self._dispatch()
+            if self._answers:
+                key = next(iter(self._answers))
+                return key, self._answers.pop(key)
+            if monotonic() > warn_at and not any(worker.is_ready for worker in self._workers):
+                log.warning(
+                    "The Ray cluster has not granted a CPU yet: it has none, or other jobs hold "
+                    "them all (see `ray status`). Still waiting; Ctrl-C gives up."
+                )
+                warn_at = monotonic() + 10 * PATIENCE_S
+
+    def forget(self, key: IslandKey) -> None:
+        self._islands.discard(key)
+        self._answers.pop(key, None)
+        if self._losses.pop(key, None) is not None:
+            self._waiting = deque(job for job in self._waiting if job.key != key)
+        for worker in self._workers:
+            worker.evict(key)
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().kill()
+
+    def _count_cpus(self) -> None:
+        # Even a cluster without CPUs is asked for one: that is what makes an autoscaler add some.
+        self.cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self._counted_at = monotonic()
+
+    def _grow(self) -> None:
+        if monotonic() - self._counted_at > RECOUNT_CPUS_S:
+            self._count_cpus()
+        while len(self._workers) < min(self.cpus, len(self._losses)):
+            self._workers.append(Worker(self._evaluate))
+
+    def _dispatch(self) -> None:
+        while self._waiting:
+            job = self._waiting[0]
+            worker = self._choose_worker(job)
+            if worker is None:
+                return
+            self._waiting.popleft()
+            for other in self._workers:
+                if other is not worker:
+                    other.evict(job.key)
+            try:
+                problem = self._problems.store(job.problem, in_use=len(self._islands))
+                worker.send(job, problem, cpus=max(1, self.cpus // len(self._islands)))
+            except Exception as error:
+                # The problem or the algorithm holds something that cannot be pickled.
+                self._answer(job.key, Failure.of(error))
+
+    def _choose_worker(self, job: Job) -> Worker | None:
+        """The least busy one; among equals, the one that holds the island."""
+        free = [each for each in self._workers if each.is_ready and len(each.jobs) < QUEUE_DEPTH]
+        return min(
+            free, key=lambda each: (len(each.jobs), job.key not in each.residents), default=None
+        )
+
+    def _receive(self, timeout_s: float) -> None:
+        """Wait for a reply, then take the next reply of every actor that has one."""
+        senders = {each.next_reply: each for each in self._workers if each.next_reply is not None}
+        replies = list(senders)
+        if not replies:
+            return
+        if timeout_s:
+            ray.wait(replies, timeout=timeout_s)
+        for reply in ray.wait(replies, num_returns=len(replies), timeout=0)[0]:
+            try:
+                answered = senders[reply].receive()
+            except RayError as error:
+                self._write_off(senders[reply], error)
+                continue
+            if answered is None:
+                self._failed_starts = 0
+            else:
+                self._answer(*answered)
+
+    def _answer(self, key: IslandKey, answer: Answer) -> None:
+        if self._losses.pop(key, None) is not None:
+            self._answers[key] = answer
+
+    def _write_off(self, worker: Worker, error: RayError) -> None:
+        """Queue a lost actor's jobs again. Each carries its island's last snapshot."""
+        self._workers.remove(worker)
+        worker.kill()
+        if not worker.is_ready:
+            self._failed_starts += 1
+            if self._failed_starts >= MAX_LOSSES + len(self._workers):
+                raise DistplanError(
+                    "Ray cannot start distplan's actors; is this version of distplan installed "
+                    f"on every node? Ray says: {error}"
+                )
+        elif (running := worker.jobs[0].key) in self._losses:
+            self._losses[running] += 1
+            if self._losses[running] >= MAX_LOSSES:
+                message = (
+                    f"ActorDiedError: the process of island {running[1]} died {MAX_LOSSES} times "
+                    "in one epoch; the problem or the algorithm crashes, or runs out of memory"
+                )
+                self._answer(running, Failure(message, str(error)))
+        self._waiting.extendleft(job for job in reversed(worker.jobs) if job.key in self._losses)

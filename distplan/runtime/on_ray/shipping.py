@@ -1,0 +1,78 @@
+"""Moves objects between processes as pickled bytes.
+
+Left to itself, Ray hands out arrays as read-only views of its object store. Algorithms could not
+change them, and numba would compile each kernel a second time for them.
+"""
+
+import pickle
+import sys
+from collections import OrderedDict
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import ray
+from ray import cloudpickle
+
+from distplan.core.problem import Problem
+
+CACHED_PROBLEMS = 16
+
+PICKLE_PROTOCOL = 4
+"""Protocol 5 would carry an array's read-only flag along."""
+
+
+def pack(value: object) -> bytes:
+    return cloudpickle.dumps(value, protocol=PICKLE_PROTOCOL)
+
+
+def unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+@dataclass(frozen=True)
+class StoredProblem:
+    """A problem in the object store. Wrapped, as Ray would fetch a bare reference on each call."""
+
+    reference: Any
+
+    def load(self) -> Problem:
+        return _load(self.reference)
+
+
+@lru_cache(maxsize=CACHED_PROBLEMS)
+def _load(reference: Any) -> Problem:
+    return unpack(ray.get(reference))
+
+
+class ProblemStore:
+    """Puts each problem into the object store once, and lets go of those long out of use."""
+
+    def __init__(self) -> None:
+        # Holding the problem keeps its id from being given to another object.
+        self._by_id: OrderedDict[int, tuple[Problem, StoredProblem]] = OrderedDict()
+
+    def store(self, problem: Problem, in_use: int) -> StoredProblem:
+        """`in_use` bounds the number of problems that trials under way still need."""
+        if id(problem) not in self._by_id:
+            self._by_id[id(problem)] = problem, StoredProblem(ray.put(pack(problem)))
+        self._by_id.move_to_end(id(problem))
+        while len(self._by_id) > in_use + CACHED_PROBLEMS:
+            self._by_id.popitem(last=False)
+        return self._by_id[id(problem)][1]
+
+
+def modules_beside_script() -> list[ModuleType]:
+    """The user's own modules, which another machine could not import."""
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    folder = Path(script).resolve().parent if script else Path.cwd()
+    found = []
+    for name, module in list(sys.modules.items()):
+        if "." in name or name in ("__main__", "distplan") or not isinstance(module, ModuleType):
+            continue
+        file = vars(module).get("__file__")
+        if file and Path(file).resolve() in (folder / f"{name}.py", folder / name / "__init__.py"):
+            found.append(module)
+    return found

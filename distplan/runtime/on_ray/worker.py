@@ -1,0 +1,55 @@
+"""The driver's view of one actor: what it holds, and what it has been asked to do."""
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import ray
+
+from distplan.runtime.epoch import Answer
+from distplan.runtime.executor import EvaluationMode, Job
+from distplan.runtime.host import IslandKey
+from distplan.runtime.on_ray.actor import IslandActor
+from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
+
+_actor_class = ray.remote(num_cpus=1)(IslandActor)
+
+
+class Worker:
+    def __init__(self, evaluate: EvaluationMode) -> None:
+        self.is_ready = False
+        self.jobs: deque[Job] = deque()
+        """Sent and not yet answered. The actor is working on the first."""
+        self.residents: set[IslandKey] = set()
+        self._departed: list[IslandKey] = []
+        self._actor = _actor_class.remote(evaluate)
+        self._replies = deque([self._actor.ping.remote()])
+
+    @property
+    def next_reply(self) -> Any | None:
+        return self._replies[0] if self._replies else None
+
+    def send(self, job: Job, problem: StoredProblem, cpus: int) -> None:
+        order = replace(job.order, snapshot=None) if job.key in self.residents else job.order
+        reply = self._actor.run_epoch.remote(job.key, problem, pack(order), cpus, self._departed)
+        self._replies.append(reply)
+        self.jobs.append(job)
+        self.residents.add(job.key)
+        self._departed = []
+
+    def receive(self) -> tuple[IslandKey, Answer] | None:
+        """Take the next reply: None for the ping. Raises a `RayError` if the actor is lost."""
+        reply = ray.get(self._replies.popleft())
+        if not self.is_ready:
+            self.is_ready = True
+            return None
+        return self.jobs.popleft().key, unpack(reply)
+
+    def evict(self, key: IslandKey) -> None:
+        """The actor hears of it with its next job, which saves a call."""
+        if key in self.residents:
+            self.residents.remove(key)
+            self._departed.append(key)
+
+    def kill(self) -> None:
+        ray.kill(self._actor)

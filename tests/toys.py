@@ -1,0 +1,137 @@
+"""Small problems and algorithms with known answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distplan.core.algorithm import Progress
+from distplan.core.plan import Plan, Table
+from distplan.core.problem import Genes, Objective
+from distplan.core.scores import Population, Scores
+from distplan.core.settings import Settings
+from distplan.runtime import AlgorithmSpec, Migration, Trial, TrialSpec, drive
+
+
+class Digits:
+    """Guess a row of digits. The cost is 0 at `target`; a first digit of 9 is infeasible."""
+
+    objectives = (Objective("distance", "steps"),)
+
+    def __init__(self, length=30):
+        self.genes = Genes(np.zeros(length, dtype=np.int64), np.full(length, 9))
+        self.target = np.arange(length) % 10
+
+    def evaluate(self, genomes):
+        distance = np.abs(genomes - self.target).sum(axis=1, keepdims=True)
+        return Scores(distance.astype(float), (genomes[:, 0] == 9).astype(float))
+
+    def sample(self, count, rng):
+        return rng.integers(10, size=(count, len(self.genes)))
+
+    def describe(self, genome):
+        rows = [[place, int(digit)] for place, digit in enumerate(genome)]
+        return Plan(actions=Table(columns=["place", "digit"], rows=rows))
+
+
+class ScreenedDigits(Digits):
+    """Gives losing plans a wrong score, as screening is allowed to."""
+
+    def evaluate_against(self, genomes, to_beat):
+        scores = self.evaluate(genomes)
+        return Scores(scores.objectives + 1000 * to_beat.beats(scores)[:, None], scores.violation)
+
+
+class BrokenDigits(Digits):
+    def evaluate(self, genomes):
+        raise ValueError("no such cable")
+
+
+@dataclass
+class Climb:
+    population: Population
+    steps_without_gain: int = 0
+
+
+class Climbers:
+    """Hill climbers side by side. They change their state in place, as algorithms may."""
+
+    class Parameters(Settings):
+        population: int = 8
+        patience: int = 50
+
+    State = Climb
+    needs = ()
+
+    def __init__(self, problem, parameters):
+        self.problem = problem
+        self.parameters = parameters
+
+    def start(self, rng, evaluate):
+        genomes = self.problem.sample(self.parameters.population, rng)
+        return Climb(Population(genomes, evaluate(genomes)))
+
+    def step(self, state, rng, evaluate):
+        current = state.population
+        mutated = rng.random(current.genomes.shape) < 1 / len(self.problem.genes)
+        genomes = np.where(mutated, self.problem.sample(len(current), rng), current.genomes)
+        offspring = Population(genomes, evaluate(genomes, current.scores))
+        gained = offspring.scores.beats(current.scores)
+        overwrite(current, gained, offspring[gained])
+        state.steps_without_gain = 0 if gained.any() else state.steps_without_gain + 1
+        return state
+
+    def accept(self, state, migrants):
+        newcomer = migrants.best()
+        if newcomer.scores.beats(state.population.best().scores)[0]:
+            overwrite(state.population, state.population.scores.order()[-1:], newcomer)
+            state.steps_without_gain = 0
+        return state
+
+    def population(self, state):
+        return state.population
+
+    def progress(self, state):
+        stalled = state.steps_without_gain >= self.parameters.patience
+        return Progress.STALLED if stalled else Progress.SEARCHING
+
+
+def overwrite(population, rows, newcomers):
+    population.genomes[rows] = newcomers.genomes
+    population.scores.objectives[rows] = newcomers.scores.objectives
+    population.scores.violation[rows] = newcomers.scores.violation
+
+
+def algorithm(factory=Climbers, **parameters):
+    return AlgorithmSpec(factory.__name__.lower(), factory, factory.Parameters(**parameters))
+
+
+def toy_trial(problem=None, **changes):
+    """Four islands of climbers that exchange plans a few times."""
+    fields = {
+        "problem": problem or Digits(),
+        "algorithms": (algorithm(),),
+        "seed": 1,
+        "islands": 4,
+        "budget": 2003,
+        "migration": Migration(epoch_evaluations=100),
+    }
+    return Trial(TrialSpec(**fields | changes))
+
+
+def finish(trial, executor):
+    for _ in drive([trial], executor):
+        pass
+    return trial
+
+
+def fingerprint(trial):
+    """All of a trial's outcome but its timings."""
+    outcome = trial.outcome()
+    return {
+        "best": outcome.best.genomes.tolist(),
+        "population": outcome.population.genomes.tolist(),
+        "evaluations": outcome.evaluations,
+        "stopped_by": outcome.stopped_by,
+        "history": [found.model_dump(exclude={"seconds"}) for found in outcome.history],
+        "migrations": outcome.migrations,
+    }
