@@ -13,10 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import psutil  # type: ignore[import-untyped]
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, utils
 from ray._private.node import Node
-from ray._private.utils import get_num_cpus
-from ray._raylet import AuthenticationTokenLoader, Config
+from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
 from distplan.runtime.on_ray.overrides import attribute, environment, uninterrupted
 
@@ -63,7 +62,7 @@ def loopback_only() -> Iterator[None]:
 
 def usable_cpus() -> int:
     """Ray's own count respects a container's quota, but not the process's affinity."""
-    cpus = int(get_num_cpus(override_docker_cpu_warning=True))
+    cpus = int(utils.get_num_cpus(override_docker_cpu_warning=True))
     if hasattr(os, "sched_getaffinity"):
         cpus = min(cpus, len(os.sched_getaffinity(0)))
     return max(1, cpus)
@@ -94,6 +93,7 @@ def _start(scratch: str) -> None:
     inherited = {
         "RAY_ADDRESS": None,
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_enable_metrics_collection": "0",
         # Evaluation tasks would otherwise lose their warm processes after an idle second.
         "RAY_idle_worker_killing_time_threshold_ms": "600000",
         # Workers can import whatever the driver can.
@@ -104,7 +104,11 @@ def _start(scratch: str) -> None:
         environment(inherited),
         # Even with the dashboard and usage statistics off, this server asks cloud metadata
         # addresses where it is running. Nothing here needs it.
-        attribute(Node, "start_api_server", lambda *_, **__: None),
+        attribute(Node, "start_api_server", _do_nothing),
+        # The autoscaler, the log forwarder and the agent's metrics only cost seconds here.
+        attribute(Node, "start_monitor", _do_nothing),
+        attribute(Node, "start_log_monitor", _do_nothing),
+        attribute(utils, "get_dashboard_dependency_error", lambda: ImportError("not wanted")),
         # Under `uv run`, Ray would build the environment anew for each worker.
         attribute(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
     ):
@@ -117,6 +121,10 @@ def _start(scratch: str) -> None:
             log_to_driver=False,
             _temp_dir=scratch,
         )
+
+
+def _do_nothing(*_arguments: object, **_options: object) -> None:
+    pass
 
 
 def _stop(scratch: str) -> None:

@@ -73,4 +73,4 @@ def gather(tasks: list[Any]) -> list[Scores]:
         return [unpack(packed) for packed in ray.get(tasks)]
     except RayTaskError as error:
         # The problem's own exception, as if it had been raised in place.
-        raise error.cause from RuntimeError(error.traceback_str)
+        raise error.cause from RuntimeError(str(error))

@@ -1,0 +1,224 @@
+"""Trials on one embedded Ray, which the tests of this file share."""
+
+import ipaddress
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import closing, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+import ray
+
+from distplan.runtime import Placement, drive, open_executor
+from distplan.runtime.executor import LocalExecutor
+from distplan.runtime.on_ray import fan_out, pool
+from distplan.runtime.on_ray.shipping import ProblemStore
+from tests.toys import (
+    BrokenDigits,
+    Climbers,
+    Digits,
+    ScreenedDigits,
+    algorithm,
+    fingerprint,
+    finish,
+    toy_trial,
+)
+
+NEIGHBOUR = """
+from tests.toys import Digits
+
+class OwnDigits(Digits):
+    pass
+"""
+
+SCRIPT = """
+import os, sys, neighbour
+from distplan.runtime import Placement, open_executor
+from tests.toys import fingerprint, finish, toy_trial
+
+os.remove(neighbour.__file__)
+with open_executor(Placement(address=sys.argv[1])) as executor:
+    print(fingerprint(finish(toy_trial(neighbour.OwnDigits()), executor))["best"])
+"""
+
+
+@pytest.fixture(scope="module")
+def executor():
+    """Opens Ray. A pool takes CPUs only when it gets work, so this one holds none."""
+    with open_executor(Placement()) as idle:
+        yield idle
+
+
+def expected(**changes):
+    return fingerprint(finish(toy_trial(**changes), LocalExecutor()))
+
+
+def witnesses(folder):
+    """Toys that sign in with their process id. Local classes travel by value, as a script's do."""
+
+    class SigningDigits(ScreenedDigits):
+        def evaluate(self, genomes):
+            assert genomes.flags.writeable
+            assert self.target.flags.writeable
+            assert "pandapower" not in sys.modules
+            (folder / f"{os.getpid()}.evaluation").touch()
+            return super().evaluate(genomes)
+
+    class SigningClimbers(Climbers):
+        def accept(self, state, migrants):
+            assert migrants.genomes.flags.writeable
+            (folder / f"{os.getpid()}.island").touch()
+            return super().accept(state, migrants)
+
+    return {"problem": SigningDigits(), "algorithms": (algorithm(SigningClimbers),)}
+
+
+def signatures(folder, role):
+    return {int(path.stem) for path in folder.glob(f"*.{role}")}
+
+
+@pytest.mark.usefixtures("executor")
+class TestLocalEvaluation:
+    @pytest.fixture(scope="class")
+    @classmethod
+    def actors(cls):
+        with open_executor(Placement(evaluate="local")) as actors:
+            yield actors
+
+    def test_the_result_is_the_in_process_one(self, actors, tmp_path):
+        assert fingerprint(finish(toy_trial(**witnesses(tmp_path)), actors)) == expected()
+        assert signatures(tmp_path, "evaluation") >= signatures(tmp_path, "island") != set()
+        assert os.getpid() not in signatures(tmp_path, "evaluation")
+
+    def test_many_trials_share_the_actors(self, actors, tmp_path):
+        toys = witnesses(tmp_path)
+        trials = (toy_trial(seed=seed, islands=1 + seed % 3, **toys) for seed in range(12))
+        finished = [trial for trial in drive(trials, actors) if trial.finished]
+        assert sorted(trial.spec.seed for trial in finished) == list(range(12))
+        for trial in finished:
+            assert fingerprint(trial) == expected(seed=trial.spec.seed, islands=trial.spec.islands)
+        assert len(signatures(tmp_path, "evaluation")) <= actors.cpus
+
+    def test_failures_stay_within_their_trials(self, actors):
+        unpicklable = Digits()
+        unpicklable.lock = threading.Lock()
+        trials = [toy_trial(BrokenDigits()), toy_trial(unpicklable), toy_trial()]
+        list(drive(trials, actors))
+        assert trials[0].error == "ValueError: no such cable"
+        assert "cannot pickle" in trials[1].error
+        assert fingerprint(trials[2]) == expected()
+
+    def test_ray_uses_loopback_only(self, actors):
+        finish(toy_trial(), actors)
+        addresses = set()
+        for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                for connection in process.net_connections():
+                    addresses |= {end.ip for end in (connection.laddr, connection.raddr) if end}
+        assert addresses
+        for address in addresses:
+            assert ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback
+
+    def test_a_killed_actor_changes_nothing(self, actors, tmp_path):
+        trial = toy_trial(**witnesses(tmp_path))
+        for _ in drive([trial], actors):
+            if trial.epochs == 2:
+                os.kill(signatures(tmp_path, "island").pop(), signal.SIGKILL)
+        assert fingerprint(trial) == expected()
+
+    def test_an_island_that_kills_its_actors_is_given_up(self, actors, monkeypatch):
+        class Crashing(Digits):
+            def evaluate(self, genomes):
+                os._exit(1)
+
+        monkeypatch.setattr(pool, "MAX_LOSSES", 2)
+        crashing, sound = toy_trial(Crashing(), islands=1), toy_trial()
+        list(drive([crashing, sound], actors))
+        assert "died 2 times" in crashing.error
+        assert fingerprint(sound) == expected()
+
+
+@pytest.mark.usefixtures("executor")
+class TestRemoteEvaluation:
+    @pytest.fixture(scope="class")
+    @classmethod
+    def actors(cls):
+        with closing(pool.ActorPool("remote")) as actors:
+            yield actors
+
+    def test_other_processes_evaluate_and_the_result_is_the_same(self, actors, tmp_path):
+        assert fingerprint(finish(toy_trial(**witnesses(tmp_path)), actors)) == expected()
+        evaluators, islands = signatures(tmp_path, "evaluation"), signatures(tmp_path, "island")
+        assert evaluators
+        assert islands
+        assert evaluators.isdisjoint(islands | {os.getpid()})
+
+    def test_a_lone_island_splits_its_batches_to_the_same_result(self, actors):
+        trial = toy_trial(ScreenedDigits(), islands=1, budget=203)
+        assert fingerprint(finish(trial, actors)) == expected(islands=1, budget=203)
+
+    def test_an_error_in_a_task_reads_as_it_does_in_process(self, actors):
+        assert finish(toy_trial(BrokenDigits()), actors).error == "ValueError: no such cable"
+
+    @pytest.mark.parametrize(
+        ("cpus", "min_chunk_s", "processes"), [(2, 1e-12, 2), (2, 1e3, 1), (1, 1e-12, 1)]
+    )
+    def test_auto_needs_a_spare_cpu_and_a_costly_batch(
+        self, cpus, min_chunk_s, processes, monkeypatch
+    ):
+        class ProcessIds(Digits):
+            def evaluate(self, genomes):
+                scores = super().evaluate(genomes)
+                scores.objectives[:] = os.getpid()
+                return scores
+
+        monkeypatch.setattr(fan_out, "MIN_CHUNK_S", min_chunk_s)
+        scorers = fan_out.FanOut(ProblemStore().store(ProcessIds(), in_use=1))
+        scorers.cpus = cpus
+        batch = Digits().target[None].repeat(4, axis=0)
+        for _ in range(3):
+            scores = scorers.where_it_pays(batch, None)
+        assert len(set(scores.objective)) == processes
+
+
+def join_by_address(folder, **environment):
+    """Run a user's script against this file's Ray. Workers cannot import its neighbour."""
+    (folder / "neighbour.py").write_text(NEIGHBOUR)
+    (folder / "script.py").write_text(SCRIPT)
+    return subprocess.run(
+        [sys.executable, folder / "script.py", ray.get_runtime_context().gcs_address],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])} | environment,
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+
+
+def test_a_script_joins_by_address_and_leaves_the_cluster_running(executor, tmp_path):
+    script = join_by_address(tmp_path)
+    assert (script.stdout, script.stderr) == (f"{expected()['best']}\n", "")
+    assert all(node["Alive"] for node in ray.nodes())
+
+
+def test_a_wrong_token_is_refused(executor, tmp_path):
+    assert "did not let us in" in join_by_address(tmp_path, RAY_AUTH_TOKEN="wrong").stderr
+
+
+def test_a_cluster_that_grants_no_cpu_is_reported(executor, monkeypatch):
+    class WarnedError(Exception):
+        pass
+
+    def warn(message):
+        raise WarnedError(message)
+
+    with closing(pool.ActorPool("local")) as rival:
+        while sum(worker.is_ready for worker in rival._workers) < rival.cpus:
+            finish(toy_trial(islands=rival.cpus), rival)
+        monkeypatch.setattr(pool, "PATIENCE_S", 0)
+        monkeypatch.setattr(pool.log, "warning", warn)
+        with pytest.raises(WarnedError, match="not granted a CPU"):
+            finish(toy_trial(), executor)
