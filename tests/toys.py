@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distplan.core.algorithm import Progress
-from distplan.core.plan import Plan, Table
+from distplan.core.plan import Table
 from distplan.core.problem import Genes, Objective
-from distplan.core.scores import Population, Scores
+from distplan.core.scores import Bar, Population, Scores
 from distplan.core.settings import Settings
 from distplan.runtime import AlgorithmSpec, Migration, Trial, TrialSpec, drive
 
@@ -28,17 +28,19 @@ class Digits:
     def sample(self, count, rng):
         return rng.integers(10, size=(count, len(self.genes)))
 
-    def describe(self, genome):
+    def actions(self, genome):
         rows = [[place, int(digit)] for place, digit in enumerate(genome)]
-        return Plan(actions=Table(columns=["place", "digit"], rows=rows))
+        return Table(columns=["place", "digit"], rows=rows)
 
 
 class ScreenedDigits(Digits):
     """Gives losing plans a wrong score, as screening is allowed to."""
 
-    def evaluate_against(self, genomes, to_beat):
+    def evaluate_against(self, genomes, bar):
         scores = self.evaluate(genomes)
-        return Scores(scores.objectives + 1000 * to_beat.beats(scores)[:, None], scores.violation)
+        return Scores(
+            scores.objectives + 1000 * bar.is_missed_by(scores)[:, None], scores.violation
+        )
 
 
 class BrokenDigits(Digits):
@@ -74,7 +76,7 @@ class Climbers:
         current = state.population
         mutated = rng.random(current.genomes.shape) < 1 / len(self.problem.genes)
         genomes = np.where(mutated, self.problem.sample(len(current), rng), current.genomes)
-        offspring = Population(genomes, evaluate(genomes, current.scores))
+        offspring = Population(genomes, evaluate(genomes, Bar.matching(current.scores)))
         gained = offspring.scores.beats(current.scores)
         overwrite(current, gained, offspring[gained])
         state.steps_without_gain = 0 if gained.any() else state.steps_without_gain + 1

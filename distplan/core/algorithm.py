@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 from numpy.random import Generator
 
 from distplan.core.arrays import Genomes
-from distplan.core.scores import Population, Scores
+from distplan.core.scores import Bar, Population, Scores
 
 StateT = TypeVar("StateT")
 
@@ -18,8 +18,8 @@ class Evaluate(Protocol):
     scored until then is kept. Algorithms let that exception pass.
     """
 
-    def __call__(self, genomes: Genomes, to_beat: Scores | None = None) -> Scores:
-        """Score each genome. A row that its row of `to_beat` beats scores infinite throughout."""
+    def __call__(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
+        """Score each genome. One that misses its `bar` scores infinite, and may take less time."""
 
     def charge(self, evaluations: int) -> None:
         """Count work of an evaluation's size that was done elsewhere, such as a repair."""

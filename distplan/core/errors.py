@@ -1,6 +1,7 @@
 """Errors that name their cause, for the user rather than the developer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 MAX_LISTED_FAULTS = 50
@@ -30,9 +31,17 @@ class InputError(DistplanError):
 class Faults(list[str]):
     """Collects faults, so that the user sees them all in one go."""
 
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Add the faults that a block raises, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.faults)
+
     def raise_if_any(self) -> None:
         if self:
-            raise InputError(*self)
+            raise InputError(*dict.fromkeys(self))
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
-from distplan.core.plan import Audit, Plan
-from distplan.core.scores import Scores
+from distplan.core.plan import Audit, Plan, Table
+from distplan.core.scores import Bar, Scores
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,23 @@ class Problem(Protocol):
     def sample(self, count: int, rng: Generator) -> Genomes:
         """Draw random genomes."""
 
-    def describe(self, genome: Genome) -> Plan:
-        """Decode a genome into actions, tables and a drawing."""
+    def actions(self, genome: Genome) -> Table:
+        """Decode a genome into `plan.csv`: one action a row, in the user's own ids."""
+
+
+@runtime_checkable
+class Describing(Protocol):
+    """Has more to tell of a plan than its actions."""
+
+    def describe(self, genome: Genome) -> Plan: ...
 
 
 @runtime_checkable
 class Screening(Protocol):
     """Can give up early on plans that will lose anyway."""
 
-    def evaluate_against(self, genomes: Genomes, to_beat: Scores) -> Scores:
-        """Like `evaluate`, but a row that `to_beat` beats may get any score that it beats."""
+    def evaluate_against(self, genomes: Genomes, bar: Bar) -> Scores:
+        """Like `evaluate`, but a plan that misses its bar may get any score that misses it."""
 
 
 @runtime_checkable
@@ -68,6 +75,9 @@ class Existing(Protocol):
 class Neighbourhood(Protocol):
     """Knows small changes that make sense for its plans."""
 
+    move_count: int
+    """Roughly how many moves from a plan are worth a try. Searches scale their effort by it."""
+
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
         """One random move away from each genome."""
 
@@ -78,6 +88,13 @@ class Repairing(Protocol):
 
     def repair(self, genomes: Genomes) -> Genomes:
         """Genomes that are likelier to be feasible and cheap. Each costs one evaluation."""
+
+
+@runtime_checkable
+class Compiling(Protocol):
+    """Has kernels that are better compiled once, before the clock and the workers start."""
+
+    def compile(self) -> None: ...
 
 
 @runtime_checkable

@@ -46,5 +46,7 @@ class Result(Record):
     search: dict[str, Any]
     """The budget, the time limit, and every parameter of the algorithms and of migration."""
     versions: dict[str, str]
+    notes: list[str] = []
+    """How the input was read, where that was not plain."""
     plan: Plan
     history: list[Improvement]

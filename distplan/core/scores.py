@@ -48,6 +48,33 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """What each plan of a batch must reach to be of any use to the algorithm.
+
+    A plan clears it with at most `violation`, and at most `objective` once its own violation is
+    added at `violation_price`.
+    """
+
+    objective: Floats
+    violation: Floats
+    violation_price: float = 0.0
+
+    def __getitem__(self, rows: Rows) -> "Bar":
+        return Bar(self.objective[rows], self.violation[rows], self.violation_price)
+
+    @classmethod
+    def matching(cls, scores: Scores) -> Self:
+        """Cleared by every plan that these single-objective scores do not beat."""
+        return cls(np.where(scores.violation == 0, scores.objective, np.inf), scores.violation)
+
+    def is_missed_by(self, scores: Scores) -> Bools:
+        priced = scores.objective
+        if self.violation_price:
+            priced = priced + self.violation_price * scores.violation
+        return (priced > self.objective) | (scores.violation > self.violation)
+
+
+@dataclass(frozen=True)
 class Population:
     """Genomes with their scores."""
 

@@ -1,1 +1,3 @@
 """Results for people: terminal tables, HTML pages and plots."""
+
+REPORT_FILE = "report.html"

@@ -32,6 +32,10 @@ def verdict(result: Result) -> Verdict:
     if not result.feasible and was_searched(result):
         detail = "The plan shown is the one that came closest to the limits."
         return Verdict("bad", "No feasible plan found", detail, violations)
+    if not result.feasible and not result.plan.actions.rows:
+        return Verdict(
+            "caution", "Needs a plan", "Left as it is, the network breaks limits.", violations
+        )
     if not result.feasible:
         return Verdict("bad", "Not feasible", "The plan breaks at least one limit.", violations)
     if audit and result.audited:

@@ -49,6 +49,8 @@ def print_result(result: Result, console: Console) -> None:
         console.print(_text(f"Audit by {audit.solver} {outcome}. {audit.summary}"))
         if audit.findings != verdict.faults:
             _print_faults(audit.findings, console)
+    for remark in result.notes:
+        console.print(_text(f"Note: {remark}", "yellow"))
     console.print(_text(summary.effort(result), "dim"))
 
 
@@ -69,6 +71,11 @@ def print_table(table: Table, console: Console, max_rows: int | None = None) -> 
         console.print(_text(f"... {formatted.omission}", "dim"))
     if table.note:
         console.print(_text(table.note, "dim"))
+
+
+def print_line(words: str, console: Console, style: str = "") -> None:
+    """Unwrapped, so that a path in it can be copied."""
+    console.print(_text(words, style), soft_wrap=True)
 
 
 def _print_faults(faults: list[str], console: Console) -> None:

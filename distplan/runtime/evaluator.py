@@ -9,7 +9,7 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Genomes
 from distplan.core.result import Improvement
-from distplan.core.scores import Population, Scores
+from distplan.core.scores import Bar, Population, Scores
 from distplan.runtime.scoring import Scorer
 
 
@@ -63,16 +63,16 @@ class Evaluator:
     def elapsed_s(self) -> float:
         return perf_counter() - self._started
 
-    def __call__(self, genomes: Genomes, to_beat: Scores | None = None) -> Scores:
+    def __call__(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
         if len(genomes) == 0:
             return self._no_scores
         self.check_limits()
         room = self._budget - self._tally.evaluations
         if len(genomes) > room:
             fitting = slice(int(room))
-            self._evaluate(genomes[fitting], None if to_beat is None else to_beat[fitting])
+            self._evaluate(genomes[fitting], None if bar is None else bar[fitting])
             raise LimitReached(Stop.BUDGET)
-        return self._evaluate(genomes, to_beat)
+        return self._evaluate(genomes, bar)
 
     def charge(self, evaluations: int) -> None:
         wanted = self._tally.evaluations + int(evaluations)
@@ -88,13 +88,13 @@ class Evaluator:
         if self.elapsed_s >= self._allowance_s and self._tally.best is not None:
             raise LimitReached(Stop.TIME_LIMIT)
 
-    def _evaluate(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
-        scores = self._score(genomes, to_beat)
+    def _evaluate(self, genomes: Genomes, bar: Bar | None) -> Scores:
+        scores = self._score(genomes, bar)
         if len(scores) != len(genomes):
             raise ValueError(f"the problem gave {len(scores)} scores for {len(genomes)} genomes")
         scores = without_nan(scores)
-        if to_beat is not None:
-            scores = made_infinite(scores, beaten(scores, to_beat))
+        if bar is not None:
+            scores = made_infinite(scores, bar.is_missed_by(scores))
         self._keep_best(genomes, scores)
         self._tally.evaluations += len(genomes)
         return scores
@@ -121,14 +121,6 @@ class Evaluator:
 def rank(scores: Scores, row: int) -> list[float]:
     """A key that sorts as `Scores.order` does."""
     return [scores.violation.item(row), *scores.objectives[row].tolist()]
-
-
-def beaten(scores: Scores, rivals: Scores) -> Bools:
-    """`rivals.beats(scores)`, in half the time where there is one objective."""
-    if scores.objectives.shape[1] > 1:
-        return rivals.beats(scores)
-    tied = rivals.violation == scores.violation
-    return np.where(tied, rivals.objective < scores.objective, rivals.violation < scores.violation)
 
 
 def without_nan(scores: Scores) -> Scores:

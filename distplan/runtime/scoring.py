@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 from distplan.core.arrays import Genomes
 from distplan.core.problem import Problem, Screening
-from distplan.core.scores import Scores
+from distplan.core.scores import Bar, Scores
 
-Scorer = Callable[[Genomes, Scores | None], Scores]
+Scorer = Callable[[Genomes, Bar | None], Scores]
 
 
 def scorer_of(problem: Problem) -> Scorer:
     screen = problem.evaluate_against if isinstance(problem, Screening) else None
 
-    def score(genomes: Genomes, to_beat: Scores | None) -> Scores:
-        if screen is None or to_beat is None:
+    def score(genomes: Genomes, bar: Bar | None) -> Scores:
+        if screen is None or bar is None:
             return problem.evaluate(genomes)
-        return screen(genomes, to_beat)
+        return screen(genomes, bar)
 
     return score

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from distplan.core.scores import Scores
-from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally, beaten
+from distplan.core.scores import Bar, Scores
+from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
 
 
-def read_off(genomes, to_beat):
+def read_off(genomes, bar):
     """Each genome is its own objective and violation."""
     return Scores(genomes[:, :1].copy(), genomes[:, 1].copy())
 
@@ -55,21 +55,11 @@ def test_the_best_plan_survives_reuse_of_the_batch():
     assert tally.best.genomes.tolist() == [[3, 0]]
 
 
-def test_beaten_rows_score_infinite_and_ties_do_not():
+def test_rows_that_miss_their_bar_score_infinite_and_ties_do_not():
     evaluate, _ = evaluator()
-    scores = evaluate(plans(1, 2, 3), read_off(plans(2, 2, 2), None))
+    scores = evaluate(plans(1, 2, 3), Bar.matching(read_off(plans(2, 2, 2), None)))
     assert scores.objective.tolist() == [1, 2, math.inf]
     assert scores.violation.tolist() == [0, 0, math.inf]
-
-
-@pytest.mark.parametrize("objectives", [1, 2])
-def test_the_quick_comparison_agrees_with_constraint_domination(objectives):
-    rng = np.random.default_rng(0)
-    levels = [0, 1, math.inf]
-    one, other = (
-        Scores(rng.choice(levels, (500, objectives)), rng.choice(levels, 500)) for _ in range(2)
-    )
-    assert (beaten(one, other) == other.beats(one)).all()
 
 
 @pytest.mark.parametrize("broken", [[math.nan, 0], [1, math.nan]])

@@ -9,14 +9,14 @@ import ray
 from ray.exceptions import RayTaskError
 
 from distplan.core.arrays import Genomes
-from distplan.core.scores import Scores
+from distplan.core.scores import Bar, Scores
 from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
 from distplan.runtime.scoring import scorer_of
 
 MIN_CHUNK_S = 0.02
 """About ten times the cost of a Ray call."""
 
-Chunk = tuple[Genomes, Scores | None]
+Chunk = tuple[Genomes, Bar | None]
 
 
 def score_chunk(problem: StoredProblem, chunk: bytes) -> bytes:
@@ -37,22 +37,22 @@ class FanOut:
         # The lesser of two timings counts, since a single one may include compiling.
         self._seconds_per_plan = deque([0.0], maxlen=2)
 
-    def always(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
-        chunks = split(genomes, to_beat, min(self.cpus, len(genomes)))
+    def always(self, genomes: Genomes, bar: Bar | None) -> Scores:
+        chunks = split(genomes, bar, min(self.cpus, len(genomes)))
         return Scores.join(*gather(self._send(chunks)))
 
-    def where_it_pays(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+    def where_it_pays(self, genomes: Genomes, bar: Bar | None) -> Scores:
         worthwhile = int(min(self._seconds_per_plan) * len(genomes) / MIN_CHUNK_S)
         count = min(self.cpus, len(genomes), worthwhile)
         if count < 2:
-            return self._score_timed(genomes, to_beat)
-        own, *others = split(genomes, to_beat, count)
+            return self._score_timed(genomes, bar)
+        own, *others = split(genomes, bar, count)
         tasks = self._send(others)
         return Scores.join(self._score_timed(*own), *gather(tasks))
 
-    def _score_timed(self, genomes: Genomes, to_beat: Scores | None) -> Scores:
+    def _score_timed(self, genomes: Genomes, bar: Bar | None) -> Scores:
         started = perf_counter()
-        scores = self._score_here(genomes, to_beat)
+        scores = self._score_here(genomes, bar)
         self._seconds_per_plan.append((perf_counter() - started) / len(genomes))
         return scores
 
@@ -60,10 +60,10 @@ class FanOut:
         return [_score_chunk_task.remote(self._problem, pack(chunk)) for chunk in chunks]
 
 
-def split(genomes: Genomes, to_beat: Scores | None, count: int) -> list[Chunk]:
+def split(genomes: Genomes, bar: Bar | None, count: int) -> list[Chunk]:
     edges = [len(genomes) * part // count for part in range(count + 1)]
     return [
-        (genomes[start:end], None if to_beat is None else to_beat[start:end])
+        (genomes[start:end], None if bar is None else bar[start:end])
         for start, end in pairwise(edges)
     ]
 

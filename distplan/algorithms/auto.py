@@ -1,0 +1,177 @@
+"""The default search: rounds of annealing over the problem's own moves, each ended by a descent.
+
+While it anneals, the problem repairs every neighbour, so that a change of structure is judged
+with its details fitted. The walk may cross infeasible ground, at a price that rises for as long
+as it stays there. The descent then trims what the repair, a heuristic, left too rich.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from distplan.algorithms.shared.local import bar_of, better_of, first_plan, neighbourhood_of
+from distplan.core.algorithm import Evaluate, Progress
+from distplan.core.arrays import Floats, Genomes
+from distplan.core.problem import Problem, Repairing
+from distplan.core.scores import Bar, Population
+from distplan.core.settings import Settings
+
+# Temperatures are shares of a typical uphill move's cost. Rounds take turns: one explores
+# afresh from the first plan, the next reworks the best plan of any island.
+EXPLORING_HEAT = 1.0
+REWORKING_HEAT = 0.5
+FINAL_HEAT = 0.05
+PRICE_STEP = 1.15
+PRICE_RANGE = (1e-2, 1e9)
+TERRAIN_SAMPLE = 64
+ANNEALING_TRIES_PER_MOVE = 16
+DESCENT_TRIES_PER_MOVE = 6
+
+
+class AutoParameters(Settings):
+    population: int = Field(8, ge=1, le=1_000_000)
+    """Neighbours tried at a time."""
+    patience: int = Field(4, ge=1)
+    """Stop after so many rounds that found nothing better."""
+    effort: float = Field(1.0, gt=0, le=1e6)
+    """Scales the length of a round."""
+
+
+@dataclass(frozen=True)
+class Round:
+    first: Population
+    best: Population
+    """Of all rounds and migrants."""
+    current: Population
+    record: Population
+    """The best of this round."""
+    uphill: float
+    """What a typical move adds to the objective."""
+    fair_price: float
+    """The price at which a typical violation weighs like a typical move."""
+    pressure: float = 1.0
+    """The present price over the fair one."""
+    number: int = 0
+    tries: int = 0
+    failed_descents: int = 0
+    idle_rounds: int = 0
+
+    @property
+    def explores(self) -> bool:
+        return self.number % 2 == 0
+
+
+class Auto:
+    """Annealing with repair, descent and restarts. Needs no tuning, and stops by itself."""
+
+    Parameters = AutoParameters
+    State = Round
+    needs = ()
+
+    def __init__(self, problem: Problem, parameters: AutoParameters) -> None:
+        self.problem, self.parameters = problem, parameters
+        self.moves = neighbourhood_of(problem)
+        self.repairing = problem if isinstance(problem, Repairing) else None
+        effort = parameters.effort * self.moves.move_count
+        self.annealing_tries = ANNEALING_TRIES_PER_MOVE * effort
+        self.descent_tries = DESCENT_TRIES_PER_MOVE * effort
+
+    def start(self, rng: Generator, evaluate: Evaluate) -> Round:
+        plan = first_plan(self.problem, rng, evaluate)
+        genomes = self._repaired(plan.genomes, evaluate)
+        plan = better_of(plan, Population(genomes, evaluate(genomes)))
+        around = self._terrain(plan, rng, evaluate)
+        return self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
+
+    def step(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
+        if state.tries < self.annealing_tries:
+            return self._anneal(state, rng, evaluate)
+        if state.failed_descents < self.descent_tries:
+            return self._descend(state, rng, evaluate)
+        return self._next_round(state, rng, evaluate)
+
+    def accept(self, state: Round, migrants: Population) -> Round:
+        """A migrant waits for the next round, so that islands do not all walk the same way."""
+        best = better_of(state.best, migrants)
+        return state if best is state.best else replace(state, best=best, idle_rounds=0)
+
+    def population(self, state: Round) -> Population:
+        return state.best
+
+    def progress(self, state: Round) -> Progress:
+        stalled = state.idle_rounds > self.parameters.patience
+        return Progress.STALLED if stalled else Progress.SEARCHING
+
+    def _anneal(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
+        """Move to the neighbour that wins under noise, or stay.
+
+        The noise is drawn first, so each neighbour has a bar at which the problem may give up.
+        """
+        first_heat = EXPLORING_HEAT if state.explores else REWORKING_HEAT
+        heat = first_heat * (FINAL_HEAT / first_heat) ** (state.tries / self.annealing_tries)
+        current, price = state.current, state.fair_price * state.pressure
+        genomes = self._repaired(
+            self._neighbours(current, self.parameters.population, rng), evaluate
+        )
+        genomes = genomes[(genomes != current.genomes).any(axis=1)]
+        luck = rng.exponential(heat * state.uphill, len(genomes))
+        bar = Bar(_priced(current, price) + luck, np.full(len(genomes), np.inf), price)
+        tried = Population(genomes, evaluate(genomes, bar))
+        tries = state.tries + self.parameters.population
+        if np.isfinite(standings := _priced(tried, price) - luck).any():
+            current = tried[[int(standings.argmin())]]
+        step = PRICE_STEP if current.scores.violation[0] else 1 / PRICE_STEP
+        pressure = min(max(state.pressure * step, PRICE_RANGE[0]), PRICE_RANGE[1])
+        return self._noted(replace(state, current=current, pressure=pressure, tries=tries), tried)
+
+    def _descend(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
+        count = self.parameters.population
+        genomes = self._neighbours(state.record, count, rng)
+        tried = Population(genomes, evaluate(genomes, bar_of(state.record, count)))
+        return self._noted(replace(state, failed_descents=state.failed_descents + count), tried)
+
+    def _noted(self, state: Round, tried: Population) -> Round:
+        record = better_of(state.record, tried)
+        if record is state.record:
+            return state
+        return self.accept(replace(state, record=record, failed_descents=0), record)
+
+    def _next_round(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
+        around = self._terrain(state.best, rng, evaluate)
+        # Not the best plan itself: repaired neighbours might never match its trimmed details.
+        start = around.best() if state.explores else state.first
+        fresh = Round(state.first, state.best, start, start, *_scales(around))
+        fresh = replace(fresh, number=state.number + 1, idle_rounds=state.idle_rounds + 1)
+        return self.accept(fresh, around)
+
+    def _terrain(self, plan: Population, rng: Generator, evaluate: Evaluate) -> Population:
+        genomes = self._repaired(self._neighbours(plan, TERRAIN_SAMPLE, rng), evaluate)
+        return Population(genomes, evaluate(genomes))
+
+    def _neighbours(self, plan: Population, count: int, rng: Generator) -> Genomes:
+        return self.moves.neighbours(plan.genomes.repeat(count, axis=0), rng)
+
+    def _repaired(self, genomes: Genomes, evaluate: Evaluate) -> Genomes:
+        if self.repairing is None:
+            return genomes
+        evaluate.charge(len(genomes))
+        return self.repairing.repair(genomes)
+
+
+def _priced(plans: Population, price: float) -> Floats:
+    return plans.scores.objective + price * plans.scores.violation
+
+
+def _scales(around: Population) -> tuple[float, float]:
+    """A typical uphill move, and the fair price of violation, from a plan's neighbours."""
+    uphill = _typical_gap(around.scores.objective)
+    return uphill, uphill / _typical_gap(around.scores.violation)
+
+
+def _typical_gap(values: Floats) -> float:
+    """The median distance between two of the values that differ; 1 if none do."""
+    finite = values[np.isfinite(values)]
+    gaps = abs(finite[:, None] - finite)
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0

@@ -1,0 +1,76 @@
+"""What algorithms that evolve one population have in common."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from distplan.core.algorithm import Evaluate, Progress
+from distplan.core.arrays import Ints
+from distplan.core.problem import Problem
+from distplan.core.scores import Population, Scores
+from distplan.core.settings import Settings
+
+
+@dataclass(frozen=True)
+class Generation:
+    population: Population
+    number: int = 0
+    idle: int = 0
+    """Generations since the last improvement."""
+
+
+class PopulationParameters(Settings):
+    population: int = Field(128, ge=2, le=1_000_000)
+    """Plans per island."""
+
+
+class Generational:
+    """Starts from random plans, and has converged once they all score the same."""
+
+    State: ClassVar[type] = Generation
+    needs: ClassVar[tuple[type, ...]] = ()
+
+    def __init__(self, problem: Problem, parameters: PopulationParameters) -> None:
+        self.problem = problem
+        self.size = parameters.population
+
+    def start(self, rng: Generator, evaluate: Evaluate) -> Generation:
+        genomes = self.problem.sample(self.size, rng)
+        return Generation(Population(genomes, evaluate(genomes)))
+
+    def accept(self, state: Generation, migrants: Population) -> Generation:
+        population = admit(state.population, migrants)
+        return (
+            state
+            if population is state.population
+            else replace(state, population=population, idle=0)
+        )
+
+    def population(self, state: Generation) -> Population:
+        return state.population
+
+    def progress(self, state: Generation) -> Progress:
+        scores = state.population.scores
+        differs = scores[scores.order()[:1]].beats(scores).any()
+        return Progress.SEARCHING if differs else Progress.CONVERGED
+
+
+def admit(population: Population, migrants: Population) -> Population:
+    """Each migrant that is new here takes the place of the worst plan, if it beats that."""
+    for row in migrants.scores.order():
+        migrant, worst = migrants[[row]], population.scores.order()[-1:]
+        is_known = (population.genomes == migrant.genomes).all(axis=1).any()
+        if not is_known and migrant.scores.beats(population.scores[worst])[0]:
+            population = population.replaced(worst, migrant)
+    return population
+
+
+def tournament(scores: Scores, size: int, count: int, rng: Generator) -> Ints:
+    """The winners of `count` groups. Groups are dealt from shuffles, so all play equally often."""
+    rank = np.argsort(scores.order())
+    shuffles = [rng.permutation(len(scores)) for _ in range(-(-size * count // len(scores)))]
+    groups = np.concatenate(shuffles)[: size * count].reshape(count, size)
+    return groups[np.arange(count), rank[groups].argmin(axis=1)]

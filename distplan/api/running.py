@@ -1,0 +1,51 @@
+"""Experiments, and their stored results."""
+
+from pathlib import Path
+
+from distplan.api.solving import PREPARING
+from distplan.experiment.definition import Experiment, read_experiment
+from distplan.experiment.results import Results, read_results
+from distplan.experiment.runner import run_experiment
+from distplan.io.folders import RESULTS_ROOT
+from distplan.report.progress import progress_bar
+from distplan.runtime import Placement
+
+
+def run(
+    experiment: str | Path,
+    *,
+    local: bool = False,
+    address: str | None = None,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run the trials of an experiment file that `out` does not hold yet, and return them all.
+
+    `out` defaults to `results/NAME`, after the file.
+    """
+    definition = read_experiment(Path(experiment))
+    return run_into(results_folder(Path(experiment), out), definition, local, address, progress)
+
+
+def load_results(folder: str | Path) -> Results:
+    """The trials that an experiment has stored so far."""
+    return read_results(Path(folder))
+
+
+def results_folder(experiment: Path, out: str | Path | None) -> Path:
+    return RESULTS_ROOT / experiment.stem if out is None else Path(out)
+
+
+def run_into(
+    folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
+) -> Results:
+    placement = Placement(local, address, experiment.evaluate)
+    with progress_bar(progress) as bar:
+        bar.show(PREPARING)
+        run_experiment(
+            experiment,
+            folder,
+            placement,
+            lambda done, total: bar.show(f"{done:,} of {total:,} trials", done / total),
+        )
+    return read_results(folder)

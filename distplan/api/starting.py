@@ -1,0 +1,81 @@
+"""What there is to choose from, and a case to start from."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from distplan.algorithms import ALGORITHMS
+from distplan.core.errors import InputError
+from distplan.core.plan import Cell, Table
+from distplan.io.cases import CASE_FORMAT_VERSION, MANIFEST, Case, Manifest, named_cases, shipped
+from distplan.io.files import write_atomically
+from distplan.io.folders import holding, refuse_other_work
+from distplan.problems import PROBLEMS
+
+
+def catalogue() -> list[Table]:
+    cases = [_case_row(name, path) for name, path in named_cases().items()]
+    papers: list[list[Cell]] = [
+        [path.stem] for path in sorted(shipped("experiments").glob("*.toml"))
+    ]
+    return [
+        Table(title="Cases", columns=["Name", "Problem", "Scenarios", "Description"], rows=cases),
+        *(
+            Table(
+                title=title,
+                columns=["Name", "Description"],
+                rows=[[n, registry.summary(n)] for n in registry],
+            )
+            for title, registry in (("Problems", PROBLEMS), ("Algorithms", ALGORITHMS))
+        ),
+        Table(title="Papers", columns=["Name"], rows=papers),
+    ]
+
+
+def _case_row(name: str, path: Path) -> list[Cell]:
+    try:
+        manifest = Case(path).manifest
+    except InputError as error:
+        return [name, None, None, error.faults[0]]
+    return [name, manifest.problem, ", ".join(manifest.scenarios), manifest.description]
+
+
+def start_case(problem: str, folder: Path) -> None:
+    """Copy the problem's example, with a `case.toml` that explains every setting."""
+    factory = PROBLEMS[problem]
+    if not hasattr(factory, "example"):
+        raise InputError(f"problem '{problem}' has no example case")
+    example = Case(shipped("data") / factory.example)
+    with holding(folder):
+        refuse_other_work(folder)
+        for path in example.path.glob("*.csv"):
+            write_atomically(folder / path.name, path.read_bytes())
+        write_atomically(
+            folder / MANIFEST, "\n".join(_manifest_lines(problem, factory, example.manifest)) + "\n"
+        )
+
+
+def _manifest_lines(problem: str, factory: Any, example: Manifest) -> Iterator[str]:
+    yield f"# A {problem} case, to edit. It starts as a copy of {factory.example}:"
+    yield from _comment(f"{example.description}.")
+    yield "#"
+    yield textwrap.indent(textwrap.dedent(factory.guide).strip(), "# ")
+    yield f"\nformat_version = {CASE_FORMAT_VERSION}"
+    yield f"problem = {json.dumps(problem)}"
+    if example.scenario:
+        yield f"scenario = {json.dumps(example.scenario)}  # the default one"
+    yield "\n[settings]"
+    for name, field in factory.Settings.model_fields.items():
+        yield from _comment(field.description or "")
+        value = example.settings.get(name, field.get_default(call_default_factory=True))
+        yield f"# {name} =\n" if value is None else f"{name} = {json.dumps(value)}\n"
+    yield "# A scenario overrides some settings; choose one with --scenario."
+    for scenario, settings in example.scenarios.items():
+        yield f"[scenarios.{scenario}]"
+        yield "".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(" ".join(text.split()), 96, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,157 @@
+"""The one network model: buses and the branches between them, in physical units."""
+
+from dataclasses import dataclass, field
+from math import hypot, inf
+from typing import ClassVar, Literal
+
+from distplan.core.arrays import Bools, Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Buses:
+    """One entry per electrical node. Powers are three-phase, as kW + j kvar."""
+
+    ids: list[str]
+    v_nom_kv: Floats
+    source_pu: Floats
+    """The voltage that a source holds; 0 at any other bus."""
+    load_kva: Complexes
+    generation_kva: Complexes
+    storage_kva: Complexes
+    """Drawn alike in every state and year."""
+    shunt_kva: Complexes
+    """Drawn at nominal voltage."""
+    x: Floats
+    y: Floats
+    """NaN where unknown."""
+    position: dict[str, int]
+    """Every id of the user's, also of buses that closed couplers fuse into one node."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def is_source(self) -> Bools:
+        return self.source_pu > 0
+
+
+@dataclass(frozen=True)
+class LineType:
+    name: str
+    r_ohm_per_km: float
+    x_ohm_per_km: float
+    c_nf_per_km: float = 0.0
+    g_us_per_km: float = 0.0
+    max_current_a: float = inf
+
+
+@dataclass(frozen=True)
+class TransformerType:
+    name: str
+    rating_kva: float
+    vk_percent: float
+    vkr_percent: float
+    iron_loss_kw: float = 0.0
+    i0_percent: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Element:
+    id: str
+    from_id: str
+    to_id: str
+    """In the user's own ids, and in the direction of the branch."""
+    parallel: int = 1
+    derating: float = 1.0
+    live_end: Literal["from", "to"] | None = None
+    """The end that stays connected while the branch is open."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line(_Element):
+    kind: ClassVar[str] = "line"
+    type: LineType
+    length_km: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transformer(_Element):
+    """Two windings, with the tap changer on either. The from end is the high-voltage side."""
+
+    kind: ClassVar[str] = "transformer"
+    type: TransformerType
+    hv_kv: float
+    lv_kv: float
+    hv_tap: float = 1.0
+    lv_tap: float = 1.0
+    """Winding voltage at the present tap position, over the rated one."""
+    shift_deg: float = 0.0
+    hv_resistance_share: float = 0.5
+    hv_reactance_share: float = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupler(_Element):
+    """A switch between two buses that is open, or has an impedance."""
+
+    kind: ClassVar[str] = "switch"
+    impedance_ohm: complex = 0j
+    max_current_a: float = inf
+
+
+Element = Line | Transformer | Coupler
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A route between two buses. Parallel elements on it are switched, and lost, together."""
+
+    from_bus: int
+    to_bus: int
+    elements: tuple[Element, ...]
+    """Empty where nothing is built."""
+    closed: bool = True
+    switchable: bool = True
+
+    @property
+    def is_line(self) -> bool:
+        return all(isinstance(element, Line) for element in self.elements)
+
+    @property
+    def length_km(self) -> float:
+        return max((e.length_km for e in self.elements if isinstance(e, Line)), default=0.0)
+
+
+@dataclass(frozen=True)
+class Network:
+    buses: Buses
+    branches: list[Branch]
+    frequency_hz: float = 50.0
+    has_lengths: bool = True
+    """False where the input gives ohms alone, and lengths are estimated from them."""
+    pandapower_json: str | None = field(default=None, repr=False)
+    """The user's own file. Kept as text, so that no worker has to import pandapower."""
+
+    @property
+    def coordinates_are_km(self) -> bool:
+        """Whether distances on the map agree with the lines' lengths; a schematic's do not."""
+        x, y = self.buses.x, self.buses.y
+        shares = [
+            hypot(x[b.from_bus] - x[b.to_bus], y[b.from_bus] - y[b.to_bus]) / b.length_km
+            for b in self.branches
+            if b.length_km
+        ]
+        known = sorted(share for share in shares if share > 0)
+        if not (self.has_lengths and known and 2 * len(known) >= len(shares)):
+            return False
+        return known[len(known) // 4] > 0.3 and known[3 * len(known) // 4] < 1.2
+
+    def label(self, branch: Branch) -> str:
+        """'3-4', in the user's own bus ids."""
+        if branch.elements:
+            return f"{branch.elements[0].from_id}-{branch.elements[0].to_id}"
+        return f"{self.buses.ids[branch.from_bus]}-{self.buses.ids[branch.to_bus]}"
+
+    def name(self, branch: Branch) -> str:
+        """'line 3-4'."""
+        return f"{branch.elements[0].kind if branch.elements else 'line'} {self.label(branch)}"

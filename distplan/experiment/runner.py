@@ -1,0 +1,133 @@
+"""Running the trials that an experiment's folder lacks."""
+
+import json
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import astuple
+from pathlib import Path
+
+from distplan.core.errors import DistplanError
+from distplan.core.plan import Audit
+from distplan.core.scores import Population
+from distplan.experiment.definition import Experiment
+from distplan.experiment.journal import Record, trial_id
+from distplan.experiment.store import Store
+from distplan.experiment.variants import ReadyVariant, prepare_variants
+from distplan.io.folders import holding
+from distplan.runtime import Outcome, Placement, Trial, drive, open_executor
+from distplan.workflows.conclusion import audit_plan, is_feasible, package_versions
+from distplan.workflows.request import Setup, compile_problem
+
+REMEMBERED_AUDITS = 1024
+
+OnProgress = Callable[[int, int], None]
+"""Told how many trials are done, and of how many."""
+
+
+def run_experiment(
+    experiment: Experiment, folder: Path, placement: Placement, on_progress: OnProgress
+) -> None:
+    variants = prepare_variants(experiment)
+    with holding(folder):
+        store = Store(
+            folder, experiment.name, {v.digest: v.columns for v in variants}, experiment.seeds
+        )
+        # Seed by seed, so that an unfinished experiment already compares all its variants.
+        missing = [
+            (variant, seed)
+            for seed in experiment.seeds
+            for variant in variants
+            if not store.is_done(trial_id(variant.digest, seed))
+        ]
+        total = len(variants) * len(experiment.seeds)
+        on_progress(total - len(missing), total)
+        if missing:
+            try:
+                with closing(_run_trials(missing, placement, store.begin)) as records:
+                    for count, record in enumerate(records, start=1):
+                        store.add(record)
+                        on_progress(total - len(missing) + count, total)
+            except BaseException:
+                with suppress(DistplanError):  # the journal has it all, and the first error counts
+                    store.publish()
+                raise
+        store.finish()
+
+
+def _run_trials(
+    missing: list[tuple[ReadyVariant, int]], placement: Placement, on_start: Callable[[], None]
+) -> Generator[Record, None, None]:
+    for setup in {id(variant.setup): variant.setup for variant, _ in missing}.values():
+        compile_problem(setup)
+    in_flight: dict[Trial, ReadyVariant] = {}
+
+    def trials() -> Iterator[Trial]:
+        for variant, seed in missing:
+            trial = variant.trial(seed)
+            in_flight[trial] = variant
+            yield trial
+
+    recorder = _Recorder()
+    with open_executor(placement) as executor, closing(drive(trials(), executor)) as epochs:
+        on_start()
+        for trial in epochs:
+            if trial.finished:
+                yield recorder.record(in_flight.pop(trial), trial)
+
+
+class _Recorder:
+    """Turns trials into records. Many end on the same plan, which is then audited once."""
+
+    def __init__(self) -> None:
+        self._audits: dict[tuple[int, bytes], Audit | None] = {}
+
+    def record(self, variant: ReadyVariant, trial: Trial) -> Record:
+        record: Record = {
+            "trial_id": trial_id(variant.digest, trial.spec.seed),
+            "variant": variant.digest,
+            "seed": trial.spec.seed,
+            "status": "failed",
+            "feasible": False,
+            "audited": False,
+            "evaluations": trial.evaluations,
+            "seconds": trial.seconds,
+            "error": trial.error,
+            "version": package_versions()["distplan"],
+            "history": [],
+            "migrations": [],
+        }
+        if trial.error is not None:
+            return record
+        try:
+            return record | self._findings(variant.setup, trial.outcome())
+        except Exception as error:
+            return record | {"error": f"{type(error).__name__}: {error}"}
+
+    def _findings(self, setup: Setup, outcome: Outcome) -> Record:
+        best = outcome.best
+        audit = self._audit(setup, best) if best.scores.violation[0] == 0 else None
+        actions = setup.problem.actions(best.genomes[0])
+        return {
+            "status": "ok",
+            "objective": float(best.scores.objective[0]),
+            "violation": float(best.scores.violation[0]),
+            "feasible": is_feasible(best, audit),
+            "audited": audit is not None and audit.passed,
+            "error": f"failed its audit: {audit.findings[0]}" if audit and audit.findings else None,
+            "stopped_by": outcome.stopped_by,
+            "plan": json.dumps(
+                [dict(zip(actions.columns, row, strict=True)) for row in actions.rows]
+            ),
+            "history": [list(step.model_dump().values()) for step in outcome.history],
+            "migrations": [astuple(transfer) for transfer in outcome.migrations],
+        }
+
+    def _audit(self, setup: Setup, plan: Population) -> Audit | None:
+        key = id(setup), plan.genomes.tobytes()
+        # Taken out and put back, so that the dict runs from least to most recently used.
+        self._audits[key] = (
+            self._audits.pop(key) if key in self._audits else audit_plan(setup, plan)
+        )
+        if len(self._audits) > REMEMBERED_AUDITS:
+            del self._audits[next(iter(self._audits))]
+        return self._audits[key]

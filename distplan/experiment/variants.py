@@ -1,0 +1,65 @@
+"""An experiment's variants, checked and ready to run."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+from distplan.core.errors import Faults
+from distplan.experiment.definition import OPTIONS, Experiment
+from distplan.runtime import Trial, TrialSpec
+from distplan.workflows.request import Setup, plan_trial, search_digest, search_settings, set_up
+
+
+@dataclass(frozen=True)
+class ReadyVariant:
+    digest: str
+    setup: Setup
+    spec: TrialSpec
+    columns: dict[str, Any]
+    """What all its rows in `trials.parquet` share."""
+
+    def trial(self, seed: int) -> Trial:
+        return Trial(replace(self.spec, seed=seed))
+
+
+def prepare_variants(experiment: Experiment) -> list[ReadyVariant]:
+    """Refuses all bad input before any trial runs. Variants that come to the same count once."""
+    origin, faults = f"{experiment.name}.toml", Faults()
+    named = list(dict.fromkeys(key for request in experiment.variants for key in request.settings))
+    setups: dict[str, Setup | None] = {}
+    ready: dict[str, ReadyVariant] = {}
+    for request in experiment.variants:
+        key = repr((request.case, request.problem, request.scenario, request.problem_settings))
+        with faults.collecting():
+            if key not in setups:
+                setups[key] = None  # so that a faulty one is read, and blamed, once
+                setups[key] = set_up(request, experiment.folder, origin)
+            if setup := setups[key]:
+                spec = plan_trial(setup, request, origin)
+                digest = search_digest(setup, spec)
+                ready.setdefault(
+                    digest, ReadyVariant(digest, setup, spec, _columns(digest, setup, spec, named))
+                )
+    faults.raise_if_any()
+    return list(ready.values())
+
+
+def _columns(digest: str, setup: Setup, spec: TrialSpec, named: list[str]) -> dict[str, Any]:
+    settings, search = setup.settings.model_dump(mode="json"), search_settings(spec)
+    sizes = (getattr(algorithm.parameters, "population", None) for algorithm in spec.algorithms)
+    return {
+        **{key: (settings | search).get(key) for key in named if key not in OPTIONS},
+        "case": setup.case.name,
+        "problem": setup.name,
+        "scenario": setup.scenario,
+        "algorithm": ",".join(algorithm.name for algorithm in spec.algorithms),
+        "population": next((size for size in sizes if size is not None), None),
+        "islands": spec.islands,
+        "unit": setup.problem.objectives[0].unit,
+        "budget": spec.budget,
+        "time_limit": spec.time_limit_s,
+        "settings": json.dumps(settings),
+        "search": json.dumps(search),
+        "case_digest": setup.case.digest(),
+        "variant": digest,
+    }

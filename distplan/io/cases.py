@@ -1,0 +1,180 @@
+"""Finding a case, and holding its files."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from distplan.core.errors import Faults, InputError, unknown
+from distplan.core.settings import Settings
+from distplan.io.cells import Cells, csv_readings, decode, workbook_sheets
+from distplan.io.files import parse_toml, read_bytes
+from distplan.io.tables import Column, Sheet, normal_name
+
+CASE_FORMAT_VERSION = 1
+SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
+MANIFEST = "case.toml"
+NETWORK_SUFFIXES = (".json", ".m")
+
+
+class Manifest(Settings):
+    """The content of `case.toml`."""
+
+    format_version: int = CASE_FORMAT_VERSION
+    problem: str | None = None
+    description: str = ""
+    network: str | None = None
+    """A pandapower or MATPOWER file in the folder, in place of the bus and branch tables."""
+    scenario: str | None = None
+    """The default one."""
+    settings: dict[str, Any] = {}
+    scenarios: dict[str, dict[str, Any]] = {}
+
+
+class Case:
+    """Input data: a manifest, tables by name, and perhaps a network file.
+
+    Each file is read once, so `digest` describes exactly what a problem was built from.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.name = path.resolve().name if path.is_dir() else path.stem
+        self.files: dict[str, bytes] = {}
+        """The content of the files read so far, by name."""
+        self.notes: list[str] = []
+        """What the user should know about how the input was read."""
+        self.manifest = self._read_manifest()
+
+    @property
+    def network_file(self) -> str | None:
+        if self.path.is_dir():
+            return self.manifest.network
+        return self.path.name if self.path.suffix.lower() in NETWORK_SUFFIXES else None
+
+    def read(self, name: str) -> bytes:
+        if name not in self.files:
+            self.files[name] = read_bytes(self.path / name if self.path.is_dir() else self.path)
+        return self.files[name]
+
+    def text(self, name: str) -> str:
+        return decode(self.read(name), name, self.notes)
+
+    def digest(self) -> str:
+        """Of the files read so far, wherever they lie."""
+        digest = hashlib.sha256()
+        for name, content in sorted(self.files.items()):
+            digest.update(name.encode() + hashlib.sha256(content).digest())
+        return digest.hexdigest()
+
+    def has_table(self, name: str) -> bool:
+        return name in self._table_files or name in self._sheets
+
+    def table(self, name: str, columns: Sequence[Column], faults: Faults) -> Sheet:
+        """Read `NAME.csv`, or the sheet of that name. Faults in its cells are added to `faults`."""
+        try:
+            return Sheet(self._readings(name, columns), columns, faults, self.notes)
+        except InputError as error:
+            raise InputError(*faults, *error.faults) from None
+
+    def _readings(self, name: str, columns: Sequence[Column]) -> list[Cells]:
+        if file := self._table_files.get(name):
+            return csv_readings(self.text(file), file)
+        if name in self._sheets:
+            return [self._sheets[name]]
+        needed = ", ".join(column.name for column in columns if column.default is None)
+        table = f"{name}.csv" if self.path.is_dir() else f"a sheet '{name}'"
+        raise InputError(f"{self.path}: {table} is missing; it needs the columns {needed}")
+
+    @cached_property
+    def _table_files(self) -> dict[str, str]:
+        files: dict[str, str] = {}
+        for path in self._files_ending(".csv", ".tsv"):
+            if (twin := files.setdefault(normal_name(path.stem), path.name)) != path.name:
+                raise InputError(f"{self.path}: {twin} and {path.name} name one table; keep one")
+        return files
+
+    @cached_property
+    def _sheets(self) -> dict[str, Cells]:
+        """Of the case's workbook: the case itself, or the only one in a folder with no CSV."""
+        workbooks = [self.path] if self.path.suffix.lower() == ".xlsx" else []
+        if self.path.is_dir() and not self._table_files:
+            workbooks = self._files_ending(".xlsx")
+        if len(workbooks) != 1:
+            return {}
+        name = workbooks[0].name
+        sheets = workbook_sheets(self.read(name), name)
+        return {normal_name(title.removesuffix(".csv")): cells for title, cells in sheets.items()}
+
+    def _files_ending(self, *suffixes: str) -> list[Path]:
+        paths = sorted(self.path.iterdir()) if self.path.is_dir() else []
+        hidden = (".", "~$")  # resource forks, and the lock files of spreadsheets
+        return [p for p in paths if p.suffix.lower() in suffixes and not p.name.startswith(hidden)]
+
+    def _read_manifest(self) -> Manifest:
+        if self.path.is_dir() and (self.path / MANIFEST).exists():
+            values = parse_toml(self.read(MANIFEST), MANIFEST)
+            if values.get("format_version", CASE_FORMAT_VERSION) != CASE_FORMAT_VERSION:
+                raise InputError(
+                    f"{MANIFEST}: format_version {values['format_version']} is not known to this "
+                    f"distplan, which reads {CASE_FORMAT_VERSION}; upgrade distplan"
+                )
+            return Manifest.parse(values, MANIFEST)
+        if not self.has_table("settings"):
+            return Manifest()
+        faults = Faults()
+        sheet = self.table("settings", [Column("name", "text"), Column("value", "text")], faults)
+        settings = {name.lower(): sheet["value"][row] for name, row in sheet.index("name").items()}
+        faults.raise_if_any()
+        return Manifest(problem=settings.pop("problem", None), settings=settings)
+
+
+def shipped(folder: str) -> Path:
+    """`data` or `experiments`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def named_cases() -> dict[str, Path]:
+    """The bundled cases, then those on the search path; the first of a name wins."""
+    search_path = os.environ.get(SEARCH_PATH_VARIABLE, "").split(os.pathsep)
+    cases: dict[str, Path] = {}
+    for root in [shipped("data"), *(Path(entry) for entry in search_path if entry)]:
+        for path in sorted(root.iterdir()) if root.is_dir() else []:
+            if path.is_dir() and not path.name.startswith((".", "_")):
+                cases.setdefault(path.name, path)
+    return cases
+
+
+def open_case(name: str | Path, relative_to: Path = Path()) -> Case:
+    """Open a path that holds a case, or else the case of that name."""
+    path = relative_to / Path(name).expanduser()
+    # A results folder that is named after a case must not hide that case.
+    if str(name) in (cases := named_cases()) and not _holds_input(path):
+        return Case(cases[str(name)])
+    if path.is_dir() or (path.is_file() and path.suffix.lower() in (*NETWORK_SUFFIXES, ".xlsx")):
+        return Case(path)
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise InputError(
+            f"{name}: pickles can run code and are never opened; use pandapower.to_json instead"
+        )
+    if path.exists():
+        raise InputError(
+            f"{name}: a case is a folder of tables, or a .json (pandapower), .m (MATPOWER) "
+            "or .xlsx file"
+        )
+    if path.suffix or len(Path(name).parts) > 1:
+        raise InputError(f"{name}: no such file or folder")
+    raise InputError(
+        f"{unknown('case', str(name), cases)} (a case is a path, a bundled name, "
+        f"or a folder on the {SEARCH_PATH_VARIABLE} search path)"
+    )
+
+
+def _holds_input(path: Path) -> bool:
+    return path.is_dir() and any(
+        file.name.lower() in (MANIFEST, "buses.csv") or file.suffix == ".xlsx"
+        for file in path.iterdir()
+    )

@@ -1,0 +1,176 @@
+"""Many situations of one pandapower network, solved by pandapower. Imports it: load late.
+
+A run costs tens of milliseconds however small the network is. So the situations are laid side
+by side as copies in one large network, which is solved once.
+"""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from distplan.core.arrays import Floats, Ints
+from distplan.io.pandapower_export import Net
+
+BUSES_PER_RUN = 30_000
+_BUS_COLUMNS = {
+    "bus": (),
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "switch": ("bus",),
+    **dict.fromkeys(("ext_grid", "load", "sgen", "gen", "storage", "shunt"), ("bus",)),
+}
+_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
+_LOADED_TABLES = ("line", "trafo", "switch")
+
+
+@dataclass(frozen=True)
+class Situation:
+    label: str
+    columns: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    """New values for whole columns, by table and column."""
+    cells: Mapping[tuple[str, int, str], Any] = field(default_factory=dict)
+    """New values for single cells, by table, index and column."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays follow the rows of the network's tables."""
+
+    situation: Situation
+    loops: int
+    converged: bool
+    vm_pu: Floats
+    """NaN at a bus that is cut off."""
+    loading_percent: dict[str, Floats]
+    loss_kw: float
+
+
+def solve_situations(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
+    per_run = max(1, BUSES_PER_RUN // len(net.bus))
+    for start in range(0, len(situations), per_run):
+        yield from _solve_together(net, situations[start : start + per_run])
+
+
+def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
+    stack, count = _stack(net, situations), len(situations)
+    converged = _run(stack)
+    if not converged and count > 1:
+        yield from _solve_together(net, situations[: count // 2])
+        yield from _solve_together(net, situations[count // 2 :])
+        return
+
+    def result(table: str, column: str) -> Floats:
+        values = stack[f"res_{table}"].reindex(index=stack[table].index, columns=[column])
+        return values.to_numpy(float).reshape(count, len(net[table]))
+
+    loops, vm_pu = _count_loops(stack, count), result("bus", "vm_pu")
+    loading = {table: result(table, "loading_percent") for table in _LOADED_TABLES}
+    lossy = ((net.switch.et == "b") & (net.switch.z_ohm > 0)).to_numpy()
+    in_couplers = (result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, lossy]
+    losses_mw = np.hstack([result("line", "pl_mw"), result("trafo", "pl_mw"), in_couplers])
+    for at, situation in enumerate(situations):
+        percent = {table: values[at] for table, values in loading.items()}
+        loss_kw = float(np.nansum(losses_mw[at])) * 1000
+        yield Solution(situation, int(loops[at]), converged, vm_pu[at], percent, loss_kw)
+
+
+def _run(net: Net) -> bool:
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # Without numba: compiling would take longer than the whole audit.
+            pp.runpp(net, numba=False, max_iteration=30, tolerance_mva=_tolerance_mva(net))
+    except pp.LoadflowNotConverged:
+        return False
+    finally:
+        logger.setLevel(level)
+    return True
+
+
+def _tolerance_mva(net: Net) -> float:
+    """As tight as rounding allows beside the stiffest line."""
+    ohm = np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km) * net.line.length_km
+    mva = net.bus.vn_kv.loc[net.line.from_bus].to_numpy() ** 2 / ohm.to_numpy()
+    return max(1e-10, 1e-14 * mva.max(initial=0.0))
+
+
+@cache
+def _empty_network() -> Net:
+    return pp.create_empty_network(add_stdtypes=False)
+
+
+def _stack(net: Net, situations: Sequence[Situation]) -> Net:
+    stack = copy.deepcopy(_empty_network())
+    stack.f_hz, count = net.f_hz, len(situations)
+
+    def renumbered(table: str, indices: Any) -> Ints:
+        offsets = np.arange(count)[:, None] * len(net[table])
+        return net[table].index.get_indexer(indices) + offsets
+
+    for table, bus_columns in _BUS_COLUMNS.items():
+        rows = np.tile(np.arange(len(net[table])), count)
+        stack[table] = net[table].iloc[rows].reset_index(drop=True)
+        for column in bus_columns:
+            stack[table][column] = renumbered("bus", net[table][column]).ravel()
+    elements = np.zeros((count, len(net.switch)), np.int64)
+    for kind, table in _SWITCHED_TABLES.items():
+        chosen = (net.switch.et == kind).to_numpy()
+        elements[:, chosen] = renumbered(table, net.switch.element[chosen])
+    stack.switch["element"] = elements.ravel()
+    for (table, column), values in _edited_columns(net, situations).items():
+        stack[table][column] = values.ravel()
+    return stack
+
+
+def _edited_columns(net: Net, situations: Sequence[Situation]) -> dict[tuple[str, str], Any]:
+    names = {name for s in situations for name in s.columns}
+    names |= {(table, column) for s in situations for table, _, column in s.cells}
+    edited = {(t, c): np.tile(net[t][c].to_numpy(), (len(situations), 1)) for t, c in names}
+    for at, situation in enumerate(situations):
+        for name, values in situation.columns.items():
+            edited[name][at] = values
+        for (table, index, column), value in situation.cells.items():
+            edited[table, column][at, net[table].index.get_loc(index)] = value
+    return edited
+
+
+def _count_loops(stack: Net, count: int) -> Ints:
+    """Per copy. Paths between two sources count; elements in parallel do not."""
+    switch, buses = stack.switch, len(stack.bus)
+    couplers = switch[(switch.et == "b") & switch.closed]
+    ideal = ~(couplers.z_ohm > 0)
+    node = _components(buses, couplers.loc[ideal, ["bus", "element"]].to_numpy())
+    pairs = [couplers.loc[~ideal, ["bus", "element"]].to_numpy()]
+    for table in ("line", "trafo"):
+        opened = switch.element[(switch.et == table[0]) & ~switch.closed]
+        conducts = stack[table].in_service & ~stack[table].index.isin(opened)
+        pairs.append(stack[table].loc[conducts, list(_BUS_COLUMNS[table])].to_numpy())
+    ends = np.concatenate(pairs).astype(np.int64)
+    ends = ends[stack.bus.in_service.to_numpy(bool)[ends].all(axis=1)]
+    copy_of_bus = np.arange(buses) // (buses // count)
+    fed = stack.ext_grid.bus[stack.ext_grid.in_service].to_numpy()
+    to_supply = np.column_stack([node[fed], buses + copy_of_bus[fed]])
+    edges = np.unique(np.sort(np.concatenate([node[ends], to_supply]), axis=1), axis=0)
+    copy_of_node = np.concatenate([copy_of_bus, np.arange(count)])
+    roots = np.unique(_components(buses + count, edges))
+    trees = np.bincount(copy_of_node[roots], minlength=count)
+    return np.bincount(copy_of_node[edges[:, 0]], minlength=count) - (buses // count + 1) + trees
+
+
+def _components(size: int, edges: Ints) -> Ints:
+    """For each vertex, the lowest one connected to it."""
+    graph = coo_array((np.ones(len(edges)), tuple(edges.astype(np.int64).T)), shape=(size, size))
+    _, labels = connected_components(graph, directed=False)
+    return np.unique(labels, return_index=True)[1][labels]

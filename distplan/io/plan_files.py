@@ -1,0 +1,67 @@
+"""Reading a `plan.csv` back: its rows, and the branches that they mean."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from distplan.core.errors import Faults
+from distplan.core.network import Branch, Buses
+from distplan.io.cells import csv_readings, decode
+from distplan.io.files import read_bytes
+from distplan.io.tables import Column, Sheet
+
+_COLUMNS = (
+    Column("action", "text"),
+    Column("from_bus", "text"),
+    Column("to_bus", "text"),
+    Column("branch", "text", default=""),
+)
+
+
+def open_table(path: Path, columns: Sequence[Column], faults: Faults) -> Sheet:
+    text = decode(read_bytes(path), path.name, [])
+    return Sheet(csv_readings(text, path.name), columns, faults, [])
+
+
+def open_plan(path: Path, further: Sequence[Column], faults: Faults) -> Sheet:
+    sheet = open_table(path, (*_COLUMNS, *further), faults)
+    faults.raise_if_any()
+    return sheet
+
+
+class RouteFinder:
+    """Finds a branch by its two buses, in either order, and by its id where that is not enough."""
+
+    def __init__(self, buses: Buses, branches: Sequence[Branch]) -> None:
+        self._position, self._branches = buses.position, branches
+        self._between: dict[frozenset[int], list[int]] = defaultdict(list)
+        for at, branch in enumerate(branches):
+            self._between[frozenset((branch.from_bus, branch.to_bus))].append(at)
+
+    def find(self, sheet: Sheet, row: int, is_new: bool = False) -> int | None:
+        """A branch with no elements is a candidate. Records a fault where it returns None."""
+        names = {column: sheet[column][row] for column in ("from_bus", "to_bus")}
+        for column, name in names.items():
+            if name not in self._position:
+                sheet.fault(row, column, f"unknown bus '{name}'; use one of the case's")
+                return None
+        found = self._between.get(frozenset(self._position[name] for name in names.values()), [])
+        wanted = "" if is_new else sheet["branch"][row]
+        if is_new:
+            found = [at for at in found if not self._branches[at].elements]
+        elif wanted:
+            found = [at for at in found if self._id(at) == wanted]
+        if len(found) > 1 and not wanted:  # an existing branch is named by its id
+            found = [at for at in found if not self._branches[at].elements] or found
+        if len(found) == 1:
+            return found[0]
+        buses = " and ".join(f"'{name}'" for name in names.values())
+        if found:
+            sheet.fault(row, "branch", f"several branches join {buses}; give the id of one")
+        else:
+            kind = "candidate" if is_new else f"branch '{wanted}'" if wanted else "branch"
+            sheet.fault(row, "to_bus", f"the case has no {kind} between {buses}")
+        return None
+
+    def _id(self, at: int) -> str:
+        return "+".join(element.id for element in self._branches[at].elements)

@@ -1,0 +1,54 @@
+"""Decorators for numba kernels, cached on disk so that a machine compiles them once."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PHYSICS = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, or that allocates arrays."""
+    # numba notices a change to a kernel's own file, but not to the kernels that it calls.
+    # So the cache folder is named after all the source that the kernel can reach.
+    users_folder = numba.config.CACHE_DIR
+    root = Path(users_folder or _PHYSICS / "__pycache__")
+    package = Path(function.__code__.co_filename).parent
+    numba.config.CACHE_DIR = str(root / f"kernels-{_digest(package)}")
+    try:
+        return numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def leaf(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that allocates nothing.
+
+    It then needs no reference counts, which would cost more than a small load flow does, and no
+    wrapper for Python, which would take longer to compile than the function.
+    """
+    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A leaf of a few lines that belong inside their caller's loop."""
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return register_jitable(forceinline=True, **options)(function)
+
+
+@cache
+def _digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    for folder in (_PHYSICS, package.parent / "shared", package):
+        for path in sorted(folder.glob("*.py")):
+            source = path.read_bytes()
+            if b"physics.compiled" in source or b"np.dtype(" in source or b"numba" in source:
+                digest.update(source)
+    return digest.hexdigest()[:12]

@@ -1,0 +1,97 @@
+"""A network as the kernels see it: every form that a branch can take is a row of one table.
+
+A plan is then an array `rows[branch]`, which fixes its topology and its equipment at once.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distplan.core.arrays import Complexes, Floats, Ints, Records
+from distplan.core.network import Branch, Network
+from distplan.physics import circuits
+from distplan.physics.circuits import KVA_PER_PU, Gauge
+from distplan.physics.topology import branch_ends
+
+FORM = np.dtype(
+    [
+        ("conducts", np.bool_),
+        ("first_gauge", np.int32),
+        ("last_gauge", np.int32),
+        ("r", np.float64),
+        ("x", np.float64),
+        ("ratio_squared", np.float64),
+        ("shunt", np.complex128, 2),  # at the from bus and the to bus
+    ],
+    align=True,
+)
+GAUGE = np.dtype([("per_volt", np.complex128), ("per_amp", np.complex128)], align=True)
+INCIDENCE = np.dtype([("branch", np.int32), ("far_bus", np.int32), ("end", np.int32)], align=True)
+
+FROM, TO = 0, 1
+
+
+class Grid(NamedTuple):
+    ends: Ints
+    """[branch, FROM or TO]"""
+    first_incidence: Ints
+    incidences: Records
+    """Those of a bus run from its `first_incidence` up to that of the next bus."""
+    forms: Records
+    gauges: Records
+    shunt: Complexes
+    sources: Ints
+    source_v2: Floats
+    """Squared voltage, by bus."""
+
+
+def build_grid(network: Network, forms: Iterable[Branch]) -> Grid:
+    """A grid over the routes of `network.branches`, with a row for each of `forms`."""
+    buses = network.buses
+    ends = branch_ends(network)
+    by_bus = np.argsort(ends.ravel(), kind="stable")
+    incidences = np.empty(len(by_bus), INCIDENCE)
+    incidences["branch"], incidences["end"] = np.divmod(by_bus, 2)
+    incidences["far_bus"] = ends.ravel()[by_bus ^ 1]
+    gauges: list[Gauge] = []
+    rows = [_form_row(network, form, gauges) for form in forms]
+    return Grid(
+        ends=ends,
+        first_incidence=np.searchsorted(ends.ravel()[by_bus], np.arange(len(buses) + 1)),
+        incidences=incidences,
+        forms=np.array(rows, FORM),
+        gauges=np.array([tuple(gauge) for gauge in gauges], GAUGE),
+        shunt=np.conj(buses.shunt_kva / KVA_PER_PU),
+        sources=np.flatnonzero(buses.is_source),
+        source_v2=buses.source_pu**2,
+    )
+
+
+def switched_grid(network: Network) -> Grid:
+    """A grid in which branches only open and close; `switched_rows` gives its plans."""
+    forms = (replace(b, closed=closed) for b in network.branches for closed in (False, True))
+    return build_grid(network, forms)
+
+
+def switched_rows(closed: Any) -> Ints:
+    """The rows of a `switched_grid` for `closed[..., branch]`."""
+    closed = np.asarray(closed, np.int32)
+    return 2 * np.arange(closed.shape[-1], dtype=np.int32) + closed
+
+
+def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any, ...]:
+    parts = circuits.branch_circuits(network, form)
+    if not (parts and form.closed):
+        stubs = [
+            circuits.stub_admittance(part, element.live_end)
+            for part, element in zip(parts, form.elements, strict=True)
+        ]
+        shunt = sum(stub[FROM] for stub in stubs), sum(stub[TO] for stub in stubs)
+        return False, 0, 0, 0.0, 0.0, 1.0, shunt
+    whole = circuits.in_parallel(parts)
+    first_gauge = len(gauges)
+    gauges += circuits.gauges(parts, whole)
+    shunt = whole.y_from / whole.ratio**2, whole.y_to
+    return True, first_gauge, len(gauges), whole.z.real, whole.z.imag, whole.ratio**2, shunt

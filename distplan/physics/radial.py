@@ -1,0 +1,165 @@
+"""Balanced AC load flow of radial networks, by the branch-flow equations of Baran and Wu (1989).
+
+A sweep sums powers and losses towards the sources, then drops squared voltages away from them.
+That is exact, needs no angles, and settles in about half the sweeps of a current summation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Complexes, Floats, Ints
+from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.compiled import inlined, kernel, leaf
+from distplan.physics.grid import FROM, Grid
+from distplan.physics.tree import Tree, grow, new_tree, unsupplied
+
+TOLERANCE_V2 = 2e-8  # 1e-8 pu in the voltage
+MAX_SWEEPS = 200
+COLLAPSED_V2 = 0.04
+
+
+@leaf
+def solve(tree: Tree, demand: Complexes, tolerance_v2: float) -> bool:
+    """Sweep from the tree's present voltages until they settle. False if they collapse.
+
+    A collapsed tree holds the lossless estimate, so that callers can still grade it.
+    """
+    for _ in range(MAX_SWEEPS):
+        change, lowest_v2 = _sweep(tree, demand, 1.0)
+        if not (lowest_v2 > COLLAPSED_V2 and change < 1.0):
+            break
+        if change < tolerance_v2:
+            return True
+    reset_voltages(tree)
+    _sweep(tree, demand, 0.0)
+    return False
+
+
+@leaf
+def reset_voltages(tree: Tree) -> None:
+    for index in range(tree.counts[0], tree.counts[1]):
+        node = tree.nodes[index]
+        node.v2 = tree.nodes[node.parent].v2 * node.gain
+
+
+@inlined
+def _sweep(tree: Tree, demand: Complexes, loss_share: float) -> tuple[float, float]:
+    nodes = tree.nodes
+    sources, count = np.uint64(tree.counts[0]), np.uint64(tree.counts[1])
+    # Unsigned indices spare numba's test for negative ones.
+    for index in range(count):
+        node = nodes[index]
+        drawn = demand[np.uint32(node.bus)]
+        node.p = drawn.real + node.g * node.v2
+        node.q = drawn.imag - node.b * node.v2
+    for back in range(count - sources):
+        node = nodes[count - back - np.uint64(1)]
+        parent = nodes[np.uint32(node.parent)]
+        p, q = node.p, node.q
+        i2 = (p * p + q * q) * (loss_share / node.v2)
+        node.i2 = i2
+        parent.p = (parent.p + p) + node.r * i2
+        parent.q = (parent.q + q) + node.x * i2
+    change, lowest_v2 = 0.0, 1.0
+    for index in range(sources, count):
+        node = nodes[index]
+        r, x = node.r, node.x
+        drop = 2.0 * (r * node.p + x * node.q) + (r * r + x * x) * node.i2
+        v2 = nodes[np.uint32(node.parent)].v2 * node.gain - drop
+        change = max(abs(v2 - node.v2), change)
+        lowest_v2 = min(v2, lowest_v2)
+        node.v2 = v2
+    return change, lowest_v2
+
+
+@leaf
+def loss(grid: Grid, tree: Tree) -> float:
+    """Active loss in lines and transformers, per unit."""
+    total = 0.0
+    for index in range(tree.counts[1]):
+        node = tree.nodes[index]
+        total += node.r * node.i2 + (node.g - grid.shunt[node.bus].real) * node.v2
+    return total
+
+
+@inlined
+def squared_loading(grid: Grid, tree: Tree, index: int) -> float:
+    """Current over rating, squared, at the most loaded terminal of a node's branch."""
+    node = tree.nodes[index]
+    form = grid.forms[node.row]
+    v2, conjugate_power = node.v2, complex(node.p, -node.q)
+    if node.parent_end != FROM:
+        v2 = tree.nodes[node.parent].v2
+        conjugate_power = complex(-node.p - node.r * node.i2, node.q + node.x * node.i2)
+    v2 = max(v2, COLLAPSED_V2)
+    highest = 0.0
+    for at in range(form.first_gauge, form.last_gauge):
+        gauge = grid.gauges[at]
+        reading = gauge.per_volt * v2 + gauge.per_amp * conjugate_power
+        highest = max(highest, reading.real**2 + reading.imag**2)
+    return highest / v2
+
+
+class Limits(NamedTuple):
+    v_min_pu: float
+    v_max_pu: float
+    loading: float
+
+
+VOLTAGE_WEIGHT = 5.0  # a per cent of voltage counts like ten per cent of loading
+
+
+@leaf
+def excess(grid: Grid, tree: Tree, limits: Limits) -> float:
+    """How far a solved tree is beyond its limits, summed over buses and branches."""
+    low, high, loaded = limits.v_min_pu**2, limits.v_max_pu**2, limits.loading**2
+    total = 0.0
+    for index in range(tree.counts[1]):
+        v2 = tree.nodes[index].v2
+        total += VOLTAGE_WEIGHT * (max(low - v2, 0.0) + max(v2 - high, 0.0))
+    for index in range(tree.counts[0], tree.counts[1]):
+        squared = squared_loading(grid, tree, index)
+        if squared > loaded:
+            total += np.sqrt(squared) - limits.loading
+    return total
+
+
+@leaf
+def read_out(grid: Grid, tree: Tree, vm_pu: Floats, loading: Floats) -> None:
+    """Write a solved tree's voltages by bus, and its loadings by branch."""
+    for index in range(tree.counts[1]):
+        node = tree.nodes[index]
+        vm_pu[node.bus] = np.sqrt(max(node.v2, 0.0))
+        if index >= tree.counts[0]:
+            loading[node.branch] = np.sqrt(squared_loading(grid, tree, index))
+
+
+class Flows(NamedTuple):
+    """One row per plan."""
+
+    solved: Bools
+    """Radial, fully supplied, and converged. Other rows hold no load flow."""
+    vm_pu: Floats
+    loading: Floats
+    loss_kw: Floats
+
+
+@kernel
+def radial_flows(grid: Grid, plans: Ints, demand_kva: Complexes) -> Flows:
+    """Solve a batch: `plans[plan, branch]` holds rows of the grid, `demand_kva[bus]` net load."""
+    count = len(plans)
+    flows = Flows(
+        np.zeros(count, np.bool_),
+        np.full((count, len(demand_kva)), np.nan),
+        np.zeros(plans.shape),
+        np.full(count, np.nan),
+    )
+    tree, demand = new_tree(grid), demand_kva / KVA_PER_PU
+    for plan in range(count):
+        radial = grow(grid, plans[plan], tree) == 0 and unsupplied(tree) == 0
+        if radial and solve(tree, demand, TOLERANCE_V2):
+            flows.solved[plan] = True
+            flows.loss_kw[plan] = loss(grid, tree) * KVA_PER_PU
+            read_out(grid, tree, flows.vm_pu[plan], flows.loading[plan])
+    return flows

@@ -1,0 +1,48 @@
+"""Questions about a network's graph. All sources count as one bus throughout."""
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Ints
+from distplan.core.network import Network
+from distplan.physics.compiled import inlined, kernel
+
+
+@inlined
+def _root(group: Ints, bus: int) -> int:
+    while group[bus] != bus:
+        group[bus] = group[group[bus]]
+        bus = group[bus]
+    return bus
+
+
+@kernel
+def spanning_forest(ends: Ints, is_source: Bools, order: Ints) -> tuple[Bools, Bools]:
+    """Take branches in `order` unless they close a loop. Returns those, and the supplied buses."""
+    supply = len(is_source)
+    group = np.arange(supply + 1)
+    for bus in range(supply):
+        if is_source[bus]:
+            group[bus] = supply
+    taken = np.zeros(len(ends), np.bool_)
+    for branch in order:
+        one, other = _root(group, ends[branch, 0]), _root(group, ends[branch, 1])
+        if one != other:
+            group[min(one, other)] = max(one, other)
+            taken[branch] = True
+    supplied = np.empty(supply, np.bool_)
+    for bus in range(supply):
+        supplied[bus] = _root(group, bus) == supply
+    return taken, supplied
+
+
+def branch_ends(network: Network) -> Ints:
+    """[branch, from or to]"""
+    return np.array([(b.from_bus, b.to_bus) for b in network.branches], np.int32).reshape(-1, 2)
+
+
+def survey_graph(network: Network) -> tuple[Ints, Bools]:
+    """The closed branches that close a loop, and the buses that are supplied."""
+    closed = np.array([bool(b.closed and b.elements) for b in network.branches], np.bool_)
+    ends, is_source = branch_ends(network), network.buses.is_source
+    taken, supplied = spanning_forest(ends, is_source, np.flatnonzero(closed))
+    return np.flatnonzero(closed & ~taken), supplied

@@ -1,0 +1,123 @@
+"""The `reinforcement` problem, as searches and commands see it."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from distplan.core.arrays import Genome, Genomes
+from distplan.core.plan import Audit, Plan, Table
+from distplan.core.problem import Genes, Objective
+from distplan.core.scores import Bar, Scores
+from distplan.io.cases import Case
+from distplan.io.files import csv_text
+from distplan.physics.topology import spanning_forest
+from distplan.physics.tree import NONE
+from distplan.problems.reinforcement.actions import action_table, read_actions
+from distplan.problems.reinforcement.description import describe_plan
+from distplan.problems.reinforcement.inputs import read_inputs
+from distplan.problems.reinforcement.moves import move_plans
+from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.reinforcement.sizing import size_plans
+from distplan.problems.reinforcement.stations import schedule_stations
+from distplan.problems.reinforcement.study import GENE_TYPE, Study
+from distplan.problems.shared.chance import new_stream
+
+SAMPLED_FEEDERS = 2
+"""Per substation, on average."""
+
+
+class Reinforcement:
+    """Cables, feeders and open points for load growth, at least net present cost."""
+
+    Settings = ReinforcementSettings
+    example = "grond31"
+    guide = """\
+        buses.csv         bus, p_kw, q_kvar, is_source; optional: dg_p_kw, dg_q_kvar (generation),
+                          transformer_kva (the MV/LV transformer there), x_km, y_km
+        branches.csv      branch, from_bus, to_bus, length_m, cable, closed; optional: has_switch
+        cables.csv        cable, i_nom_a, r_ohm_per_km, x_ohm_per_km, cost_per_m; optional:
+                          c_uf_per_km, size_mm2, standard (allowed under rules B)
+        candidates.csv    from_bus, to_bus, length_m: where a new feeder may go
+        transformers.csv  transformer, s_nom_kva, load_loss_kw, no_load_loss_kw: MV/LV sizes
+        """
+
+    def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
+        self.study = study = Study(read_inputs(case, settings), settings)
+        self.objectives = (Objective("net present cost", settings.currency),)
+        routes = study.model.routes
+        upper = routes["options"].astype(GENE_TYPE)
+        can_be_empty = np.array([route.can_be_empty for route in study.routes], np.bool_)
+        lower = np.where(routes["can_open"], -upper, ~can_be_empty).astype(GENE_TYPE)
+        # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
+        self._is_settled = study.bottleneck_year is None
+        self.genes = (
+            Genes(study.existing, study.existing) if self._is_settled else Genes(lower, upper)
+        )
+        self.move_count = 1 if self._is_settled else len(routes)
+
+    def evaluate(self, genomes: Genomes) -> Scores:
+        return self.study.score(genomes)
+
+    def evaluate_against(self, genomes: Genomes, bar: Bar) -> Scores:
+        return self.study.score(genomes, bar)
+
+    def existing(self) -> Genome:
+        return self.study.existing.copy()
+
+    def sample(self, count: int, rng: Generator) -> Genomes:
+        """Radial plans within the rules: a few new feeders, any open points, any cables."""
+        study, routes = self.study, self.study.model.routes
+        genomes = np.tile(study.existing, (count, 1))
+        if self._is_settled:
+            return genomes
+        is_candidate, is_source = study.existing == 0, study.inputs.network.buses.is_source
+        starts = routes["substation"]
+        rivals = np.bincount(starts[starts != NONE], minlength=len(is_source))[starts]
+        for genome in genomes:
+            built = ~is_candidate | (
+                rng.random(len(routes)) * rivals < np.minimum(SAMPLED_FEEDERS, rivals / 2)
+            )
+            keeps_cable = ~is_candidate & (rng.random(len(routes)) < 0.5)
+            option = np.where(keeps_cable, 1, rng.integers(1, routes["options"] + 1))
+            order = np.argsort(rng.random(len(routes)) + routes["can_open"])
+            closed, _ = spanning_forest(study.model.grid.ends, is_source, order[built[order]])
+            genome[:] = (
+                np.where(closed, option, -option * (routes["can_open"] | ~is_candidate)) * built
+            )
+        return genomes
+
+    def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
+        if self._is_settled:
+            return genomes.copy()
+        return move_plans(self.study.model, genomes, new_stream(rng))
+
+    def repair(self, genomes: Genomes) -> Genomes:
+        if self._is_settled:
+            return genomes.copy()
+        return size_plans(self.study.model, genomes, self.study.last_loss_cost)
+
+    def compile(self) -> None:
+        self.repair(self.neighbours(self.existing()[None], np.random.default_rng(0)))
+
+    def actions(self, genome: Genome) -> Table:
+        return action_table(self.study, genome)
+
+    def describe(self, genome: Genome) -> Plan:
+        return describe_plan(self.study, genome)
+
+    def read_plan(self, path: Path) -> Genome:
+        return read_actions(self.study, path)
+
+    def audit(self, genome: Genome) -> Audit:
+        from distplan.problems.reinforcement.audit import PlanInPandapower
+
+        return PlanInPandapower(self.study, genome).audit()
+
+    def export(self, genome: Genome) -> dict[str, str]:
+        from distplan.problems.reinforcement.audit import PlanInPandapower
+
+        files = {"network.json": PlanInPandapower(self.study, genome).planned.to_json()}
+        if self.study.inputs.station_kva.any():
+            files["transformer_schedule.csv"] = csv_text(schedule_stations(self.study).table)
+        return files

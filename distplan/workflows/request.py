@@ -1,0 +1,191 @@
+"""What a user asks for, turned into a problem and a trial. All bad input is refused here."""
+
+import hashlib
+import inspect
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from distplan.algorithms import ALGORITHMS
+from distplan.core.errors import Faults, InputError, unknown
+from distplan.core.problem import Compiling, Problem
+from distplan.core.settings import Settings
+from distplan.io.cases import MANIFEST, Case, open_case
+from distplan.problems import PROBLEMS, default_problem
+from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
+
+DEFAULT_ISLANDS = 4  # not the core count: the answer must not depend on the machine
+MIGRATION = "migration"
+
+
+class Request(Settings):
+    """The options of `solve` that decide its result."""
+
+    case: str
+    problem: str | None = None
+    scenario: str | None = None
+    algorithm: str = "auto"
+    """Several, separated by commas, are dealt to the islands in turn."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    islands: int = Field(DEFAULT_ISLANDS, ge=1, le=4096)
+    population: int | None = Field(None, ge=1)
+    budget: int | None = Field(None, ge=1)
+    time_limit: float | None = Field(None, gt=0)
+    settings: dict[str, Any] = {}
+    """The problem's by name; a search's as 'ga.tournament_size' or 'migration.topology'."""
+
+    @property
+    def problem_settings(self) -> dict[str, Any]:
+        return {key: value for key, value in self.settings.items() if "." not in key}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem, with what it was built from."""
+
+    case: Case
+    name: str
+    scenario: str | None
+    settings: Settings
+    problem: Problem
+
+
+def set_up(request: Request, folder: Path = Path(), origin: str = "--set") -> Setup:
+    """A relative case path starts at `folder`. `origin` is where the request's settings stand."""
+    case = open_case(request.case, folder)
+    name = request.problem or case.manifest.problem or default_problem(case)
+    factory, manifest = PROBLEMS[name], case.manifest
+    scenario = request.scenario or manifest.scenario
+    if scenario is not None and scenario not in manifest.scenarios:
+        raise InputError(unknown("scenario", scenario, manifest.scenarios))
+    layers = {
+        f"{MANIFEST} [settings]": manifest.settings,
+        f"{MANIFEST} [scenarios.{scenario}]": manifest.scenarios.get(scenario or "", {}),
+    }
+    settings_type = getattr(factory, "Settings", Settings)
+    if manifest.problem not in (None, name):  # a case written for another problem
+        known = settings_type.model_fields
+        layers = {
+            place: {k: v for k, v in layer.items() if k in known} for place, layer in layers.items()
+        }
+    layers[origin] = request.problem_settings
+    values = {key: value for layer in layers.values() for key, value in layer.items()}
+    origins = {key: place for place, layer in layers.items() for key in layer}
+    faults = Faults()
+    with faults.collecting():
+        settings = settings_type.parse(values, origins)
+    if faults:
+        _add_faults_in_tables(factory, case, values, faults)
+    faults.raise_if_any()
+    return Setup(case, name, scenario, settings, factory(case, settings))
+
+
+def _add_faults_in_tables(factory: Any, case: Case, values: dict[str, Any], faults: Faults) -> None:
+    """Where settings are merely unknown, the tables can still be checked in the same go."""
+    settings_type = getattr(factory, "Settings", Settings)
+    try:
+        settings = settings_type.parse(
+            {k: v for k, v in values.items() if k in settings_type.model_fields}
+        )
+    except InputError:
+        return
+    with faults.collecting():
+        factory(case, settings)
+
+
+def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSpec:
+    names = [name.strip() for name in request.algorithm.split(",")]
+    by_owner: dict[str, dict[str, Any]] = defaultdict(dict)
+    faults = Faults()
+    for key, value in request.settings.items():
+        owner, dot, parameter = key.partition(".")
+        if dot and owner not in (MIGRATION, *ALGORITHMS):
+            faults.append(
+                f"{origin}: in '{key}', {unknown('algorithm', owner, [MIGRATION, *ALGORITHMS])}"
+            )
+        elif dot:
+            by_owner[owner][parameter] = value
+    if len(names) > request.islands:
+        faults.append(f"{len(names)} algorithms need as many islands; there are {request.islands}")
+    specs: dict[str, AlgorithmSpec] = {}
+    for name in dict.fromkeys([*names, *(owner for owner in by_owner if owner != MIGRATION)]):
+        with faults.collecting():
+            specs[name] = _algorithm(
+                name, by_owner[name], request.population if name in names else None, origin
+            )
+            if name in names:
+                _check_pairing(specs[name], setup)
+    with faults.collecting():
+        migration = Migration.parse(by_owner[MIGRATION], f"{origin} {MIGRATION}")
+    faults.raise_if_any()
+    algorithms = tuple(specs[name] for name in names)
+    return TrialSpec(
+        setup.problem,
+        algorithms,
+        request.seed,
+        request.islands,
+        request.budget,
+        request.time_limit,
+        migration,
+    )
+
+
+def search_settings(spec: TrialSpec) -> dict[str, Any]:
+    owners = {algorithm.name: algorithm.parameters for algorithm in spec.algorithms}
+    named = {
+        f"{owner}.{key}": value
+        for owner, parameters in {**owners, MIGRATION: spec.migration}.items()
+        for key, value in parameters.model_dump(mode="json").items()
+    }
+    return {"budget": spec.budget, "time_limit": spec.time_limit_s, **named}
+
+
+def search_digest(setup: Setup, spec: TrialSpec) -> str:
+    """Of all that decides a trial's result but its seed, the case's content included.
+
+    Defaults are left out, so that a setting added in a later release changes no digest.
+    """
+
+    def chosen(settings: Settings) -> dict[str, Any]:
+        return settings.model_dump(mode="json", exclude_defaults=True)
+
+    inputs = {
+        "case": [setup.case.name, setup.case.digest()],
+        "problem": [setup.name, setup.scenario, chosen(setup.settings)],
+        "algorithms": [
+            [algorithm.name, chosen(algorithm.parameters)] for algorithm in spec.algorithms
+        ],
+        "search": [spec.islands, spec.budget, spec.time_limit_s, chosen(spec.migration)],
+    }
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def compile_problem(setup: Setup) -> None:
+    if isinstance(setup.problem, Compiling):
+        setup.problem.compile()
+
+
+def _algorithm(
+    name: str, values: Mapping[str, Any], population: int | None, origin: str
+) -> AlgorithmSpec:
+    factory = ALGORITHMS[name]
+    parameters = getattr(factory, "Parameters", Settings)
+    if population is not None and "population" in parameters.model_fields:
+        values = {"population": population, **values}
+    return AlgorithmSpec(name, factory, parameters.parse(values, f"{origin} {name}"))
+
+
+def _check_pairing(spec: AlgorithmSpec, setup: Setup) -> None:
+    for ability in getattr(spec.factory, "needs", ()):
+        if not isinstance(setup.problem, ability):
+            wanted = (inspect.getdoc(ability) or ability.__name__).partition("\n")[0]
+            raise InputError(
+                f"algorithm '{spec.name}' cannot search problem '{setup.name}'. It needs one that "
+                f"{wanted[0].lower()}{wanted[1:]} Choose another, such as auto."
+            )
+    spec.factory(setup.problem, spec.parameters)  # it may have objections of its own

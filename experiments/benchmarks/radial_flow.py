@@ -1,0 +1,96 @@
+"""Radial load flows per second on pandapower's case33bw, a new topology per plan, one thread each.
+
+Plans are random spanning trees. Those in which a voltage falls below 0.7 pu are left out: no
+planner would look at them, and the peers do not converge on all of them. Every solver runs to
+1e-8 and returns voltages and line results, and they are compared before anything is timed.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from collections.abc import Callable
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+from common import best_seconds, show
+from peers import GridModelPeer
+
+from distplan.core.arrays import Bools, Floats
+from distplan.core.network import Branch, Buses, Line, LineType, Network
+from distplan.physics.grid import switched_grid, switched_rows
+from distplan.physics.radial import radial_flows
+from distplan.physics.topology import branch_ends, spanning_forest
+
+PLANS = 4000
+PANDAPOWER_PLANS = 40
+LOWEST_PU = 0.7
+
+
+def network_of(net: pp.pandapowerNet) -> Network:
+    nothing, ids = np.zeros(len(net.bus), complex), [str(bus) for bus in net.bus.index]
+    load_kva = nothing.copy()
+    load_kva[net.load.bus] = 1000 * (net.load.p_mw + 1j * net.load.q_mvar)
+    source_pu = 1.0 * net.bus.index.isin(net.ext_grid.bus)
+    buses = Buses(
+        ids, net.bus.vn_kv.to_numpy(), source_pu, load_kva, *[nothing] * 3, *[nothing.real] * 2, {}
+    )
+    branches = []
+    for row in net.line.itertuples():
+        cable = LineType("", row.r_ohm_per_km, row.x_ohm_per_km, max_current_a=1000 * row.max_i_ka)
+        line = Line(id="", from_id="", to_id="", type=cable, length_km=row.length_km)
+        branches.append(Branch(row.from_bus, row.to_bus, (line,)))
+    return Network(buses, branches)
+
+
+def main() -> None:
+    net = pandapower.networks.case33bw()
+    network = network_of(net)
+    grid, demand_kva = switched_grid(network), network.buses.load_kva
+    rng, ends = np.random.default_rng(0), branch_ends(network)
+    orders = (rng.permutation(len(ends)) for _ in range(PLANS))
+    closed = np.array(
+        [spanning_forest(ends, network.buses.is_source, order)[0] for order in orders]
+    )
+    closed = closed[
+        (radial_flows(grid, switched_rows(closed), demand_kva).vm_pu > LOWEST_PU).all(axis=1)
+    ]
+
+    def by_distplan(plans: Bools) -> Floats:
+        return radial_flows(grid, switched_rows(plans), demand_kva).vm_pu
+
+    def by_pandapower(plans: Bools) -> Floats:
+        voltages = []
+        for plan in plans:
+            net.line["in_service"] = plan
+            pp.runpp(net)
+            voltages.append(net.res_bus.vm_pu.to_numpy().copy())
+        return np.array(voltages)
+
+    peer = GridModelPeer(network)
+    solvers: dict[str, tuple[Callable[[Bools], Floats], Bools]] = {
+        "distplan": (by_distplan, closed),
+        "power-grid-model, Newton-Raphson": (
+            lambda plans: peer.flows(plans, "newton_raphson")[0],
+            closed,
+        ),
+        "power-grid-model, iterative current": (
+            lambda plans: peer.flows(plans, "iterative_current")[0],
+            closed,
+        ),
+        "pandapower, with numba": (by_pandapower, closed[:PANDAPOWER_PLANS]),
+    }
+    rates = {}
+    for name, (solve, plans) in solvers.items():
+        np.testing.assert_allclose(solve(plans), by_distplan(plans), atol=1e-6, rtol=0)
+        rates[name] = len(plans) / best_seconds(lambda: solve(plans), 9)  # noqa: B023
+    rows = [
+        [name, 1e6 / rate, round(rate), rates["distplan"] / rate] for name, rate in rates.items()
+    ]
+    columns = ["Solver", "µs per flow", "Flows per second", "distplan is faster by"]
+    show(f"Radial load flow, case33bw, {len(closed):,} plans", columns, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from distplan.io.cases import shipped
+from distplan.physics.radial import radial_flows
+from distplan.problems.reinforcement.forecast import State
+from tests.support import generator, problem_for
+
+PLANS = 300
+
+
+def pandapower_twin(genomes, load_factor, generation_factor):
+    """All plans side by side, built from the CSV files without any of distplan's code."""
+    tables = {path.stem: pd.read_csv(path) for path in (shipped("data") / "grond31").glob("*.csv")}
+    buses, cables = tables["buses"], tables["cables"].set_index("cable")
+    routes = pd.concat([tables["branches"], tables["candidates"]], ignore_index=True)
+    net = pp.create_empty_network()
+    nodes = pp.create_buses(net, len(genomes) * len(buses), 10.0)
+    for source in nodes[:: len(buses)]:
+        pp.create_ext_grid(net, source)
+    p_kw = buses.p_kw * load_factor - buses.dg_p_kw * generation_factor
+    q_kvar = buses.q_kvar * load_factor - buses.dg_q_kvar * generation_factor
+    pp.create_loads(
+        net, nodes, np.tile(p_kw, len(genomes)) / 1e3, np.tile(q_kvar, len(genomes)) / 1e3
+    )
+    plan, route = np.nonzero(genomes > 0)
+    # An existing route's options are its own cable, 3, and then the others.
+    options = np.where(
+        route < 32, np.array([0, 3, 1, 2, 4, 5])[genomes[plan, route]], genomes[plan, route]
+    )
+    laid, used = cables.loc[options], routes.iloc[route]
+    pp.create_lines_from_parameters(
+        net,
+        used.from_bus.to_numpy() - 1 + plan * len(buses),
+        used.to_bus.to_numpy() - 1 + plan * len(buses),
+        used.length_m.to_numpy() / 1e3,
+        laid.r_ohm_per_km.to_numpy(),
+        laid.x_ohm_per_km.to_numpy(),
+        laid.c_uf_per_km.to_numpy() * 1e3,
+        laid.i_nom_a.to_numpy() / 1e3,
+    )
+    pp.runpp(net, numba=False, tolerance_mva=1e-10)
+    return net, plan, route
+
+
+@pytest.mark.parametrize(
+    ("state", "load_factor", "generation_factor"),
+    [(State(30, False), 1.02**30, 0), (State(0, True), 0.25, 1)],
+)
+def test_random_radial_plans_agree_with_pandapower(state, load_factor, generation_factor):
+    problem = problem_for("grond31")
+    genomes, model = problem.sample(PLANS, generator()), problem.study.model
+    flows = radial_flows(
+        model.grid, model.routes["zero_row"] + genomes, problem.study.forecast.demand_kva(state)
+    )
+    net, plan, route = pandapower_twin(genomes, load_factor, generation_factor)
+    assert flows.solved.all()
+    assert len(np.unique(genomes > 0, axis=0)) > 0.95 * PLANS
+    np.testing.assert_allclose(flows.vm_pu.ravel(), net.res_bus.vm_pu, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(
+        flows.loss_kw, np.bincount(plan, net.res_line.pl_mw) * 1e3, rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        100 * flows.loading[plan, route], net.res_line.loading_percent, atol=1e-4
+    )
+
+
+def test_loops_cut_off_buses_and_collapse_do_not_lose_the_batch():
+    problem = problem_for("grond31")
+    model, genomes = problem.study.model, np.tile(problem.existing(), (3, 1))
+    genomes[0, 10], genomes[1, 0] = 1, -1
+    plans, demand_kva = (
+        model.routes["zero_row"] + genomes,
+        problem.study.forecast.demand_kva(State(0, False)),
+    )
+    flows = radial_flows(model.grid, plans, demand_kva)
+    assert flows.solved.tolist() == [False, False, True]
+    assert flows.loss_kw[2] == pytest.approx(49.934, abs=5e-4)
+    assert not radial_flows(model.grid, plans, 100 * demand_kva).solved.any()

@@ -1,0 +1,40 @@
+"""Shorthands that many tests use."""
+
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+
+from distplan.io.cases import SEARCH_PATH_VARIABLE, named_cases
+from distplan.workflows.request import Request, set_up
+
+DISTPLAN = [sys.executable, "-m", "distplan"]
+
+
+def need_case(name):
+    if name not in named_cases():
+        pytest.skip(f"{name} may not be redistributed; put it on {SEARCH_PATH_VARIABLE}")
+
+
+@cache
+def problem_for(case, scenario=None, problem=None, **settings):
+    request = Request(case=str(case), scenario=scenario, problem=problem, settings=settings)
+    return set_up(request).problem
+
+
+def generator(seed=0):
+    return np.random.default_rng(seed)
+
+
+def replace_in(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def run_distplan(*arguments, **options):
+    """In a process of its own, as a user would."""
+    command = [*DISTPLAN, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
