@@ -48,19 +48,17 @@ def _sweep(tree: Tree, demand: Complexes, loss_share: float) -> tuple[float, flo
     nodes = tree.nodes
     sources, count = np.uint64(tree.counts[0]), np.uint64(tree.counts[1])
     # Unsigned indices spare numba's test for negative ones.
-    for index in range(count):
-        node = nodes[index]
-        drawn = demand[np.uint32(node.bus)]
-        node.p = drawn.real + node.g * node.v2
-        node.q = drawn.imag - node.b * node.v2
     for back in range(count - sources):
         node = nodes[count - back - np.uint64(1)]
-        parent = nodes[np.uint32(node.parent)]
-        p, q = node.p, node.q
-        i2 = (p * p + q * q) * (loss_share / node.v2)
-        node.i2 = i2
-        parent.p = (parent.p + p) + node.r * i2
-        parent.q = (parent.q + q) + node.x * i2
+        parent, drawn = nodes[np.uint32(node.parent)], demand[np.uint32(node.bus)]
+        p = (drawn.real + node.g * node.v2) + node.p_onward
+        q = (drawn.imag - node.b * node.v2) + node.q_onward
+        node.p, node.q, node.p_onward, node.q_onward = p, q, 0.0, 0.0
+        # Grouped so that little waits for p and q: they chain from node to node.
+        squared, per_v2 = p * p + q * q, loss_share / node.v2
+        node.i2 = squared * per_v2
+        parent.p_onward = (parent.p_onward + p) + (node.r * per_v2) * squared
+        parent.q_onward = (parent.q_onward + q) + (node.x * per_v2) * squared
     change, lowest_v2 = 0.0, 1.0
     for index in range(sources, count):
         node = nodes[index]
@@ -86,15 +84,15 @@ def loss(grid: Grid, tree: Tree) -> float:
 @inlined
 def squared_loading(grid: Grid, tree: Tree, index: int) -> float:
     """Current over rating, squared, at the most loaded terminal of a node's branch."""
-    node = tree.nodes[index]
-    form = grid.forms[node.row]
+    node = tree.nodes[np.uint32(index)]
+    form = grid.forms[np.uint32(node.row)]
     v2, conjugate_power = node.v2, complex(node.p, -node.q)
     if node.parent_end != FROM:
         v2 = tree.nodes[node.parent].v2
         conjugate_power = complex(-node.p - node.r * node.i2, node.q + node.x * node.i2)
     v2 = max(v2, COLLAPSED_V2)
     highest = 0.0
-    for at in range(form.first_gauge, form.last_gauge):
+    for at in range(np.uint32(form.first_gauge), np.uint32(form.last_gauge)):
         gauge = grid.gauges[at]
         reading = gauge.per_volt * v2 + gauge.per_amp * conjugate_power
         highest = max(highest, reading.real**2 + reading.imag**2)

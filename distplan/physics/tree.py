@@ -1,6 +1,6 @@
 """The supplied part of a plan, as a forest grown breadth first from the sources."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ NODE = np.dtype(
         ("b", np.float64),
         ("p", np.float64),  # arriving through the series impedance
         ("q", np.float64),
+        ("p_onward", np.float64),  # summed up during a sweep; zero between sweeps
+        ("q_onward", np.float64),
         ("i2", np.float64),  # squared series current
         ("v2", np.float64),  # squared voltage
     ],
@@ -44,7 +46,7 @@ class Tree(NamedTuple):
 @kernel
 def new_tree(grid: Grid) -> Tree:
     buses = len(grid.shunt)
-    return Tree(np.zeros(buses, NODE), np.full(buses, NONE, np.int64), np.zeros(2, np.int64))
+    return Tree(np.zeros(buses + 1, NODE), np.full(buses, NONE, np.int64), np.zeros(2, np.int64))
 
 
 @leaf
@@ -79,20 +81,11 @@ def plant(grid: Grid, tree: Tree, bus: int) -> int:
 
 @inlined
 def attach(grid: Grid, tree: Tree, parent: int, branch: int, row: int, parent_end: int) -> None:
-    """Hang the far end of a branch from `parent`, at its no-load voltage."""
+    """Hang the far end of a branch from `parent`, for `spread` to go on from."""
     index = tree.counts[1]
-    node, form = tree.nodes[index], grid.forms[row]
+    node = tree.nodes[index]
     node.bus = grid.ends[branch, 1 - parent_end]
     node.parent, node.branch, node.row, node.parent_end = parent, branch, row, parent_end
-    node.r, node.x, node.gain = form.r, form.x, 1.0
-    if form.ratio_squared != 1.0:
-        if parent_end == FROM:
-            node.gain = 1.0 / form.ratio_squared
-        else:
-            node.gain = form.ratio_squared
-            node.r *= node.gain
-            node.x *= node.gain
-    node.v2 = tree.nodes[parent].v2 * node.gain
     tree.node_of[node.bus] = index
     tree.counts[1] = index + 1
 
@@ -100,24 +93,47 @@ def attach(grid: Grid, tree: Tree, parent: int, branch: int, row: int, parent_en
 @leaf
 def spread(grid: Grid, rows: Ints, tree: Tree, first_node: int) -> int:
     """Follow closed branches outwards from `first_node` and all later nodes. Counts loops."""
-    loop_ends = 0
-    index = first_node
-    while index < tree.counts[1]:
-        node = tree.nodes[index]
-        shunt = grid.shunt[node.bus]
-        for at in range(grid.first_incidence[node.bus], grid.first_incidence[node.bus + 1]):
-            link = grid.incidences[at]
-            row = rows[link.branch]
-            form = grid.forms[row]
-            shunt += form.shunt[link.end]
-            if form.conducts & (link.branch != node.branch):
-                if tree.node_of[link.far_bus] == NONE:
-                    attach(grid, tree, index, link.branch, row, link.end)
-                else:
-                    loop_ends += 1
-        node.g, node.b = shunt.real, shunt.imag
-        index += 1
+    nodes, node_of = tree.nodes, tree.node_of
+    # Unsigned indices spare numba's test for negative ones.
+    index, count, loop_ends = np.uint64(first_node), np.uint64(tree.counts[1]), 0
+    while index < count:
+        node = nodes[index]
+        bus, came_by = np.uint64(node.bus), node.branch
+        shunt = grid.shunt[bus]
+        for at in range(grid.first_incidence[bus], grid.first_incidence[bus + np.uint64(1)]):
+            link = grid.incidences[np.uint64(at)]
+            row, far_bus = rows[np.uint32(link.branch)], np.uint32(link.far_bus)
+            form = grid.forms[np.uint32(row)]
+            shunt += form.shunt[np.uint32(link.end)]
+            # The next node is always written but only sometimes kept: a topology that is new
+            # each time would have the processor guess wrong at every `if`.
+            leads_on, is_new = form.conducts & (link.branch != came_by), node_of[far_bus] == NONE
+            child = nodes[count]
+            child.bus, child.parent, child.branch = far_bus, index, link.branch
+            child.row, child.parent_end = row, link.end
+            node_of[far_bus] += (np.int64(count) - NONE) * (leads_on & is_new)
+            count += np.uint64(leads_on & is_new)
+            loop_ends += leads_on & (not is_new)
+        node.g, node.b, node.p_onward, node.q_onward = shunt.real, shunt.imag, 0.0, 0.0
+        if node.parent != NONE:
+            _set_series(grid.forms[np.uint32(node.row)], node, nodes[np.uint32(node.parent)].v2)
+        index += np.uint64(1)
+    tree.counts[1] = count
     return loop_ends // 2
+
+
+@inlined
+def _set_series(form: Any, node: Any, parent_v2: float) -> None:
+    """The impedance as the node sees it, and its no-load voltage."""
+    node.r, node.x, node.gain = form.r, form.x, 1.0
+    if form.ratio_squared != 1.0:
+        if node.parent_end == FROM:
+            node.gain = 1.0 / form.ratio_squared
+        else:
+            node.gain = form.ratio_squared
+            node.r *= node.gain
+            node.x *= node.gain
+    node.v2 = parent_v2 * node.gain
 
 
 @inlined

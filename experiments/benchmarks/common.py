@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from time import perf_counter
 
@@ -12,10 +12,10 @@ from distplan.core.plan import Cell, Table
 from distplan.report.terminal import print_table
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The quickest of several runs, after one to warm up."""
-    work()
-    return min(seconds(work) for _ in range(repeats))
+def best_seconds(works: Mapping[str, Callable[[], object]], rounds: int = 9) -> dict[str, float]:
+    """The quickest run of each. They take turns, so that a slow spell of the machine hits all."""
+    times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min(round_[name] for round_ in times) for name in works}
 
 
 def seconds(work: Callable[[], object]) -> float:

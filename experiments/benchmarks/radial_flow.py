@@ -10,6 +10,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -24,7 +25,7 @@ from distplan.physics.radial import radial_flows
 from distplan.physics.topology import branch_ends, spanning_forest
 
 PLANS = 4000
-PANDAPOWER_PLANS = 40
+PANDAPOWER_PLANS = 15
 LOWEST_PU = 0.7
 
 
@@ -81,12 +82,13 @@ def main() -> None:
         ),
         "pandapower, with numba": (by_pandapower, closed[:PANDAPOWER_PLANS]),
     }
-    rates = {}
-    for name, (solve, plans) in solvers.items():
+    for solve, plans in solvers.values():
         np.testing.assert_allclose(solve(plans), by_distplan(plans), atol=1e-6, rtol=0)
-        rates[name] = len(plans) / best_seconds(lambda: solve(plans), 9)  # noqa: B023
+    times = best_seconds({name: partial(*solver) for name, solver in solvers.items()}, rounds=15)
+    rates = {name: len(plans) / times[name] for name, (_, plans) in solvers.items()}
     rows = [
-        [name, 1e6 / rate, round(rate), rates["distplan"] / rate] for name, rate in rates.items()
+        [name, f"{1e6 / rate:,.1f}", round(rate), f"{rates['distplan'] / rate:,.1f}"]
+        for name, rate in rates.items()
     ]
     columns = ["Solver", "µs per flow", "Flows per second", "distplan is faster by"]
     show(f"Radial load flow, case33bw, {len(closed):,} plans", columns, rows)

@@ -21,7 +21,8 @@ algorithm = ["gomea", "ils"]
 population = [8, 16]
 scenario = ["classic", "smart"]
 """
-CONTRACT = "trial_id case problem scenario algorithm population islands seed status objective feasible evaluations seconds plan"
+CONTRACT = """trial_id case problem scenario algorithm population islands seed status objective
+    feasible evaluations seconds plan"""
 
 
 @pytest.fixture(scope="module")

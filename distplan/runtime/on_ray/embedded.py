@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-import psutil  # type: ignore[import-untyped]
+import psutil
 import ray
 from ray._private import ray_constants, utils
 from ray._private.node import Node
@@ -93,6 +93,7 @@ def _start(scratch: str) -> None:
     inherited = {
         "RAY_ADDRESS": None,
         "RAY_USAGE_STATS_ENABLED": "0",
+        "PYTHONBREAKPOINT": None,  # listed so that it is restored: Ray points it at its debugger
         "RAY_enable_metrics_collection": "0",
         # Evaluation tasks would otherwise lose their warm processes after an idle second.
         "RAY_idle_worker_killing_time_threshold_ms": "600000",

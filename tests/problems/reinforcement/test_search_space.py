@@ -23,13 +23,16 @@ def test_moves_and_repair_keep_plans_radial_and_within_the_rules(rules):
         assert all(map(lambda route, value: route.allows(value), problem.study.routes, genome))
 
 
-def test_repair_makes_most_plans_feasible_and_keeps_their_topology():
+def test_repair_makes_plans_feasible_where_cables_can_and_keeps_their_topology():
     problem = problem_for("grond31")
     moved = wander(problem, 300, steps=2)
     repaired = problem.repair(moved)
     assert (np.sign(repaired) == np.sign(moved)).all()
     assert (problem.evaluate(moved).violation == 0).mean() < 0.2
-    assert (problem.evaluate(repaired).violation == 0).mean() > 0.7
+    thickest = np.sign(moved) * problem.genes.upper
+    repairable = problem.evaluate(thickest).violation == 0
+    assert repairable.mean() > 0.5
+    assert (problem.evaluate(repaired[repairable]).violation == 0).mean() > 0.95
 
 
 def test_the_quick_verdict_is_that_of_the_full_survey_and_of_pandapower():

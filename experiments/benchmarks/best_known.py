@@ -1,0 +1,55 @@
+"""How often `auto`, with no options, reaches the best known plan. Usage: best_known.py [NAME...]
+
+The values below are only compared against. Cases that are not to be found are skipped.
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from common import show
+
+from distplan.api.running import run_into
+from distplan.experiment.definition import parse_experiment
+from distplan.io.cases import named_cases
+
+SEEDS = 20
+
+
+class Target(NamedTuple):
+    case: str
+    at_most: float
+    scenario: str | None = None
+    settings: dict[str, Any] = {}
+
+
+TARGETS = [
+    Target("grond31", 217_700, "classic", {"rules": "A"}),
+    Target("grond31", 220_700, "classic", {"rules": "B"}),
+    Target("grond31", 149_900, "smart", {"rules": "B"}),
+]
+
+
+def measure(target: Target) -> list[Any]:
+    document = {"case": target.case, "scenario": target.scenario, "settings": target.settings}
+    experiment = parse_experiment(document | {"seeds": SEEDS}, Path("best_known.toml"))
+    with TemporaryDirectory() as folder:
+        trials = run_into(Path(folder), experiment, local=False, address=None, progress=True).trials
+    hits = (trials.audited & (trials.objective <= target.at_most)).sum()
+    settings = (f"{key}={value}" for key, value in target.settings.items())
+    return [
+        " ".join(filter(None, [target.case, target.scenario, *settings])),
+        f"{target.at_most:,}",
+        f"{trials.objective[trials.audited].min():,.3f}",
+        f"{hits} of {SEEDS}",
+        int(trials.evaluations.median()),
+        float(trials.seconds.median()),
+    ]
+
+
+if __name__ == "__main__":
+    wanted = set(sys.argv[1:] or named_cases()) & set(named_cases())
+    rows = [measure(target) for target in TARGETS if target.case in wanted]
+    columns = ["Case", "Target", "Best", "Reached", "Median evaluations", "Median seconds"]
+    show("auto against the best known plans", columns, rows)
