@@ -1,7 +1,7 @@
 """One search, from a case to its files."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ from distplan.core.errors import DistplanError
 from distplan.core.problem import Exporting
 from distplan.core.result import Result
 from distplan.io.files import write_atomically
-from distplan.io.folders import holding, refuse_other_work
+from distplan.io.folders import holding, numbered_folders, refuse_other_work
 from distplan.report import REPORT_FILE
 from distplan.report.cells import format_quantity
 from distplan.report.progress import Bar, progress_bar
 from distplan.runtime import Placement, Trial, drive, open_executor
 from distplan.runtime.executor import EvaluationMode
+from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
 from distplan.workflows.conclusion import conclude
 from distplan.workflows.request import (
     DEFAULT_ISLANDS,
@@ -64,32 +65,77 @@ def solve(
         "budget": budget,
         "time_limit": time_limit,
     }
-    request, placement = Request.parse(options), Placement(local, address, evaluate)
     folder = None if out is None else Path(out)
+    return solve_request(
+        Request.parse(options), Placement(local, address, evaluate), folder, progress
+    )
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, passed on once the best plan so far is written."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+def default_folder(request: Request) -> Path:
+    """Where the same request was left unfinished, or else a new folder."""
+    folders = numbered_folders(Path(request.case).resolve().stem)
+    return next(f for f in folders if not f.exists() or is_checkpoint_of(f, request))
+
+
+def solve_request(
+    request: Request, placement: Placement, folder: Path | None, progress: bool
+) -> Result:
     with holding(folder) if folder else nullcontext(), progress_bar(progress) as bar:
-        if folder:
+        if folder and not (folder / CHECKPOINT_FILE).exists():
             refuse_other_work(folder)
         bar.show(PREPARING)
         setup = set_up(request)
-        trial = Trial(plan_trial(setup, request))
+        spec = plan_trial(setup, request)
+        checkpoint = Checkpoint(folder, request, setup, spec) if folder else None
+        trial = checkpoint.trial() if checkpoint else Trial(spec)
         compile_problem(setup)
-        _search(setup, trial, placement, bar)
-        bar.show("Auditing the plan")
-        result = conclude(setup, trial.spec, trial.outcome())
-        if folder:
-            bar.show("Writing the report")
-            _write(folder, setup, trial, result)
+        try:
+            _search(setup, trial, placement, checkpoint, bar)
+        except KeyboardInterrupt:
+            if not (folder and trial.epochs):
+                raise
+            raise Interrupted(_finish(setup, trial, folder, bar)) from None
+        with _saving_on_failure(checkpoint, trial):
+            result = _finish(setup, trial, folder, bar)
+        if checkpoint:
+            checkpoint.discard()
     return result
 
 
-def _search(setup: Setup, trial: Trial, placement: Placement, bar: Bar) -> None:
+def _search(
+    setup: Setup, trial: Trial, placement: Placement, checkpoint: Checkpoint | None, bar: Bar
+) -> None:
     bar.show("Searching" if placement.local else "Starting Ray")
-    with open_executor(placement) as executor, closing(drive([trial], executor)) as epochs:
+    with (
+        _saving_on_failure(checkpoint, trial),
+        open_executor(placement) as executor,
+        closing(drive([trial], executor)) as epochs,
+    ):
         bar.show("Searching")
         for _ in epochs:
             _show_progress(setup, trial, bar)
+            if checkpoint:
+                checkpoint.save_when_due(trial)
     if trial.error is not None:
         raise DistplanError(f"the search failed: {trial.traceback or trial.error}")
+
+
+@contextmanager
+def _saving_on_failure(checkpoint: Checkpoint | None, trial: Trial) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        if checkpoint:
+            with suppress(DistplanError):  # the first error is the one to report
+                checkpoint.save(trial)
+        raise
 
 
 def _show_progress(setup: Setup, trial: Trial, bar: Bar) -> None:
@@ -103,10 +149,17 @@ def _show_progress(setup: Setup, trial: Trial, bar: Bar) -> None:
     bar.show(f"{trial.evaluations:,} evaluations, {standing}", share)
 
 
-def _write(folder: Path, setup: Setup, trial: Trial, result: Result) -> None:
-    from distplan.report.solve_page import render_solve_page
+def _finish(setup: Setup, trial: Trial, folder: Path | None, bar: Bar) -> Result:
+    bar.show("Auditing the plan")
+    outcome = trial.outcome()
+    result = conclude(setup, trial.spec, outcome)
+    if folder:
+        from distplan.report.solve_page import render_solve_page
 
-    genome = trial.outcome().best.genomes[0]
-    exports = setup.problem.export(genome) if isinstance(setup.problem, Exporting) else {}
-    write_result(folder, result, exports)
-    write_atomically(folder / REPORT_FILE, render_solve_page(result))
+        bar.show("Writing the report")
+        problem, genome = setup.problem, outcome.best.genomes[0]
+        write_result(
+            folder, result, problem.export(genome) if isinstance(problem, Exporting) else {}
+        )
+        write_atomically(folder / REPORT_FILE, render_solve_page(result))
+    return result

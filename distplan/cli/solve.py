@@ -1,6 +1,5 @@
 """distplan solve"""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -38,30 +37,30 @@ def command(
     out: options.Out = None,
 ) -> None:
     """Find the cheapest plan for a case, audit it, and write a report."""
-    from distplan.api.solving import solve
-    from distplan.io.folders import unused_folder
+    from distplan.api.solving import Interrupted, default_folder, solve_request
     from distplan.report import REPORT_FILE
     from distplan.report.terminal import print_line, print_result
+    from distplan.runtime import Placement
+    from distplan.workflows.request import Request
 
-    folder = out or unused_folder(Path(case).resolve().stem)
-    result = solve(
-        case,
-        problem=problem,
-        algorithm=algorithm,
-        scenario=scenario,
-        settings=options.parse_assignments(assignments),
-        seed=seed,
-        islands=islands,
-        population=population,
-        budget=budget,
-        time_limit=time_limit,
-        local=local,
-        address=address,
-        evaluate=evaluate,
-        out=folder,
-        progress=True,
+    search = {"algorithm": algorithm, "seed": seed, "islands": islands, "population": population}
+    limits = {"budget": budget, "time_limit": time_limit}
+    subject = {"case": case, "problem": problem, "scenario": scenario}
+    request = Request.parse(
+        subject | search | limits | {"settings": options.parse_assignments(assignments)}
     )
-    console = Console()
+    folder, console = out or default_folder(request), Console()
+    try:
+        result = solve_request(request, Placement(local, address, evaluate), folder, progress=True)
+        status = 0 if result.feasible else options.INFEASIBLE
+    except Interrupted as interruption:
+        result, status = interruption.result, options.FAILED
     print_result(result, console)
+    if status == options.FAILED:
+        print_line(
+            "\nThis is the best plan so far. The same command again continues the search.",
+            console,
+            "yellow",
+        )
     print_line(f"\nReport: {(folder / REPORT_FILE).resolve()}", console, "bold")
-    raise typer.Exit(0 if result.feasible else options.INFEASIBLE)
+    raise typer.Exit(status)

@@ -122,7 +122,7 @@ class Branch:
         return max((e.length_km for e in self.elements if isinstance(e, Line)), default=0.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Network:
     buses: Buses
     branches: list[Branch]

@@ -28,10 +28,9 @@ def refuse_other_work(folder: Path) -> None:
         )
 
 
-def unused_folder(name: str) -> Path:
-    """results/NAME, or else results/NAME-2, and so on."""
-    folders = (RESULTS_ROOT / (name if n == 1 else f"{name}-{n}") for n in count(1))
-    return next(folder for folder in folders if not folder.exists())
+def numbered_folders(name: str) -> Iterator[Path]:
+    """results/NAME, results/NAME-2, and so on."""
+    return (RESULTS_ROOT / (name if n == 1 else f"{name}-{n}") for n in count(1))
 
 
 @contextmanager

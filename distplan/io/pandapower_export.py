@@ -1,6 +1,8 @@
 """A network as pandapower's, and a plan's changes applied to it. Imports pandapower: load late."""
 
+import copy
 import json
+from functools import lru_cache
 from math import isfinite
 from typing import Any
 
@@ -19,26 +21,30 @@ TABLES = {"line": "line", "transformer": "trafo", "switch": "switch"}
 
 
 class PlannedNet:
-    """The pandapower form of `before`, changed branch by branch into `after`.
+    """A network in pandapower's form. A user's own file keeps its indices, names and tables."""
 
-    A user's own file keeps its indices, names and other tables. Branches that `after` adds
-    follow those of `before`.
-    """
-
-    def __init__(self, before: Network, after: Network) -> None:
-        self._network = before
-        if before.pandapower_json is None:
-            self.bus_index = _indices(before.buses.ids)
-            self.net, self.keys = self._build(before)
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        if network.pandapower_json is None:
+            self.bus_index = _indices(network.buses.ids)
+            self.net, self.keys = self._build(network)
         else:
-            self.net = pp.from_json_string(before.pandapower_json, convert=True)
-            self.bus_index = {name: int(name) for name in before.buses.position}
-            self.keys = [[(TABLES[e.kind], int(e.id)) for e in b.elements] for b in before.branches]
+            self.net = pp.from_json_string(network.pandapower_json, convert=True)
+            self.bus_index = {name: int(name) for name in network.buses.position}
+            self.keys = [
+                [(TABLES[e.kind], int(e.id)) for e in b.elements] for b in network.branches
+            ]
+
+    def changed_into(self, after: Network) -> "PlannedNet":
+        """A copy, changed branch by branch. Branches that `after` adds follow the present ones."""
+        planned, before = copy.copy(self), self._network
+        planned.net, planned.keys = copy.deepcopy(self.net), list(self.keys)
         for at, branch in enumerate(after.branches):
             if at >= len(before.branches):
-                self.keys.append([self._add_line(branch, line) for line in branch.elements])
+                planned.keys.append([planned._add_line(branch, line) for line in branch.elements])
             elif branch != before.branches[at]:
-                self._change(self.keys[at], before.branches[at], branch)
+                planned._change(planned.keys[at], before.branches[at], branch)
+        return planned
 
     def to_json(self) -> str:
         # Results stored in the user's file describe the network before the plan.
@@ -167,6 +173,14 @@ class PlannedNet:
             if new.closed != old.closed:
                 for cell in switching(self.net, (table, index), new.closed):
                     self.net[cell[0]].loc[cell[1], cell[2]] = new.closed
+
+
+def planned_net(before: Network, after: Network) -> PlannedNet:
+    return _unchanged(before).changed_into(after)
+
+
+# An experiment audits many plans of one network, and building it takes longer than an audit.
+_unchanged = lru_cache(maxsize=8)(PlannedNet)
 
 
 def switches_of(net: Net, key: Key) -> list[int]:

@@ -5,6 +5,7 @@ from itertools import count
 
 from distplan.runtime.epoch import Answer
 from distplan.runtime.executor import Executor, Job
+from distplan.runtime.on_ray.overrides import uninterrupted
 from distplan.runtime.trial import Trial
 
 _serial_numbers = count()
@@ -37,7 +38,8 @@ def drive(trials: Iterable[Trial], executor: Executor) -> Generator[Trial, None,
             flight.answers[island] = answer
             if len(flight.answers) < flight.jobs:
                 continue
-            flight.trial.complete_epoch(flight.answers)
+            with uninterrupted():  # Ctrl-C must find the trial between two epochs
+                flight.trial.complete_epoch(flight.answers)
             if flight.trial.finished:
                 flights.pop(serial).forget_islands()
             else:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from distplan.core.errors import DistplanError
 from distplan.core.result import Improvement
@@ -28,33 +28,49 @@ class Outcome:
     migrations: list[Transfer]
 
 
+@dataclass
+class Standing:
+    """Where a trial stands between two epochs: all that it takes to continue."""
+
+    epochs: int = 0
+    seconds: float = 0.0
+    """Time spent searching: waiting for Ray to start or for other trials does not count."""
+    reports: dict[int, Report] = field(default_factory=dict)
+    """Each island's latest."""
+    arrivals: dict[int, Population] = field(default_factory=dict)
+    history: list[Improvement] = field(default_factory=list)
+    migrations: list[Transfer] = field(default_factory=list)
+
+
 class Trial:
     """Changes only when a whole epoch is in, so it is always in a state to continue from."""
 
-    def __init__(self, spec: TrialSpec) -> None:
+    def __init__(self, spec: TrialSpec, standing: Standing | None = None) -> None:
         self.spec = spec
-        self.epochs = 0
-        self.seconds = 0.0
-        """Time spent searching: waiting for Ray to start or for other trials does not count."""
+        self.standing = standing or Standing()
         self.error: str | None = None
         self.traceback: str | None = None
-        self._reports: dict[int, Report] = {}
-        self._arrivals: dict[int, Population] = {}
-        self._history: list[Improvement] = []
-        self._migrations: list[Transfer] = []
+
+    @property
+    def epochs(self) -> int:
+        return self.standing.epochs
+
+    @property
+    def seconds(self) -> float:
+        return self.standing.seconds
 
     @property
     def finished(self) -> bool:
-        stops = [report.stop for report in self._reports.values()]
+        stops = [report.stop for report in self.standing.reports.values()]
         return self.error is not None or (bool(stops) and all(stops))
 
     @property
     def evaluations(self) -> int:
-        return sum(report.snapshot.tally.evaluations for report in self._reports.values())
+        return sum(report.snapshot.tally.evaluations for report in self.standing.reports.values())
 
     @property
     def best(self) -> Population | None:
-        bests = [report.best for report in self._reports.values()]
+        bests = [report.best for report in self.standing.reports.values()]
         return Population.join(*bests).best() if bests else None
 
     def outcome(self) -> Outcome:
@@ -64,12 +80,16 @@ class Trial:
             raise DistplanError(f"the search has no result: {self.error or 'it has not begun'}")
         return Outcome(
             best=best,
-            population=Population.join(*(report.population for report in self._reports.values())),
+            population=Population.join(
+                *(report.population for report in self.standing.reports.values())
+            ),
             evaluations=self.evaluations,
             seconds=self.seconds,
             stopped_by=self._stopped_by(),
-            history=sorted(self._history, key=lambda found: (found.island, found.evaluations)),
-            migrations=list(self._migrations),
+            history=sorted(
+                self.standing.history, key=lambda found: (found.island, found.evaluations)
+            ),
+            migrations=list(self.standing.migrations),
         )
 
     def orders(self, cpus: int) -> list[Order]:
@@ -81,8 +101,8 @@ class Trial:
         return [
             Order(
                 island=self.spec.island(index),
-                snapshot=self._reports[index].snapshot if self._reports else None,
-                migrants=self._arrivals.get(index),
+                snapshot=self.standing.reports[index].snapshot if self.standing.reports else None,
+                migrants=self.standing.arrivals.get(index),
                 allowance_s=allowance_s,
             )
             for index in due
@@ -99,23 +119,29 @@ class Trial:
         seconds_by_host: dict[str, float] = defaultdict(float)
         for report in reports.values():
             seconds_by_host[report.host] += report.seconds
-            self._history += report.improvements
-        self._reports |= reports
-        self.seconds += max(seconds_by_host.values())
-        self.epochs += 1
-        self._arrivals = self._exchange() if self.spec.migrates and not self.finished else {}
+            self.standing.history += report.improvements
+        self.standing.reports |= reports
+        self.standing.seconds += max(seconds_by_host.values())
+        self.standing.epochs += 1
+        self.standing.arrivals = (
+            self._exchange() if self.spec.migrates and not self.finished else {}
+        )
 
     def _is_due(self, index: int) -> bool:
-        return not self._reports or self._reports[index].stop is None or index in self._arrivals
+        return (
+            not self.standing.reports
+            or self.standing.reports[index].stop is None
+            or index in self.standing.arrivals
+        )
 
     def _exchange(self) -> dict[int, Population]:
         migration = self.spec.migration
         emigrants = [
             choose_emigrants(report.population, migration.migrants)
-            for report in self._reports.values()
+            for report in self.standing.reports.values()
         ]
         arrivals = {}
-        for target, report in self._reports.items():
+        for target, report in self.standing.reports.items():
             if report.stop in (Stop.BUDGET, Stop.TIME_LIMIT):
                 continue
             sources = sources_of(target, migration.topology, self.spec.islands)
@@ -128,7 +154,7 @@ class Trial:
 
     def _record(self, source: int, target: int, migrants: Population) -> None:
         scores = migrants.scores
-        self._migrations += [
+        self.standing.migrations += [
             Transfer(self.epochs, source, target, float(objective), bool(violation == 0))
             for objective, violation in zip(scores.objective, scores.violation, strict=True)
         ]
@@ -136,6 +162,6 @@ class Trial:
     def _stopped_by(self) -> str:
         if not self.finished:
             return "interruption"
-        stops = {report.stop for report in self._reports.values()}
+        stops = {report.stop for report in self.standing.reports.values()}
         limits = [limit for limit in (Stop.TIME_LIMIT, Stop.BUDGET) if limit in stops]
         return (limits[0] if limits else Stop.CONVERGENCE).value

@@ -7,8 +7,9 @@ import pytest
 from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import InputError
 from distplan.problems import PROBLEMS
-from distplan.runtime import Trial
+from distplan.runtime import Trial, drive
 from distplan.runtime.executor import LocalExecutor
+from distplan.workflows.checkpoint import Checkpoint
 from distplan.workflows.request import Request, plan_trial, set_up
 from tests.toys import fingerprint, finish
 
@@ -41,7 +42,13 @@ def new_trial(request):
         plan_trial(setup, Request(**options))
     except InputError as refusal:
         pytest.skip(str(refusal))
-    return lambda **changes: Trial(plan_trial(setup, Request(**options | changes)))
+
+    def build(folder=None, **changes):
+        asked = Request(**options | changes)
+        spec = plan_trial(setup, asked)
+        return Checkpoint(folder, asked, setup, spec) if folder else Trial(spec)
+
+    return build
 
 
 def test_a_seed_gives_one_answer_within_the_budget(new_trial):
@@ -50,6 +57,13 @@ def test_a_seed_gives_one_answer_within_the_budget(new_trial):
     assert fingerprint(first) == fingerprint(second)
     assert first.evaluations <= BUDGET
     assert first.evaluations == BUDGET or first.outcome().stopped_by == "convergence"
+
+
+def test_a_search_resumed_after_every_epoch_ends_the_same(new_trial, tmp_path):
+    checkpoint = new_trial(tmp_path)
+    while not (trial := checkpoint.trial()).finished:
+        checkpoint.save(next(drive([trial], LocalExecutor())))
+    assert fingerprint(trial) == fingerprint(finish(new_trial(), LocalExecutor()))
 
 
 def test_reported_scores_are_true(new_trial):

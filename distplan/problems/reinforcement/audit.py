@@ -9,7 +9,7 @@ from distplan.core.arrays import Floats, Genome
 from distplan.core.errors import some
 from distplan.core.plan import Audit
 from distplan.io.pandapower_audit import SOLVER, Examiner
-from distplan.io.pandapower_export import Key, PlannedNet, switching
+from distplan.io.pandapower_export import Key, planned_net, switching
 from distplan.io.pandapower_flows import Situation, solve_situations
 from distplan.physics.radial import Limits
 from distplan.physics.tree import NONE
@@ -24,7 +24,7 @@ Check = tuple[Situation, Limits, float | None]
 class PlanInPandapower:
     def __init__(self, study: Study, genome: Genome) -> None:
         self._study, self._genome = study, genome
-        self.planned = PlannedNet(study.inputs.network, study.network_after(genome))
+        self.planned = planned_net(study.inputs.network, study.network_after(genome))
         standing = np.flatnonzero((genome != 0) | (study.existing != 0))
         self._keys = dict(zip(standing.tolist(), self.planned.keys, strict=True))
         self._scalings: dict[State, dict[tuple[str, str], Floats]] = {}

@@ -1,0 +1,140 @@
+"""A trial under way, on disk, so that the same command can take it up again."""
+
+import json
+import logging
+from dataclasses import astuple
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from distplan.core.errors import InputError
+from distplan.core.result import Improvement
+from distplan.core.scores import Population
+from distplan.io.files import write_atomically
+from distplan.runtime import Transfer, Trial, TrialSpec
+from distplan.runtime.epoch import Report, Snapshot
+from distplan.runtime.evaluator import Stop, Tally
+from distplan.runtime.trial import Standing
+from distplan.workflows.plain import dataclasses_in, from_plain, to_plain
+from distplan.workflows.request import Request, Setup, search_digest
+from distplan.workflows.result_files import refuse_newer_format
+
+CHECKPOINT_FORMAT_VERSION = 1
+CHECKPOINT_FILE = "checkpoint.json"
+INTERVAL_S = 5.0
+SHARE_OF_TIME = 0.02
+
+log = logging.getLogger(__name__)
+
+
+def is_checkpoint_of(folder: Path, request: Request) -> bool:
+    try:
+        return Request.parse(_read(folder / CHECKPOINT_FILE)["request"]) == request
+    except (InputError, OSError, KeyError):
+        return False
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, request: Request, setup: Setup, spec: TrialSpec) -> None:
+        self._path, self._spec = folder / CHECKPOINT_FILE, spec
+        self._header = {
+            "format_version": CHECKPOINT_FORMAT_VERSION,
+            "trial_id": f"{search_digest(setup, spec)}-{spec.seed}",
+            "case_digest": setup.case.digest(),
+            "request": json.loads(json.dumps(request.model_dump(), default=str)),
+        }
+        self._due = perf_counter() + INTERVAL_S
+        self._is_storable = True
+
+    def trial(self) -> Trial:
+        """From where it was left, or else new."""
+        if not self._path.exists():
+            return Trial(self._spec)
+        stored = _read(self._path)
+        if stored.get("trial_id") != self._header["trial_id"]:
+            same_data = stored.get("case_digest") == self._header["case_digest"]
+            raise InputError(
+                f"{self._path.parent} holds an unfinished search with other "
+                f"{'options' if same_data else 'input data'}; repeat its command to finish it, "
+                "or give --out a new folder"
+            )
+        try:
+            return Trial(self._spec, self._standing(stored))
+        except (KeyError, TypeError, ValueError) as error:
+            raise _damaged(self._path) from error
+
+    def save_when_due(self, trial: Trial) -> None:
+        if perf_counter() >= self._due and not trial.finished:
+            self.save(trial)
+
+    def save(self, trial: Trial) -> None:
+        if not (self._is_storable and trial.epochs) or trial.error is not None:
+            return
+        started = perf_counter()
+        try:
+            content = self._header | _plain_standing(trial.standing)
+        except TypeError as error:
+            self._is_storable = False
+            log.warning("No checkpoints are written: in the algorithm's state, %s.", error)
+            return
+        write_atomically(self._path, json.dumps(content))
+        self._due = perf_counter() + max(INTERVAL_S, (perf_counter() - started) / SHARE_OF_TIME)
+
+    def discard(self) -> None:
+        self._path.unlink(missing_ok=True)
+
+    def _standing(self, stored: dict[str, Any]) -> Standing:
+        states = (getattr(spec.factory, "State", None) for spec in self._spec.algorithms)
+        classes = dataclasses_in(Population, *states)
+        reports = {}
+        for index, island in enumerate(from_plain(stored["islands"], classes)):
+            tally = Tally(island["evaluations"], island["seconds"], island["best"])
+            snapshot = Snapshot(island["state"], island["rng"], tally)
+            stop = island["stop"] and Stop(island["stop"])
+            reports[index] = Report(
+                snapshot, island["population"], island["best"], [], stop, 0.0, ""
+            )
+        return Standing(
+            epochs=stored["epochs"],
+            seconds=stored["seconds"],
+            reports=reports,
+            arrivals=from_plain(stored["arrivals"], classes),
+            history=[Improvement(**step) for step in stored["history"]],
+            migrations=[Transfer(*transfer) for transfer in stored["migrations"]],
+        )
+
+
+def _plain_standing(standing: Standing) -> dict[str, Any]:
+    islands = [
+        {
+            "state": report.snapshot.state,
+            "rng": report.snapshot.rng_state,
+            "evaluations": report.snapshot.tally.evaluations,
+            "seconds": report.snapshot.tally.seconds,
+            "best": report.best,
+            "population": report.population,
+            "stop": report.stop and report.stop.value,
+        }
+        for report in standing.reports.values()
+    ]
+    return {
+        "epochs": standing.epochs,
+        "seconds": standing.seconds,
+        "islands": to_plain(islands),
+        "arrivals": to_plain(standing.arrivals),
+        "history": [step.model_dump() for step in standing.history],
+        "migrations": [astuple(transfer) for transfer in standing.migrations],
+    }
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        stored = dict(json.loads(path.read_bytes()))
+    except (ValueError, TypeError):
+        raise _damaged(path) from None
+    refuse_newer_format(path, stored.get("format_version"), CHECKPOINT_FORMAT_VERSION)
+    return stored
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged; give --out a new folder to search afresh")

@@ -1,0 +1,28 @@
+"""Networks of any size, for benchmarks."""
+
+import shutil
+from pathlib import Path
+
+from distplan.io.cases import shipped
+
+RING_LOAD_KW = 6000
+RING_LENGTH_M = 8000
+
+
+def write_rings(folder: Path, rings: int, buses_per_ring: int) -> None:
+    """A reinforcement case: equal 10 kV rings from one source, each open in its middle."""
+    p_kw, length_m = RING_LOAD_KW / buses_per_ring, RING_LENGTH_M / buses_per_ring
+    buses = ["bus,p_kw,q_kvar,is_source", "0,0,0,1"]
+    branches = ["branch,from_bus,to_bus,length_m,cable,closed"]
+    candidates = ["from_bus,to_bus,length_m"]
+    for ring in range(rings):
+        ids = [ring * buses_per_ring + place + 1 for place in range(buses_per_ring)]
+        buses += [f"{bus},{p_kw},{p_kw / 3},0" for bus in ids]
+        for place, (start, end) in enumerate(zip([0, *ids], [*ids, 0], strict=True)):
+            closed = int(place != buses_per_ring // 2)
+            branches.append(f"{len(branches)},{start},{end},{length_m},3,{closed}")
+        candidates += [f"0,{bus},{RING_LENGTH_M / 4}" for bus in ids[5::10]]
+    for name, rows in {"buses": buses, "branches": branches, "candidates": candidates}.items():
+        (folder / f"{name}.csv").write_text("\n".join(rows))
+    shutil.copy(shipped("data") / "grond31" / "cables.csv", folder)
+    (folder / "case.toml").write_text('problem = "reinforcement"\n[settings]\nv_nom_kv = 10')
