@@ -11,10 +11,16 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from distplan.algorithms.shared.local import bar_of, better_of, first_plan, neighbourhood_of
+from distplan.algorithms.shared.local import (
+    bar_of,
+    better_of,
+    first_plan,
+    neighbourhood_of,
+    plan_by_hand,
+)
 from distplan.core.algorithm import Evaluate, Progress
 from distplan.core.arrays import Floats, Genomes
-from distplan.core.problem import Problem, Repairing
+from distplan.core.problem import Problem, Repairing, RulesOfThumb
 from distplan.core.scores import Bar, Population
 from distplan.core.settings import Settings
 
@@ -25,6 +31,7 @@ REWORKING_HEAT = 0.5
 FINAL_HEAT = 0.05
 PRICE_STEP = 1.15
 PRICE_RANGE = (1e-2, 1e9)
+TRIFLE = 1e-4  # a smaller relative gain is kept, but does not prolong the search
 TERRAIN_SAMPLE = 64
 ANNEALING_TRIES_PER_MOVE = 16
 DESCENT_TRIES_PER_MOVE = 6
@@ -79,11 +86,15 @@ class Auto:
         self.descent_tries = DESCENT_TRIES_PER_MOVE * effort
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Round:
-        plan = first_plan(self.problem, rng, evaluate)
+        # First of all, so that no budget is too small to match the rules of thumb.
+        problem = self.problem
+        by_hand = plan_by_hand(problem, evaluate) if isinstance(problem, RulesOfThumb) else None
+        plan = first_plan(problem, rng, evaluate)
         genomes = self._repaired(plan.genomes, evaluate)
         plan = better_of(plan, Population(genomes, evaluate(genomes)))
         around = self._terrain(plan, rng, evaluate)
-        return self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
+        state = self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
+        return state if by_hand is None else self.accept(state, by_hand)
 
     def step(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         if state.tries < self.annealing_tries:
@@ -95,7 +106,13 @@ class Auto:
     def accept(self, state: Round, migrants: Population) -> Round:
         """A migrant waits for the next round, so that islands do not all walk the same way."""
         best = better_of(state.best, migrants)
-        return state if best is state.best else replace(state, best=best, idle_rounds=0)
+        if best is state.best:
+            return state
+        old, new = state.best.scores, best.scores
+        trifling = np.allclose(
+            [new.objective, new.violation], [old.objective, old.violation], TRIFLE, 0
+        )
+        return replace(state, best=best, idle_rounds=state.idle_rounds if trifling else 0)
 
     def population(self, state: Round) -> Population:
         return state.best

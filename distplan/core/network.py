@@ -96,7 +96,6 @@ class Coupler(_Element):
 
     kind: ClassVar[str] = "switch"
     impedance_ohm: complex = 0j
-    max_current_a: float = inf
 
 
 Element = Line | Transformer | Coupler

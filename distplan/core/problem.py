@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from numpy.random import Generator
 
-from distplan.core.arrays import Genome, Genomes
+from distplan.core.arrays import Genome, Genomes, Ints
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.scores import Bar, Scores
 
@@ -88,6 +88,22 @@ class Repairing(Protocol):
 
     def repair(self, genomes: Genomes) -> Genomes:
         """Genomes that are likelier to be feasible and cheap. Each costs one evaluation."""
+
+
+@runtime_checkable
+class Looped(Protocol):
+    """Opens each loop of a network at one gene, which is then 0 while the others are 1."""
+
+    def loop(self, genome: Genome, open_gene: int) -> Ints:
+        """The genes that could be open in its place."""
+
+
+@runtime_checkable
+class RulesOfThumb(Protocol):
+    """Knows how planners make a plan by hand."""
+
+    def by_hand(self) -> tuple[Genome, int]:
+        """That plan, and how many evaluations it takes."""
 
 
 @runtime_checkable

@@ -26,7 +26,8 @@ class Manifest(Settings):
     problem: str | None = None
     description: str = ""
     network: str | None = None
-    """A pandapower or MATPOWER file in the folder, in place of the bus and branch tables."""
+    """A pandapower or MATPOWER file in the folder, in place of the bus and branch tables.
+    Needed only where the folder holds several."""
     scenario: str | None = None
     """The default one."""
     settings: dict[str, Any] = {}
@@ -51,10 +52,14 @@ class Case:
     @property
     def network_file(self) -> str | None:
         if self.path.is_dir():
-            return self.manifest.network
+            files = self._files_ending(*NETWORK_SUFFIXES)
+            is_plain = len(files) == 1 and not self.has_table("buses")
+            return self.manifest.network or (files[0].name if is_plain else None)
         return self.path.name if self.path.suffix.lower() in NETWORK_SUFFIXES else None
 
     def read(self, name: str) -> bytes:
+        if Path(name).name != name:
+            raise InputError(f"{self.path}: '{name}' must be a file in the case's own folder")
         if name not in self.files:
             self.files[name] = read_bytes(self.path / name if self.path.is_dir() else self.path)
         return self.files[name]

@@ -7,8 +7,9 @@ import pandapower as pp
 
 from distplan.core.errors import some
 from distplan.core.network import Network
-from distplan.io.pandapower_export import PlannedNet
-from distplan.io.pandapower_flows import Solution
+from distplan.core.plan import Audit
+from distplan.io.pandapower_export import PlannedNet, planned_net
+from distplan.io.pandapower_flows import Situation, Solution, solve_situations
 from distplan.physics.radial import Limits
 
 SOLVER = f"pandapower {pp.__version__}"
@@ -56,3 +57,15 @@ class Examiner:
             solution.loss_kw, loss_kw, LOSS_TOLERANCE, LOSS_FLOOR_KW
         ):
             yield f"the loss is {solution.loss_kw:.4f} kW, but {loss_kw:.4f} kW was costed"
+
+
+def audit_one_state(
+    before: Network, after: Network, limits: Limits, loss_kw: float | None
+) -> Audit:
+    planned = planned_net(before, after)
+    (solution,) = solve_situations(planned.net, [Situation("in normal operation")])
+    return Audit(
+        solver=SOLVER,
+        summary="One load flow, checked for supply, radial operation, loading, voltage and losses.",
+        findings=Examiner(planned, before).findings(solution, limits, loss_kw),
+    )

@@ -4,14 +4,13 @@ import copy
 import json
 from functools import lru_cache
 from math import isfinite
-from typing import Any
 
 import numpy as np
 import pandapower as pp
 
 from distplan.core.network import Branch, Coupler, Element, Line, Network, Transformer
+from distplan.io.pandapower_file import Net, deserialise, quietly
 
-Net = Any
 Key = tuple[str, int]
 """A table of pandapower's and an index in it."""
 
@@ -29,12 +28,13 @@ class PlannedNet:
             self.bus_index = _indices(network.buses.ids)
             self.net, self.keys = self._build(network)
         else:
-            self.net = pp.from_json_string(network.pandapower_json, convert=True)
+            self.net = deserialise(network.pandapower_json)
             self.bus_index = {name: int(name) for name in network.buses.position}
             self.keys = [
                 [(TABLES[e.kind], int(e.id)) for e in b.elements] for b in network.branches
             ]
 
+    @quietly()
     def changed_into(self, after: Network) -> "PlannedNet":
         """A copy, changed branch by branch. Branches that `after` adds follow the present ones."""
         planned, before = copy.copy(self), self._network
@@ -46,6 +46,7 @@ class PlannedNet:
                 planned._change(planned.keys[at], before.branches[at], branch)
         return planned
 
+    @quietly()
     def to_json(self) -> str:
         # Results stored in the user's file describe the network before the plan.
         pp.reset_results(self.net)

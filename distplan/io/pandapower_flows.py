@@ -5,8 +5,6 @@ by side as copies in one large network, which is solved once.
 """
 
 import copy
-import logging
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,22 +12,14 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from distplan.core.arrays import Floats, Ints
-from distplan.io.pandapower_export import Net
+from distplan.io.pandapower_checks import BUS_COLUMNS, SWITCHED_TABLES
+from distplan.io.pandapower_file import Net, quietly
+from distplan.physics.topology import components
 
 BUSES_PER_RUN = 30_000
-_BUS_COLUMNS = {
-    "bus": (),
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "switch": ("bus",),
-    **dict.fromkeys(("ext_grid", "load", "sgen", "gen", "storage", "shunt"), ("bus",)),
-}
-_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
-_LOADED_TABLES = ("line", "trafo", "switch")
+_LOADED_TABLES = ("line", "trafo")
 
 
 @dataclass(frozen=True)
@@ -84,18 +74,12 @@ def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solut
 
 
 def _run(net: Net) -> bool:
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             # Without numba: compiling would take longer than the whole audit.
             pp.runpp(net, numba=False, max_iteration=30, tolerance_mva=_tolerance_mva(net))
     except pp.LoadflowNotConverged:
         return False
-    finally:
-        logger.setLevel(level)
     return True
 
 
@@ -103,7 +87,7 @@ def _tolerance_mva(net: Net) -> float:
     """As tight as rounding allows beside the stiffest line."""
     ohm = np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km) * net.line.length_km
     mva = net.bus.vn_kv.loc[net.line.from_bus].to_numpy() ** 2 / ohm.to_numpy()
-    return max(1e-10, 1e-14 * mva.max(initial=0.0))
+    return max(1e-10, 1e-14 * mva[np.isfinite(mva)].max(initial=0.0))
 
 
 @cache
@@ -119,13 +103,15 @@ def _stack(net: Net, situations: Sequence[Situation]) -> Net:
         offsets = np.arange(count)[:, None] * len(net[table])
         return net[table].index.get_indexer(indices) + offsets
 
-    for table, bus_columns in _BUS_COLUMNS.items():
+    for table, bus_columns in BUS_COLUMNS.items():
         rows = np.tile(np.arange(len(net[table])), count)
-        stack[table] = net[table].iloc[rows].reset_index(drop=True)
+        stack[table] = (
+            net[table].drop(columns="geo", errors="ignore").iloc[rows].reset_index(drop=True)
+        )
         for column in bus_columns:
             stack[table][column] = renumbered("bus", net[table][column]).ravel()
     elements = np.zeros((count, len(net.switch)), np.int64)
-    for kind, table in _SWITCHED_TABLES.items():
+    for kind, table in SWITCHED_TABLES.items():
         chosen = (net.switch.et == kind).to_numpy()
         elements[:, chosen] = renumbered(table, net.switch.element[chosen])
     stack.switch["element"] = elements.ravel()
@@ -151,12 +137,12 @@ def _count_loops(stack: Net, count: int) -> Ints:
     switch, buses = stack.switch, len(stack.bus)
     couplers = switch[(switch.et == "b") & switch.closed]
     ideal = ~(couplers.z_ohm > 0)
-    node = _components(buses, couplers.loc[ideal, ["bus", "element"]].to_numpy())
+    node = components(buses, couplers.loc[ideal, ["bus", "element"]].to_numpy())
     pairs = [couplers.loc[~ideal, ["bus", "element"]].to_numpy()]
     for table in ("line", "trafo"):
         opened = switch.element[(switch.et == table[0]) & ~switch.closed]
         conducts = stack[table].in_service & ~stack[table].index.isin(opened)
-        pairs.append(stack[table].loc[conducts, list(_BUS_COLUMNS[table])].to_numpy())
+        pairs.append(stack[table].loc[conducts, list(BUS_COLUMNS[table])].to_numpy())
     ends = np.concatenate(pairs).astype(np.int64)
     ends = ends[stack.bus.in_service.to_numpy(bool)[ends].all(axis=1)]
     copy_of_bus = np.arange(buses) // (buses // count)
@@ -164,13 +150,6 @@ def _count_loops(stack: Net, count: int) -> Ints:
     to_supply = np.column_stack([node[fed], buses + copy_of_bus[fed]])
     edges = np.unique(np.sort(np.concatenate([node[ends], to_supply]), axis=1), axis=0)
     copy_of_node = np.concatenate([copy_of_bus, np.arange(count)])
-    roots = np.unique(_components(buses + count, edges))
+    roots = np.unique(components(buses + count, edges))
     trees = np.bincount(copy_of_node[roots], minlength=count)
     return np.bincount(copy_of_node[edges[:, 0]], minlength=count) - (buses // count + 1) + trees
-
-
-def _components(size: int, edges: Ints) -> Ints:
-    """For each vertex, the lowest one connected to it."""
-    graph = coo_array((np.ones(len(edges)), tuple(edges.astype(np.int64).T)), shape=(size, size))
-    _, labels = connected_components(graph, directed=False)
-    return np.unique(labels, return_index=True)[1][labels]

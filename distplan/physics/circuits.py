@@ -43,8 +43,7 @@ def element_circuit(element: Element, from_kv: float, to_kv: float, hertz: float
         case Transformer():
             return _transformer_circuit(element, from_kv, to_kv)
         case Coupler():
-            rating = _current_pu(element.max_current_a, from_kv)
-            return Circuit(element.impedance_ohm / from_kv**2, rating_from=rating, rating_to=rating)
+            return Circuit(element.impedance_ohm / from_kv**2)
 
 
 def _current_pu(current_a: float, v_nom_kv: float) -> float:

@@ -1,4 +1,4 @@
-"""Questions about a network's graph. All sources count as one bus throughout."""
+"""Questions about a network's graph."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ def _root(group: Ints, bus: int) -> int:
 
 @kernel
 def spanning_forest(ends: Ints, is_source: Bools, order: Ints) -> tuple[Bools, Bools]:
-    """Take branches in `order` unless they close a loop. Returns those, and the supplied buses."""
+    """Take branches in `order` unless they close a loop, or join two sources.
+
+    Returns those, and the supplied buses.
+    """
     supply = len(is_source)
     group = np.arange(supply + 1)
     for bus in range(supply):
@@ -46,3 +49,19 @@ def survey_graph(network: Network) -> tuple[Ints, Bools]:
     ends, is_source = branch_ends(network), network.buses.is_source
     taken, supplied = spanning_forest(ends, is_source, np.flatnonzero(closed))
     return np.flatnonzero(closed & ~taken), supplied
+
+
+@kernel
+def _lowest_connected(size: int, edges: Ints) -> Ints:
+    group = np.arange(size)
+    for edge in range(len(edges)):
+        one, other = _root(group, edges[edge, 0]), _root(group, edges[edge, 1])
+        group[max(one, other)] = min(one, other)
+    for vertex in range(size):
+        group[vertex] = _root(group, vertex)
+    return group
+
+
+def components(size: int, edges: Ints) -> Ints:
+    """For each vertex, the lowest one that is connected to it."""
+    return _lowest_connected(size, np.array(edges, np.int64, order="C").reshape(-1, 2))

@@ -174,3 +174,14 @@ def on_loops(grid: Grid, rows: Ints, ties: Ints) -> Bools:
         for at in range(trace_loop(grid, tree, tie, loop)):
             found[tree.nodes[loop[at]].branch] = True
     return found
+
+
+@kernel
+def supplying_branches(grid: Grid, rows: Ints) -> Ints:
+    """By bus: the branch that leads towards its source, or NONE."""
+    tree = new_tree(grid)
+    grow(grid, rows, tree)
+    supplying = np.full(len(grid.shunt), NONE)
+    for index in range(tree.counts[1]):
+        supplying[tree.nodes[index].bus] = tree.nodes[index].branch
+    return supplying

@@ -7,6 +7,7 @@ from distplan.io.cases import Case
 PROBLEMS = Registry(
     "problem",
     {
+        "reconfiguration": "distplan.problems.reconfiguration.problem:Reconfiguration",
         "reinforcement": "distplan.problems.reinforcement.problem:Reinforcement",
     },
 )
@@ -14,6 +15,8 @@ PROBLEMS = Registry(
 
 def default_problem(case: Case) -> str:
     """For a case that does not name one."""
+    if (case.network_file or "").lower().endswith(".m"):  # it has no lengths to cost cables by
+        return "reconfiguration"
     if case.network_file or case.has_table("cables"):
         return "reinforcement"
     raise InputError(

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from common import show
+from networks import PUBLIC_NETWORKS, save_public_network
 
 from distplan.api.running import run_into
 from distplan.experiment.definition import parse_experiment
@@ -22,20 +23,36 @@ class Target(NamedTuple):
     at_most: float
     scenario: str | None = None
     settings: dict[str, Any] = {}
+    problem: str | None = None
 
 
 TARGETS = [
     Target("grond31", 217_700, "classic", {"rules": "A"}),
     Target("grond31", 220_700, "classic", {"rules": "B"}),
     Target("grond31", 149_900, "smart", {"rules": "B"}),
+    # To the last printed digit.
+    Target("baranwu33", 139.5515),
+    Target("feeder69", 99.6195),
+    Target("taiwan84", 469.8785),
+    Target("mantovani136", 280.1935),
+    Target("mv_oberrhein", 946.6, problem="reconfiguration"),
 ]
 
 
 def measure(target: Target) -> list[Any]:
-    document = {"case": target.case, "scenario": target.scenario, "settings": target.settings}
-    experiment = parse_experiment(document | {"seeds": SEEDS}, Path("best_known.toml"))
-    with TemporaryDirectory() as folder:
-        trials = run_into(Path(folder), experiment, local=False, address=None, progress=True).trials
+    document = {"scenario": target.scenario, "settings": target.settings, "problem": target.problem}
+    with TemporaryDirectory() as scratch:
+        case = (
+            save_public_network(target.case, Path(scratch))
+            if target.case in PUBLIC_NETWORKS
+            else target.case
+        )
+        experiment = parse_experiment(
+            document | {"case": str(case), "seeds": SEEDS}, Path("best_known.toml")
+        )
+        trials = run_into(
+            Path(scratch) / "out", experiment, local=False, address=None, progress=True
+        ).trials
     hits = (trials.audited & (trials.objective <= target.at_most)).sum()
     settings = (f"{key}={value}" for key, value in target.settings.items())
     return [
@@ -49,7 +66,7 @@ def measure(target: Target) -> list[Any]:
 
 
 if __name__ == "__main__":
-    wanted = set(sys.argv[1:] or named_cases()) & set(named_cases())
+    wanted = {*named_cases(), *PUBLIC_NETWORKS} & set(sys.argv[1:] or (t.case for t in TARGETS))
     rows = [measure(target) for target in TARGETS if target.case in wanted]
     columns = ["Case", "Target", "Best", "Reached", "Median evaluations", "Median seconds"]
     show("auto against the best known plans", columns, rows)

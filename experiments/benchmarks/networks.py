@@ -1,12 +1,38 @@
-"""Networks of any size, for benchmarks."""
+"""Networks for benchmarks: public ones, and ones of any size."""
 
 import shutil
 from pathlib import Path
+
+import pandapower as pp
+import pandapower.networks
 
 from distplan.io.cases import shipped
 
 RING_LOAD_KW = 6000
 RING_LENGTH_M = 8000
+
+
+def _simbench(code: str) -> pp.pandapowerNet:
+    import simbench
+
+    return simbench.get_simbench_net(code)
+
+
+PUBLIC_NETWORKS = {
+    "mv_oberrhein": pandapower.networks.mv_oberrhein,
+    "cigre_mv": pandapower.networks.create_cigre_network_mv,
+    "cigre_lv": pandapower.networks.create_cigre_network_lv,
+    "simbench_mv_rural": lambda: _simbench("1-MV-rural--0-sw"),
+    "simbench_lv_rural1": lambda: _simbench("1-LV-rural1--0-sw"),
+    "simbench_lv_rural2": lambda: _simbench("1-LV-rural2--0-sw"),
+    "simbench_lv_rural3": lambda: _simbench("1-LV-rural3--0-sw"),
+}
+
+
+def save_public_network(name: str, folder: Path) -> Path:
+    path = folder / f"{name}.json"
+    pp.to_json(PUBLIC_NETWORKS[name](), str(path))
+    return path
 
 
 def write_rings(folder: Path, rings: int, buses_per_ring: int) -> None:

@@ -19,7 +19,7 @@ from common import best_seconds, show
 from peers import GridModelPeer
 
 from distplan.core.arrays import Bools, Floats
-from distplan.core.network import Branch, Buses, Line, LineType, Network
+from distplan.io.pandapower_import import read_pandapower
 from distplan.physics.grid import switched_grid, switched_rows
 from distplan.physics.radial import radial_flows
 from distplan.physics.topology import branch_ends, spanning_forest
@@ -29,25 +29,10 @@ PANDAPOWER_PLANS = 15
 LOWEST_PU = 0.7
 
 
-def network_of(net: pp.pandapowerNet) -> Network:
-    nothing, ids = np.zeros(len(net.bus), complex), [str(bus) for bus in net.bus.index]
-    load_kva = nothing.copy()
-    load_kva[net.load.bus] = 1000 * (net.load.p_mw + 1j * net.load.q_mvar)
-    source_pu = 1.0 * net.bus.index.isin(net.ext_grid.bus)
-    buses = Buses(
-        ids, net.bus.vn_kv.to_numpy(), source_pu, load_kva, *[nothing] * 3, *[nothing.real] * 2, {}
-    )
-    branches = []
-    for row in net.line.itertuples():
-        cable = LineType("", row.r_ohm_per_km, row.x_ohm_per_km, max_current_a=1000 * row.max_i_ka)
-        line = Line(id="", from_id="", to_id="", type=cable, length_km=row.length_km)
-        branches.append(Branch(row.from_bus, row.to_bus, (line,)))
-    return Network(buses, branches)
-
-
 def main() -> None:
     net = pandapower.networks.case33bw()
-    network = network_of(net)
+    net.line["max_i_ka"] = 1.0  # rated, so that every solver also works out loadings
+    network = read_pandapower(pp.to_json(net), "case33bw", [])
     grid, demand_kva = switched_grid(network), network.buses.load_kva
     rng, ends = np.random.default_rng(0), branch_ends(network)
     orders = (rng.permutation(len(ends)) for _ in range(PLANS))

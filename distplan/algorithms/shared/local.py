@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Genomes
-from distplan.core.problem import Existing, Genes, Neighbourhood, Problem
+from distplan.core.problem import Existing, Genes, Neighbourhood, Problem, RulesOfThumb
 from distplan.core.scores import Bar, Population
 
 
@@ -36,6 +36,12 @@ def first_plan(problem: Problem, rng: Generator, evaluate: Evaluate) -> Populati
     """The existing network where there is one, and else a random plan."""
     genomes = problem.existing()[None] if isinstance(problem, Existing) else problem.sample(1, rng)
     return Population(genomes, evaluate(genomes))
+
+
+def plan_by_hand(problem: RulesOfThumb, evaluate: Evaluate) -> Population:
+    genome, evaluations = problem.by_hand()
+    evaluate.charge(evaluations)
+    return Population(genome[None], evaluate(genome[None]))
 
 
 def better_of(incumbent: Population, rivals: Population) -> Population:

@@ -2,6 +2,7 @@
 
 from distplan.core.network import Transformer
 from distplan.core.plan import Cell, Table
+from distplan.io.network_tables import TYPICAL_OHM_PER_KM
 from distplan.problems.reinforcement.catalogue import assumed_switchgear
 from distplan.problems.reinforcement.study import Study
 
@@ -37,6 +38,21 @@ def list_assumptions(study: Study) -> list[str]:
             f"Demand management lowers every peak by {100 * settings.peak_reduction:g} %, and "
             f"moves {100 * settings.off_peak_growth_share:g} % of the growth at MV/LV stations "
             "off the peak."
+        )
+    lines += [
+        f"New from year {new.year} at bus {new.bus}: {new.name}, with {new.p_kw:,g} kW of load "
+        f"and {new.dg_p_kw:,g} kW of generation."
+        for new in settings.connections
+    ]
+    network = study.inputs.network
+    if study.inputs.candidates is None:
+        routes = "follow the existing lines"
+        if network.coordinates_are_km:
+            routes += f", or {settings.detour_factor:g} times the straight line if shorter"
+        lines.append(f"The case lists no candidate feeders, so they were proposed. They {routes}.")
+    if not network.has_lengths:
+        lines.append(
+            f"No lengths are given, so each is estimated at {TYPICAL_OHM_PER_KM:g} ohm per km."
         )
     if any(row[-1] == "assumed" for row in catalogue_table(study).rows):
         lines.append(

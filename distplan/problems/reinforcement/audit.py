@@ -29,11 +29,11 @@ class PlanInPandapower:
         self._keys = dict(zip(standing.tolist(), self.planned.keys, strict=True))
         self._scalings: dict[State, dict[tuple[str, str], Floats]] = {}
         self._first_years: dict[Key, int] = {}
-        for name, bus, year, load_kva, generation_kva in study.inputs.connections:
-            label = f"{name} (from year {year})"
-            for table, index in self.planned.add_injection(label, bus, load_kva, generation_kva):
-                self.planned.net[table].loc[index, "in_service"] = year == 0
-                self._first_years[table, index] = year
+        for new in study.settings.connections:
+            name = f"{new.name} (from year {new.year})"
+            for key in self.planned.add_injection(name, new.bus, new.load_kva, new.generation_kva):
+                self.planned.net[key[0]].loc[key[1], "in_service"] = new.year == 0
+                self._first_years[key] = new.year
 
     def audit(self) -> Audit:
         study = self._study

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Genome
-from distplan.core.errors import some
-from distplan.physics.topology import survey_graph
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.forecast import State
 from distplan.problems.reinforcement.study import Study
 from distplan.problems.reinforcement.survey import NORMAL, OUTAGE, Survey
+from distplan.problems.shared.structure import structural_faults
 
 VOLTAGE_SEVERITY = 10
 
@@ -35,11 +34,7 @@ def list_breaches(study: Study, genome: Genome, states: list[State]) -> list[str
 
 def _structural(study: Study, genome: Genome) -> Iterator[str]:
     network, settings = study.network_after(genome), study.settings
-    loops, supplied = survey_graph(network)
-    if not supplied.all():
-        yield f"no supply at bus {some(np.array(network.buses.ids)[~supplied])}"
-    for branch in loops:
-        yield f"{network.name(network.branches[branch])} closes a loop; operation must be radial"
+    yield from structural_faults(network)
     for route, value in zip(study.routes, genome.tolist(), strict=True):
         if not route.allows(value):
             deed = "opening" if value else "removing"

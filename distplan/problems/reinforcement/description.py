@@ -33,7 +33,7 @@ _SWITCHING_REASONS = {
 }
 
 
-def describe_plan(study: Study, genome: Genome) -> Plan:
+def describe_plan(study: Study, genome: Genome, by_hand: Genome) -> Plan:
     actions = list_actions(study, genome)
     violations = list_breaches(study, genome, study.states)
     if not study.is_radial(genome):
@@ -60,7 +60,7 @@ def describe_plan(study: Study, genome: Genome) -> Plan:
         actions=action_table(study, genome),
         headline=_headline(study, actions, violations),
         steps=_steps(study, genome, actions) if actions else None,
-        figures=_figures(study, genome, investment, stations),
+        figures=_figures(study, genome, investment, stations) + _saving(study, genome, by_hand),
         costs={name: float(flow @ study.discount) for name, flow in flows.items()},
         violations=violations,
         drawing=pictures.before_and_after(study, genome),
@@ -159,6 +159,19 @@ def _figures(
         note = f"net present cost on top, with {len(stations.table.rows)} replacements"
         figures.append(Figure(label="MV/LV transformers", value=present, unit=currency, note=note))
     return figures
+
+
+def _saving(study: Study, genome: Genome, by_hand: Genome) -> list[Figure]:
+    scores, label = study.score(np.array([genome, by_hand])), "Saving against rules of thumb"
+    if scores.violation[0] or (genome == study.existing).all():
+        return []
+    if scores.violation[1]:
+        return [
+            Figure(label=label, value="no plan", note="upsizing and splitting by hand fail here")
+        ]
+    cost, hand_cost = scores.objective.tolist()
+    note = f"{100 * (1 - cost / hand_cost):.1f} % of their {hand_cost:,.0f}" if hand_cost else ""
+    return [Figure(label=label, value=hand_cost - cost, unit=study.settings.currency, note=note)]
 
 
 def _station_flows(stations: StationSchedule) -> dict[str, Floats]:

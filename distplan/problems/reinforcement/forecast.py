@@ -43,7 +43,7 @@ class Forecast:
         buses = self.inputs.network.buses
         demand = buses.load_kva * self.load_factors(state) + buses.storage_kva
         demand -= buses.generation_kva * self.generation_factor(state)
-        for connection in self.inputs.connections:
+        for connection in self.settings.connections:
             if connection.year <= state.year:
                 bus = buses.position[connection.bus]
                 demand[bus] += connection.load_kva * self.load_share(state)
@@ -57,18 +57,21 @@ class Forecast:
     def extremes(self, first_year: int) -> list[State]:
         """Both states at each end of every stretch of steady growth from `first_year` on."""
         horizon = self.settings.horizon_years
-        steps = [c.year for c in self.inputs.connections if first_year < c.year <= horizon]
+        steps = [c.year for c in self.settings.connections if first_year < c.year <= horizon]
         years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
         return [State(year, generating) for year in years for generating in (False, True)]
 
     def design_states(self, first_year: int) -> list[State]:
-        """The extremes, less those of peak load that a later and heavier one covers."""
-        horizon = self.settings.horizon_years
-        last = self.demand_kva(State(horizon, generating=False))
+        """The extremes, less those that others cover from both sides."""
+        extremes = self.extremes(first_year)
+        demands = {state: self.demand_kva(state) for state in extremes}
+        heaviest = extremes[0]
+        # The lightest state stays for its high voltages, however little it loads the lines.
+        lightest = min(extremes, key=lambda state: demands[state].real.sum())
 
         def is_covered(state: State) -> bool:
-            demand = self.demand_kva(state)
-            lighter = (demand.real >= 0) & (demand.real <= last.real) & (abs(demand) <= abs(last))
-            return not state.generating and state.year < horizon and bool(lighter.all())
+            low, own, high = (demands[each] for each in (lightest, state, heaviest))
+            between = (np.maximum(low.real, 0) <= own.real) & (own.real <= high.real)
+            return bool((between & (abs(own) <= abs(high))).all())
 
-        return [state for state in self.extremes(first_year) if not is_covered(state)]
+        return [s for s in extremes if s in (heaviest, lightest) or not is_covered(s)]

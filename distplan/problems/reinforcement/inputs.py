@@ -9,17 +9,16 @@ from distplan.core.arrays import Floats
 from distplan.core.errors import Faults
 from distplan.core.network import Buses, Network
 from distplan.io.cases import Case
+from distplan.io.network_files import loop_faults, read_network_file
 from distplan.io.network_tables import (
-    BUS_COLUMNS,
     END_COLUMNS,
-    read_buses,
     read_ends,
-    read_table_network,
 )
 from distplan.io.tables import UNKNOWN, Column
 from distplan.physics.topology import survey_graph
 from distplan.problems.reinforcement.catalogue import Catalogue
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.shared.table_network import read_branch_table, read_bus_table
 
 _STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
 
@@ -30,23 +29,12 @@ class Candidate(NamedTuple):
     length_km: float
 
 
-class Connection(NamedTuple):
-    """New load or generation from some year on. It does not grow."""
-
-    name: str
-    bus: str
-    year: int
-    load_kva: complex
-    generation_kva: complex
-
-
 @dataclass(frozen=True)
 class Inputs:
     network: Network
     catalogue: Catalogue
     candidates: list[Candidate] | None
     """None where the case has no such table."""
-    connections: list[Connection]
     station_kva: Floats
     """By bus: the rating of the utility's MV/LV transformer there, or 0."""
 
@@ -54,29 +42,42 @@ class Inputs:
 def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
     faults = Faults()
     catalogue = Catalogue(case, faults)
-    if settings.v_nom_kv is None:
-        faults.append("setting v_nom_kv is missing; give it in case.toml, or with --set")
-    bus_sheet = case.table("buses", (*BUS_COLUMNS, _STATION_COLUMN), faults)
-    buses = read_buses(bus_sheet, settings.v_nom_kv or 1.0, settings.source_pu, faults)
-    candidates = _read_candidates(case, buses, faults) if case.has_table("candidates") else None
-    cables = {cable.type.name: cable.type for cable in catalogue.own_cables}
-    network, branch_sheet = read_table_network(
-        case,
-        bus_sheet,
-        buses,
-        cables if case.has_table("cables") else None,
-        settings.frequency_hz,
-        faults,
-    )
+    read = _from_file if case.network_file else _from_tables
+    inputs = read(case, settings, catalogue, faults)
+    for connection in settings.connections:
+        if connection.bus not in inputs.network.buses.position:
+            faults.append(f"connections: '{connection.name}' is at unknown bus '{connection.bus}'")
+        if connection.year > settings.horizon_years:
+            faults.append(f"connections: '{connection.name}' comes after the horizon")
+    faults.raise_if_any()
+    return inputs
+
+
+def _from_file(
+    case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
+) -> Inputs:
+    network = read_network_file(case, settings.v_nom_kv)
+    faults += loop_faults(network, str(case.network_file))
+    candidates = _read_candidates(case, network.buses, faults)
+    return Inputs(network, catalogue, candidates, np.zeros(len(network.buses)))
+
+
+def _from_tables(
+    case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
+) -> Inputs:
+    table = read_bus_table(case, settings, [_STATION_COLUMN], faults)
+    candidates = _read_candidates(case, table.buses, faults)
+    network, branch_sheet = read_branch_table(case, settings, table, catalogue.own_cables, faults)
     for branch in survey_graph(network)[0]:
         branch_sheet.fault(
             int(branch), "closed", "this branch closes a loop; open one on that loop"
         )
-    faults.raise_if_any()
-    return Inputs(network, catalogue, candidates, [], bus_sheet[_STATION_COLUMN.name])
+    return Inputs(network, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
 
 
-def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate]:
+def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate] | None:
+    if not case.has_table("candidates"):
+        return None
     sheet = case.table("candidates", (*END_COLUMNS, Column("length_m", above=0)), faults)
     candidates, seen = [], set()
     for row, ends in enumerate(read_ends(sheet, buses)):

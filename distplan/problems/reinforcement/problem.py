@@ -1,5 +1,6 @@
 """The `reinforcement` problem, as searches and commands see it."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.io.files import csv_text
-from distplan.physics.topology import spanning_forest
+from distplan.physics.topology import components, spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.actions import action_table, read_actions
+from distplan.problems.reinforcement.by_hand import Planner
 from distplan.problems.reinforcement.description import describe_plan
 from distplan.problems.reinforcement.inputs import read_inputs
 from distplan.problems.reinforcement.moves import move_plans
@@ -23,6 +25,11 @@ from distplan.problems.reinforcement.stations import schedule_stations
 from distplan.problems.reinforcement.study import GENE_TYPE, Study
 from distplan.problems.shared.chance import new_stream
 
+# A search with no budget should end in minutes, so costly plans get fewer moves. The work is
+# reckoned in buses solved, not in seconds: the answer must not depend on the machine.
+WORK_PER_SEARCH = 1_000_000
+FLOWS_WITHOUT_OUTAGES = 40
+FEWEST_MOVES = 8
 SAMPLED_FEEDERS = 2
 """Per substation, on average."""
 
@@ -54,7 +61,7 @@ class Reinforcement:
         self.genes = (
             Genes(study.existing, study.existing) if self._is_settled else Genes(lower, upper)
         )
-        self.move_count = 1 if self._is_settled else len(routes)
+        self.move_count = 1 if self._is_settled else _affordable_moves(study)
 
     def evaluate(self, genomes: Genomes) -> Scores:
         return self.study.score(genomes)
@@ -97,14 +104,23 @@ class Reinforcement:
             return genomes.copy()
         return size_plans(self.study.model, genomes, self.study.last_loss_cost)
 
+    def by_hand(self) -> tuple[Genome, int]:
+        return self._hand_plan
+
+    @cached_property
+    def _hand_plan(self) -> tuple[Genome, int]:
+        planner = Planner(self.study)
+        return planner.plan(), planner.evaluations
+
     def compile(self) -> None:
+        self.by_hand()
         self.repair(self.neighbours(self.existing()[None], np.random.default_rng(0)))
 
     def actions(self, genome: Genome) -> Table:
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, genome)
+        return describe_plan(self.study, genome, self.by_hand()[0])
 
     def read_plan(self, path: Path) -> Genome:
         return read_actions(self.study, path)
@@ -121,3 +137,12 @@ class Reinforcement:
         if self.study.inputs.station_kva.any():
             files["transformer_schedule.csv"] = csv_text(schedule_stations(self.study).table)
         return files
+
+
+def _affordable_moves(study: Study) -> int:
+    is_source, ends = study.inputs.network.buses.is_source, study.model.grid.ends
+    work = FLOWS_WITHOUT_OUTAGES * len(is_source)
+    if study.settings.n_minus_1:  # each outage has its whole feeder solved again
+        inside_feeders = ends[(study.existing > 0) & ~is_source[ends].any(axis=1)]
+        work += int((np.bincount(components(len(is_source), inside_feeders)) ** 2).sum())
+    return min(len(study.routes), max(FEWEST_MOVES, WORK_PER_SEARCH // work))

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from distplan.core.settings import Settings
+from distplan.problems.shared.settings import RadialSettings
 
 Growth = Annotated[float, Field(gt=-0.5, le=0.5)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -12,11 +13,34 @@ Price = Annotated[float, Field(ge=0)]
 Rules = Annotated[Literal["A", "B"], BeforeValidator(lambda name: str(name).upper())]
 
 
-class ReinforcementSettings(Settings):
+class Connection(Settings):
+    """New load or generation at an existing bus, from some year on. It does not grow."""
+
+    bus: str
+    name: str = "new connection"
+    year: int = Field(0, ge=0)
+    p_kw: float = 0.0
+    q_kvar: float = 0.0
+    dg_p_kw: float = Field(0.0, ge=0)
+    dg_q_kvar: float = 0.0
+
+    @property
+    def load_kva(self) -> complex:
+        return complex(self.p_kw, self.q_kvar)
+
+    @property
+    def generation_kva(self) -> complex:
+        return complex(self.dg_p_kw, self.dg_q_kvar)
+
+
+class ReinforcementSettings(RadialSettings):
     load_growth: Growth = 0.02
     """Yearly growth of every load; 0.02 is 2 %."""
     generation_growth: Growth = 0.0
     """Yearly growth of every generator."""
+    connections: list[Connection] = []
+    """New customers, such as [{name = "charging park", bus = 12, year = 5, p_kw = 2000}].
+    Each may also have q_kvar, dg_p_kw and dg_q_kvar."""
     horizon_years: int = Field(30, ge=0, le=100)
     """The plan must hold, and is costed, from year 0 to this one."""
     n_minus_1: bool = True
@@ -29,18 +53,6 @@ class ReinforcementSettings(Settings):
     parallel_circuits: bool = True
     """Allow a second cable on a route, or a second transformer."""
 
-    v_nom_kv: float | None = Field(None, gt=0)
-    """Line-to-line voltage of a network given as tables."""
-    source_pu: float = Field(1.0, gt=0.5, lt=1.5)
-    """Source voltage of a network given as tables."""
-    frequency_hz: float = Field(50.0, gt=0)
-    """Of a network given as tables."""
-    v_min_pu: float = Field(0.9, gt=0.2)
-    """Lowest voltage at any bus, also after an outage."""
-    v_max_pu: float = Field(1.1, le=2)
-    """Highest voltage at any bus, also after an outage."""
-    normal_loading: float = Field(1.0, gt=0, le=5)
-    """Highest current over rating in normal operation."""
     emergency_loading: float = Field(1.3, gt=0, le=5)
     """Highest current over rating after an outage."""
     transformer_loading: float = Field(1.2, gt=0, le=5)
@@ -74,9 +86,7 @@ class ReinforcementSettings(Settings):
     """Route length over straight distance, for feeders proposed from coordinates."""
 
     @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.v_min_pu >= self.v_max_pu:
-            raise ValueError("v_min_pu must lie below v_max_pu")
+    def _loadings_are_in_order(self) -> Self:
         if self.emergency_loading < self.normal_loading:
             raise ValueError("emergency_loading must be at least normal_loading")
         return self

@@ -18,7 +18,8 @@ from distplan.problems.reinforcement.evaluation import score_plans
 from distplan.problems.reinforcement.forecast import Forecast, State
 from distplan.problems.reinforcement.inputs import Inputs
 from distplan.problems.reinforcement.model import CHOICE, ROUTE, Model
-from distplan.problems.reinforcement.routes import RouteMaker
+from distplan.problems.reinforcement.proposals import propose_feeders
+from distplan.problems.reinforcement.routes import RouteMaker, substation_buses
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.reinforcement.survey import Survey, survey_plan
 from distplan.problems.shared.money import annuity_factor, discount_factors
@@ -32,7 +33,12 @@ class Study:
     def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
         self.inputs, self.settings = inputs, settings
         self.forecast = Forecast(inputs, settings)
-        self.routes = RouteMaker(inputs, settings).routes(inputs.candidates or [])
+        candidates = inputs.candidates
+        if candidates is None:
+            candidates = propose_feeders(
+                inputs.network, substation_buses(inputs), settings.detour_factor
+            )
+        self.routes = RouteMaker(inputs, settings).routes(candidates)
         self.existing = np.array([route.existing_value for route in self.routes], GENE_TYPE)
         self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
         self.years = range(settings.horizon_years + 1)

@@ -1,0 +1,32 @@
+"""The network of a case that has it in one file."""
+
+from distplan.core.errors import InputError
+from distplan.core.network import Network
+from distplan.io.cases import Case
+from distplan.io.matpower.network import read_matpower
+from distplan.physics.topology import survey_graph
+
+
+def read_network_file(case: Case, v_nom_kv: float | None) -> Network:
+    """`v_nom_kv` serves where the file gives no voltage."""
+    name = case.network_file
+    assert name is not None
+    if name.lower().endswith(".json"):
+        from distplan.io.pandapower_import import read_pandapower
+
+        return read_pandapower(case.text(name), name, case.notes)
+    if name.lower().endswith(".m"):
+        return read_matpower(case.text(name), name, v_nom_kv, case.notes)
+    raise InputError(f"{name}: a network file is pandapower's .json or MATPOWER's .m")
+
+
+def loop_faults(network: Network, origin: str) -> list[str]:
+    """One for each branch that would have to open for the network to be radial."""
+    faults = []
+    for branch in (network.branches[at] for at in survey_graph(network)[0]):
+        element = branch.elements[0]
+        faults.append(
+            f"{origin}: {element.kind} {element.id} (buses {network.label(branch)}) closes a loop, "
+            "or joins two sources; operation must be radial, so open a switch on that loop"
+        )
+    return faults

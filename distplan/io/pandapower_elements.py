@@ -1,0 +1,86 @@
+"""Rows of pandapower's branch tables as elements."""
+
+from cmath import phase, rect
+from math import asin, degrees, hypot, inf, isnan, radians
+from typing import Any
+
+from distplan.core.network import Coupler, Line, LineType, Transformer, TransformerType
+from distplan.io.pandapower_export import UNLIMITED_KA
+
+SWITCH_RX_RATIO = 2.0  # pandapower's default
+
+Row = dict[str, Any]
+
+
+def line_of(index: int, row: Row) -> Line:
+    rated_a = 1000 * row["max_i_ka"] if row["max_i_ka"] < UNLIMITED_KA else inf
+    per_km = (float(row[f"{name}_per_km"]) for name in ("r_ohm", "x_ohm", "c_nf", "g_us"))
+    r, x, c, g = per_km
+    return Line(
+        id=str(index),
+        from_id=str(row["from_bus"]),
+        to_id=str(row["to_bus"]),
+        type=LineType(_text(row, "std_type"), r, x, c, g, rated_a),
+        length_km=float(row["length_km"]),
+        parallel=int(row["parallel"]),
+        derating=float(row["df"]),
+    )
+
+
+def transformer_of(index: int, row: Row) -> Transformer:
+    taps, shift_deg = {"hv": 1.0, "lv": 1.0}, float(row["shift_degree"])
+    for changer in ("tap", "tap2"):
+        if (side := _text(row, f"{changer}_side")) in taps:
+            turn = _tap_turn(row, changer)
+            taps[side] *= abs(turn)
+            shift_deg += degrees(phase(turn)) * (1 if side == "hv" else -1)
+    data = (float(row[name]) for name in ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent"))
+    return Transformer(
+        id=str(index),
+        from_id=str(row["hv_bus"]),
+        to_id=str(row["lv_bus"]),
+        type=TransformerType(_text(row, "std_type"), 1000 * float(row["sn_mva"]), *data),
+        hv_kv=float(row["vn_hv_kv"]),
+        lv_kv=float(row["vn_lv_kv"]),
+        hv_tap=taps["hv"],
+        lv_tap=taps["lv"],
+        shift_deg=shift_deg,
+        hv_resistance_share=_number(row, "leakage_resistance_ratio_hv", 0.5),
+        hv_reactance_share=_number(row, "leakage_reactance_ratio_hv", 0.5),
+        parallel=int(row["parallel"]),
+        derating=float(row["df"]),
+    )
+
+
+def _tap_turn(row: Row, changer: str) -> complex:
+    """The winding's voltage over the rated one. As in pandapower, a changer of no type is idle."""
+    steps = _number(row, f"{changer}_pos", float("nan")) - _number(
+        row, f"{changer}_neutral", float("nan")
+    )
+    steps = 0.0 if isnan(steps) else steps
+    share = steps * _number(row, f"{changer}_step_percent", 0.0) / 100
+    angle = radians(_number(row, f"{changer}_step_degree", 0.0))
+    kind = _text(row, f"{changer}_changer_type")
+    if kind == "Ideal":
+        return rect(1.0, steps * angle if angle else 2 * asin(share / 2))
+    return 1 + rect(share, angle) if kind in ("Ratio", "Symmetrical") else 1 + 0j
+
+
+def coupler_of(index: int, row: Row) -> Coupler:
+    direction = complex(SWITCH_RX_RATIO, 1) / hypot(SWITCH_RX_RATIO, 1)
+    return Coupler(
+        id=str(index),
+        from_id=str(row["bus"]),
+        to_id=str(row["element"]),
+        impedance_ohm=max(_number(row, "z_ohm", 0.0), 0.0) * direction,
+    )
+
+
+def _number(row: Row, column: str, default: float) -> float:
+    value = row.get(column)
+    return float(value) if isinstance(value, int | float) and not isnan(value) else default
+
+
+def _text(row: Row, column: str) -> str:
+    value = row.get(column)
+    return value if isinstance(value, str) else ""

@@ -1,0 +1,178 @@
+"""Opening a pandapower JSON file, safely, and refusing what is not modelled. Imports pandapower."""
+
+import json
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+from packaging.version import InvalidVersion, Version
+
+from distplan.core.errors import Faults, InputError, some
+from distplan.io.network_tables import refuse_too_many_buses
+
+Net = Any
+
+MODELLED_TABLES = ("bus", "line", "trafo", "switch", "ext_grid", "load", "sgen", "storage", "shunt")
+# pandapower builds whatever class a file names, but for a few. These are the ones it writes.
+_EXPECTED_CLASSES = re.compile(
+    r"pandapower(\.auxiliary)?:pandapowerNet"
+    r"|pandapower\.(control|timeseries|protection)[\w.]*:[A-Z]\w*"
+    r"|(geo)?pandas[\w.]*:((Geo)?DataFrame|(Geo)?Series|\w*Index|NAType)"
+    r"|numpy:(array|bool_?|u?int\w*|float\w*|complex\w*)"
+    r"|builtins:(tuple|set|frozenset|complex|bool)"
+    r"|(shapely|geojson|networkx)[\w.]*:[A-Z]\w*|shapely:\w*"
+)
+_ADVICE = {
+    "gen": "model it as an sgen, or a slack as an ext_grid",
+    "trafo3w": "model it as two-winding transformers",
+    "controller": "set taps and powers to the values to plan for, and remove it",
+    "motor": "model it as a load",
+    "asymmetric_load": "model it as a balanced load",
+    "asymmetric_sgen": "model it as a balanced sgen",
+}
+_VOLTAGE_DEPENDENCE = [
+    f"const_{kind}{power}_percent" for kind in "zi" for power in ("", "_p", "_q")
+]
+_UNMODELLED_COLUMNS = {
+    "load": (_VOLTAGE_DEPENDENCE, "voltage-dependent load"),
+    "trafo": (["tap_dependency_table", "tap_dependent_impedance"], "tap-dependent impedance"),
+    "shunt": (["step_dependency_table"], "step-dependent shunt data"),
+}
+# Options stored with a network that would make the user's own `runpp` solve another model.
+_NEUTRAL_OPTIONS = {
+    "trafo_model": "t",
+    "trafo_loading": "current",
+    "switch_rx_ratio": 2,
+    "consider_line_temperature": False,
+    "tdpf": False,
+    "neglect_open_switch_branches": False,
+}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep pandapower's advice to programmers off the user's terminal."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def deserialise(text: str) -> Net:
+    """With pandapower's checks on the classes that a file may name left on."""
+    with quietly():
+        return pp.from_json_string(text, convert=True, drop_invalid_geodata=True)
+
+
+def open_pandapower(text: str, origin: str) -> Net:
+    _inspect(text, origin)
+    try:
+        net = deserialise(text)
+    except (
+        Exception
+    ) as error:  # pandapower raises all sorts, and its advice is to switch checks off
+        reason = str(error).partition("skip_checks")[0].rpartition(". ")[0] or str(error)
+        raise InputError(f"{origin}: pandapower refuses this file: {reason}") from None
+    faults = Faults(f"{origin}: {fault}" for fault in _unmodelled(net))
+    faults.raise_if_any()
+    return net
+
+
+def _inspect(text: str, origin: str) -> None:
+    """What can be told from the plain JSON, before any object is built from it."""
+    try:
+        document = json.loads(text)
+        content = document.get("_object", document)
+        content = json.loads(content) if isinstance(content, str) else content
+        buses = content["bus"]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{origin} line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (AttributeError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{origin}: not a pandapower network; save one with pandapower.to_json"
+        ) from None
+    if _is_newer(content.get("format_version")):
+        raise InputError(
+            f"{origin} was saved by pandapower {content.get('version')} in format "
+            f"{content['format_version']}, newer than the installed pandapower {pp.__version__} "
+            "reads; upgrade pandapower, or save the file with an older one"
+        )
+    if isinstance(buses, dict) and isinstance(buses.get("_object"), str):
+        index = buses["_object"].partition('"index":[')[2].partition("]")[0]
+        refuse_too_many_buses(index.count(",") + 1, origin)
+    for module, name, value in _stored_objects(document):
+        if not _EXPECTED_CLASSES.fullmatch(f"{module}:{name}"):
+            raise InputError(
+                f"{origin}: it would build a {module}.{name}, which is no network data; remove that"
+            )
+        if module.startswith(("pandas", "geopandas")) and str(value).endswith(".json"):
+            raise InputError(f"{origin}: a table points to the file {value}; a case is one file")
+
+
+def _stored_objects(document: Any) -> Iterator[tuple[str, str, Any]]:
+    """Module, class and value of each, also within JSON that is stored as text."""
+    waiting = [document]
+    while waiting:
+        match waiting.pop():
+            case dict() as mapping:
+                if "_module" in mapping:
+                    yield (
+                        str(mapping["_module"]),
+                        str(mapping.get("_class")),
+                        mapping.get("_object"),
+                    )
+                waiting += mapping.values()
+            case list() as items:
+                waiting += items
+            case str() as text if "_module" in text or "\\u" in text:
+                with suppress(ValueError, RecursionError):
+                    waiting.append(json.loads(text))
+
+
+def _is_newer(format_version: object) -> bool:
+    try:
+        return Version(str(format_version)) > Version(pp.__format_version__)
+    except InvalidVersion:
+        return False
+
+
+def _unmodelled(net: Net) -> Iterator[str]:
+    for name, table in net.items():
+        is_element = isinstance(table, pd.DataFrame) and "in_service" in table
+        if (
+            is_element
+            and name not in MODELLED_TABLES
+            and len(used := table.index[table.in_service.astype(bool)])
+        ):
+            advice = _ADVICE.get(name, "replace it, or take it out of service")
+            yield f"{name} {some(used)}: this kind of element is not modelled; {advice}"
+    for name, (columns, what) in _UNMODELLED_COLUMNS.items():
+        table = net[name][net[name].in_service.astype(bool)]
+        values = table.reindex(columns=columns).apply(pd.to_numeric, errors="coerce").astype(float)
+        if len(used := table.index[(values.abs() > 0).any(axis=1)]):
+            present = [column for column in columns if (values[column].abs() > 0).any()]
+            yield f"{name} {some(used)}: {what} ({some(present)}) is not modelled; set it to 0"
+    for option, value in net.get("user_pf_options", {}).items():
+        if _NEUTRAL_OPTIONS.get(option, value) != value:
+            yield f"user_pf_options: {option} = {value!r} is not modelled; remove it"
+
+
+def unused_limits(net: Net) -> list[str]:
+    """Columns that state limits, where distplan's settings apply instead."""
+    columns = [("bus", "min_vm_pu"), ("bus", "max_vm_pu"), ("switch", "in_ka")]
+    columns += [(table, "max_loading_percent") for table in ("line", "trafo")]
+    return [
+        f"{table}.{name}"
+        for table, name in columns
+        if name in net[table] and net[table][name].notna().any()
+    ]

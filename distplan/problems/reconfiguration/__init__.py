@@ -1,0 +1,1 @@
+"""Choosing the open points of a radially operated network, for least loss."""

@@ -1,0 +1,102 @@
+"""Scoring switch states, and exchanging an open point for another branch of its loop.
+
+A gene is a branch: 1 closed, 0 open.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Complexes, Floats, Genome, Genomes, Ints
+from distplan.physics import radial
+from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.compiled import kernel, leaf
+from distplan.physics.grid import Grid
+from distplan.physics.radial import Limits
+from distplan.physics.tree import Tree, grow, new_tree, trace_loop, unsupplied
+from distplan.problems.shared.chance import Stream, below, near_an_end, uniform
+from distplan.problems.shared.scoring import NO_FLOW, Bars
+
+FURTHER_EXCHANGE_CHANCE = 0.3
+
+
+class Model(NamedTuple):
+    grid: Grid
+    """A `switched_grid`."""
+    demand: Complexes
+    limits: Limits
+    switchable: Bools
+
+
+@leaf
+def _grow(model: Model, genome: Genome, rows: Ints, tree: Tree) -> int:
+    """Counts the loops and the unsupplied buses."""
+    for branch in range(len(genome)):
+        rows[branch] = 2 * branch + genome[branch]
+    return grow(model.grid, rows, tree) + unsupplied(tree)
+
+
+@kernel
+def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Floats]:
+    loss_kw, violation = np.zeros(len(genomes)), np.zeros(len(genomes))
+    tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
+    for plan in range(len(genomes)):
+        if faults := _grow(model, genomes[plan], rows, tree):
+            violation[plan] = NO_FLOW + faults
+        elif not radial.solve(tree, model.demand, radial.TOLERANCE_V2):
+            # With no loss to show, it must not look cheap at any price of violation.
+            violation[plan] = NO_FLOW / 2 + radial.excess(model.grid, tree, model.limits)
+        else:
+            loss_kw[plan] = radial.loss(model.grid, tree) * KVA_PER_PU
+            if loss_kw[plan] <= bars.objective[plan]:
+                violation[plan] = radial.excess(model.grid, tree, model.limits)
+    return loss_kw, violation
+
+
+@leaf
+def _switches_on_loop(model: Model, tree: Tree, tie: int, loop: Ints) -> int:
+    count = 0
+    for at in range(trace_loop(model.grid, tree, tie, loop)):
+        branch = tree.nodes[loop[at]].branch
+        if model.switchable[branch]:
+            loop[count] = branch
+            count += 1
+    return count
+
+
+@leaf
+def _open_point(genome: Genome, number: int) -> int:
+    for branch in range(len(genome)):
+        number -= genome[branch] == 0
+        if number < 0:
+            break
+    return branch
+
+
+@kernel
+def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[Genomes, Bools]:
+    """Also tells which plans were radial; the others are returned as they are."""
+    moved, is_radial = genomes.copy(), np.zeros(len(genomes), np.bool_)
+    tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
+    loop = np.empty(len(model.demand), np.int32)
+    open_points = genomes.shape[1] - len(model.demand) + len(model.grid.sources)
+    for plan in range(len(genomes)):
+        genome = moved[plan]
+        while _grow(model, genome, rows, tree) == 0:
+            is_radial[plan] = True
+            if open_points == 0:
+                break
+            tie = _open_point(genome, below(stream, open_points))
+            if count := _switches_on_loop(model, tree, tie, loop):
+                genome[tie], genome[loop[near_an_end(stream, count)]] = 1, 0
+            if uniform(stream) > FURTHER_EXCHANGE_CHANCE:
+                break
+    return moved, is_radial
+
+
+@kernel
+def loop_of(model: Model, genome: Genome, tie: int) -> Ints:
+    """The switchable branches of the loop that `tie` keeps open, in a radial plan."""
+    tree, loop = new_tree(model.grid), np.empty(len(model.demand), np.int32)
+    _grow(model, genome, np.empty(len(genome), np.int32), tree)
+    return loop[: _switches_on_loop(model, tree, tie, loop)]

@@ -1,0 +1,80 @@
+"""A network whose branches open and close, and what follows from one setting of them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from distplan.core.arrays import Genome
+from distplan.core.errors import Faults
+from distplan.core.network import Network
+from distplan.io.cases import Case
+from distplan.io.network_files import read_network_file
+from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.grid import switched_grid, switched_rows
+from distplan.physics.radial import Flows, Limits, radial_flows
+from distplan.physics.topology import spanning_forest
+from distplan.problems.reconfiguration.kernels import Model
+from distplan.problems.shared.cables import read_cables
+from distplan.problems.shared.settings import RadialSettings
+from distplan.problems.shared.structure import structural_faults
+from distplan.problems.shared.table_network import read_branch_table, read_bus_table
+
+GENE_TYPE = np.int8
+ANY_VOLTAGE_KV = 10.0  # losses and per-unit voltages do not depend on it
+
+
+class Switching:
+    def __init__(self, case: Case, settings: RadialSettings) -> None:
+        self.network = network = _read_network(case, settings)
+        buses = network.buses
+        self.today = np.array([branch.closed for branch in network.branches], GENE_TYPE)
+        self.demand_kva = buses.load_kva + buses.storage_kva - buses.generation_kva
+        # A transformer that is in service stays so.
+        switchable = [not b.closed or (b.switchable and b.is_line) for b in network.branches]
+        limits = Limits(settings.v_min_pu, settings.v_max_pu, settings.normal_loading)
+        self.model = Model(
+            switched_grid(network),
+            self.demand_kva / KVA_PER_PU,
+            limits,
+            np.array(switchable, np.bool_),
+        )
+        fixed = np.flatnonzero(~self.model.switchable)
+        taken, _ = spanning_forest(self.model.grid.ends, buses.is_source, fixed)
+        Faults(
+            f"{network.name(network.branches[at])} closes a loop on which no line has a switch"
+            for at in fixed[~taken[fixed]]
+        ).raise_if_any()
+
+    def network_after(self, genome: Genome) -> Network:
+        states = zip(self.network.branches, genome.tolist(), strict=True)
+        return replace(self.network, branches=[replace(b, closed=bool(on)) for b, on in states])
+
+    def flow(self, genome: Genome) -> Flows:
+        """A batch of one."""
+        return radial_flows(self.model.grid, switched_rows(genome[None]), self.demand_kva)
+
+    def breaches(self, genome: Genome) -> Iterator[str]:
+        flow, limits, network = self.flow(genome), self.model.limits, self.network
+        if not flow.solved[0]:
+            yield from list(structural_faults(self.network_after(genome))) or [
+                "the voltage collapses"
+            ]
+            return
+        vm_pu, loading = flow.vm_pu[0], flow.loading[0]
+        for at in np.argsort(-loading)[: (loading > limits.loading).sum()]:
+            percent = f"{100 * loading[at]:.1f} % (limit {100 * limits.loading:g} %)"
+            yield f"{network.name(network.branches[at])} carries {percent}"
+        allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
+        for bus in np.argsort(-abs(vm_pu - allowed))[: (vm_pu != allowed).sum()]:
+            yield f"bus {network.buses.ids[bus]} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
+
+
+def _read_network(case: Case, settings: RadialSettings) -> Network:
+    if case.network_file:
+        return read_network_file(case, settings.v_nom_kv or ANY_VOLTAGE_KV)
+    faults = Faults()
+    cables = read_cables(case, faults) if case.has_table("cables") else []
+    return read_branch_table(
+        case, settings, read_bus_table(case, settings, (), faults), cables, faults
+    )[0]

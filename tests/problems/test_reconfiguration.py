@@ -1,0 +1,96 @@
+from itertools import combinations
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as public
+import pytest
+
+import distplan
+from tests.networks import ring, saved
+from tests.support import generator, need_case, problem_for
+
+
+def opened(result):
+    (table,) = (table for table in result.plan.tables if table.title == "All open points")
+    return [int(row[1]) for row in table.rows]
+
+
+@pytest.mark.parametrize(
+    ("case", "today_kw", "best_kw"),
+    [
+        ("baranwu33", 202.677, 139.551),
+        ("feeder69", 224.992, 99.619),
+        ("taiwan84", 531.995, 469.877),
+        ("mantovani136", 320.364, 280.193),
+    ],
+)
+def test_auto_reaches_the_best_known_loss(case, today_kw, best_kw):
+    need_case(case)
+    assert distplan.check(case).objective == pytest.approx(today_kw, abs=1e-3)
+    result = distplan.solve(case, local=True)
+    assert result.objective == pytest.approx(best_kw, abs=1e-3)
+    assert result.audited
+
+
+@pytest.mark.parametrize("algorithm", ["aco", "gomea", "ils"])
+def test_the_others_solve_the_33_bus_feeder(algorithm):
+    assert opened(distplan.solve("baranwu33", algorithm=algorithm, local=True)) == [
+        7,
+        9,
+        14,
+        32,
+        37,
+    ]
+
+
+def test_a_binding_voltage_limit_gives_what_enumeration_gives():
+    problem = problem_for("baranwu33", v_min_pu=0.94)
+    open_sets = np.array(list(combinations(range(37), 5)))
+    genomes = np.ones((len(open_sets), 37), np.int8)
+    np.put_along_axis(genomes, open_sets, 0, axis=1)
+    scores = problem.evaluate(genomes)
+    assert (scores.violation < 1e6).sum() == 50_751  # the number of spanning trees
+    least_kw = scores.objective[scores.violation == 0].min()
+    assert least_kw > 139.56
+    for algorithm in ("auto", "aco"):
+        result = distplan.solve(
+            "baranwu33", algorithm=algorithm, settings={"v_min_pu": 0.94}, local=True
+        )
+        assert result.objective == least_kw
+
+
+def test_moves_keep_a_plan_radial():
+    problem, rng = problem_for("baranwu33"), generator()
+    genomes = problem.sample(200, rng)
+    for _ in range(10):
+        genomes = problem.neighbours(genomes, rng)
+        assert (problem.evaluate(genomes).violation < 1e6).all()
+
+
+@pytest.mark.parametrize("meshed", [False, True])
+def test_a_file_with_no_switches_is_switched_by_in_service(tmp_path, meshed):
+    net = public.case33bw()
+    net.line["in_service"] |= meshed
+    distplan.solve(
+        saved(net, tmp_path), problem="reconfiguration", local=True, out=tmp_path / "out"
+    )
+    planned = pp.from_json(tmp_path / "out/network.json")
+    assert planned.line.index[~planned.line.in_service].tolist() == [6, 8, 13, 31, 36]
+
+
+def test_only_lines_with_a_switch_are_opened(tmp_path):
+    net = ring()
+    net.load.loc[[0, 1], "p_mw"] = 3.0
+    assert opened(distplan.solve(saved(net, tmp_path), problem="reconfiguration", local=True)) == [
+        103
+    ]
+    pp.create_switch(net, 30, 102, "l")
+    assert opened(distplan.solve(saved(net, tmp_path), problem="reconfiguration", local=True)) == [
+        102
+    ]
+
+
+def test_each_algorithm_is_refused_where_it_has_no_meaning():
+    for case, algorithm in (("baranwu33", "rules"), ("grond31", "aco")):
+        with pytest.raises(distplan.InputError, match="cannot search problem"):
+            distplan.solve(case, algorithm=algorithm)

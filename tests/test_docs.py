@@ -1,0 +1,34 @@
+"""The documented commands, run as they stand."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def run_page(name, folder):
+    """`sh` and `python` blocks run in order. A block that names a file in its fence is saved."""
+    tools = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for kind, file, body in re.findall(
+        r"^```(\w+) ?(\S*)\n(.*?)^```", (DOCS / name).read_text(), re.M | re.S
+    ):
+        if file:
+            (folder / file).write_text(body)
+        elif kind in ("sh", "python"):
+            command = ["bash", "-ec", body] if kind == "sh" else [sys.executable, "-c", body]
+            done = subprocess.run(
+                command, cwd=folder, env=os.environ | tools, capture_output=True, text=True
+            )
+            assert done.returncode == 0, body + done.stdout + done.stderr
+
+
+def test_a_planner_gets_from_their_own_file_to_the_report(tmp_path):
+    run_page("own-network.md", tmp_path)
+    for folder in ("first-plan", "park-plan"):
+        assert "Feasible and audited" in (tmp_path / folder / "report.html").read_text()
+    assert "XLPE 400" in set(pd.read_csv(tmp_path / "park-plan/plan.csv").type)
