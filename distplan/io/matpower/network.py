@@ -93,7 +93,7 @@ def _base_voltages(case: MatpowerCase, v_nom_kv: float | None, notes: list[str])
         raise InputError(
             f"{case.origin}: baseKV is 0, but cables need a voltage; add --set v_nom_kv=..."
         )
-    notes.append(f"{case.origin}: baseKV 0 was taken as {v_nom_kv:g} kV; per-unit results stay.")
+    notes.append(f"{case.origin}: baseKV 0 was taken as {v_nom_kv:g} kV.")
     return np.where(base_kv > 0, base_kv, v_nom_kv)
 
 
