@@ -12,11 +12,11 @@ from ray.exceptions import AuthenticationError
 
 from distplan.core.errors import DistplanError, InputError
 from distplan.runtime.on_ray.embedded import embedded_ray, loopback_only
+from distplan.runtime.on_ray.jobs import LOOPBACK_HOSTS
 from distplan.runtime.on_ray.overrides import exit_on_sigterm, sigterm_handler_kept
 from distplan.runtime.on_ray.shipping import modules_beside_script
 
 CONNECT_TIMEOUT_S = 5.0
-LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
 @contextmanager

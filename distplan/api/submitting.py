@@ -1,0 +1,46 @@
+"""Experiments as jobs on a Ray cluster."""
+
+from pathlib import Path
+
+from rich.console import Console
+
+from distplan.api.running import results_folder, run_into
+from distplan.api.solving import PREPARING
+from distplan.experiment.definition import read_experiment
+from distplan.experiment.results import Results, read_results
+from distplan.experiment.submission.submitter import Listener, submit_experiment
+from distplan.report.progress import progress_bar
+from distplan.report.terminal import print_line
+
+
+def submit(
+    experiment: str | Path,
+    *,
+    address: str,
+    out: str | Path | None = None,
+    detach: bool = False,
+    progress: bool = False,
+) -> Results | None:
+    """Run the trials that `out` lacks as a job on the Ray job server at `address`.
+
+    With `detach`, return None while the job is running. The same call again collects it.
+    """
+    definition = read_experiment(Path(experiment))
+    folder = results_folder(Path(experiment), out)
+    log = Console(stderr=True, quiet=not progress)
+    with progress_bar(progress) as bar:
+
+        def show_progress(done: int, total: int) -> None:
+            words = f"{done:,} of {total:,} trials"
+            bar.show(words, done / total)
+            if not log.is_terminal:
+                print_line(words, log)
+
+        bar.show(PREPARING)
+        listener = Listener(show_progress, lambda line: print_line(line, log))
+        if not submit_experiment(definition, folder, address, detach, listener):
+            return None
+    results = read_results(folder)
+    if (results.trials.status == "ok").all():
+        return run_into(folder, definition, local=False, address=None, progress=progress)
+    return results

@@ -1,0 +1,33 @@
+"""distplan submit"""
+
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from distplan.cli import options
+
+JobServerUrl = Annotated[
+    str,
+    typer.Option("--address", metavar="URL", help="Ray's job server, such as http://head:8265."),
+]
+Detach = Annotated[bool, typer.Option("--detach", help="Do not wait for the job.")]
+
+
+def command(
+    experiment: options.ExperimentFile,
+    address: JobServerUrl,
+    out: options.Out = None,
+    detach: Detach = False,
+) -> None:
+    """Run an experiment as a cluster job. The same command again collects its results."""
+    from distplan.api.running import results_folder
+    from distplan.api.submitting import submit
+    from distplan.report.terminal import print_line
+
+    folder = results_folder(experiment, out)
+    results = submit(experiment, address=address, out=folder, detach=detach, progress=True)
+    if results is None:
+        print_line("The job is running. The same command again collects it.", Console(), "bold")
+    else:
+        print_line(f"{len(results.trials):,} trials in {folder.resolve()}", Console(), "bold")

@@ -1,0 +1,95 @@
+"""What a job takes along: the experiment, its cases' files and, if need be, this package."""
+
+import io
+import json
+import posixpath
+import zipfile
+from collections import defaultdict
+from pathlib import Path
+
+from distplan.core.errors import InputError
+from distplan.experiment.definition import Experiment
+from distplan.experiment.submission.courier import SHIPPED_FOLDERS, files_under
+from distplan.experiment.variants import ReadyVariant
+from distplan.io.cases import Case, open_case, shipped
+from distplan.workflows.request import Request
+
+ORDER_FILE = "order.json"
+PACKAGE = Path(__file__).resolve().parents[2]
+
+Files = dict[str, bytes]
+"""Content, by path within the job's working folder."""
+
+
+def experiment_files(
+    experiment: Experiment, variants: list[ReadyVariant], done: list[str]
+) -> Files:
+    """The job is to leave out the trials that are `done`."""
+    readings: dict[Path, list[Case]] = defaultdict(list)
+    for variant in variants:
+        readings[variant.setup.case.path].append(variant.setup.case)
+    files: Files = {}
+    staged: dict[Path, str] = {}
+    for number, (path, cases) in enumerate(readings.items()):
+        # A case's name is part of its trials' ids, so each keeps its own, in a numbered folder.
+        root = f"cases/{number}"
+        staged[path] = f"{root}/{cases[0].name if path.is_dir() else path.name}"
+        for case in cases:
+            files |= _case_files(case, root)
+    names = {request.case for request in experiment.variants}
+    places = {name: staged.get(open_case(name, experiment.folder).path) for name in names}
+    order = {
+        "name": experiment.name,
+        "seeds": experiment.seeds,
+        "evaluate": experiment.evaluate,
+        "variants": [
+            request.model_dump() | {"case": places[request.case]}
+            for request in experiment.variants
+            if places[request.case]  # else it repeats another variant
+        ],
+        "digests": [variant.digest for variant in variants],
+        "done": done,
+    }
+    return files | {ORDER_FILE: json.dumps(order).encode()}
+
+
+def read_order(folder: Path) -> tuple[Experiment, list[str], list[str]]:
+    """The experiment, the digests that its variants had when submitted, and the trials done."""
+    order = json.loads((folder / ORDER_FILE).read_bytes())
+    experiment = Experiment(
+        name=order["name"],
+        folder=folder,
+        seeds=order["seeds"],
+        variants=[Request.parse(values) for values in order["variants"]],
+        evaluate=order["evaluate"],
+    )
+    return experiment, order["digests"], order["done"]
+
+
+def package_files() -> Files:
+    """Laid out as in the wheel."""
+    folders = {"distplan": PACKAGE} | {f"distplan/{n}": shipped(n) for n in SHIPPED_FOLDERS}
+    return {
+        f"{place}/{name}": path.read_bytes()
+        for place, folder in folders.items()
+        for name, path in files_under(folder).items()
+    }
+
+
+def zipped(files: Files) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def _case_files(case: Case, root: str) -> Files:
+    folder = f"{root}/{case.name}" if case.path.is_dir() else root
+    files = {}
+    for name, content in case.files.items():
+        place = posixpath.normpath(posixpath.join(folder, name))
+        if not place.startswith(f"{root}/"):
+            raise InputError(f"{case.path}: {name} cannot be sent along; move it into the folder")
+        files[place] = content
+    return files

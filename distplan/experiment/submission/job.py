@@ -1,0 +1,59 @@
+"""The program that a submitted job runs on the cluster, in the folder that was sent along."""
+
+import sys
+from pathlib import Path
+
+from distplan.core.errors import DistplanError
+from distplan.experiment.journal import Record, split_id
+from distplan.experiment.runner import run_experiment
+from distplan.experiment.store import Store
+from distplan.experiment.submission.bundle import read_order
+from distplan.experiment.submission.courier import job_folder
+from distplan.experiment.variants import prepare_variants
+from distplan.runtime import Placement
+
+PROGRESS_MARK = "trials done: "
+PROGRESS_LINES = 500
+"""The log is fetched whole each time, so it is kept short."""
+
+
+def job_command(job: str) -> list[str]:
+    return ["python", "-u", "-m", "distplan.experiment.submission.job", job]
+
+
+def run_job(job: str) -> None:
+    experiment, digests, done = read_order(Path.cwd())
+    variants = {variant.digest: variant.columns for variant in prepare_variants(experiment)}
+    if list(variants) != digests:
+        raise DistplanError("the cluster reads this experiment's input differently than you do")
+    folder = job_folder(job)
+    folder.mkdir(mode=0o700)
+    store = Store(folder, experiment.name, variants, experiment.seeds)
+    store.begin()
+    for trial_id in done:
+        store.add(_placeholder(trial_id))
+    placement = Placement(address="auto", evaluate=experiment.evaluate)
+    run_experiment(experiment, folder, placement, _print_progress)
+
+
+def is_placeholder(record: Record) -> bool:
+    return record.get("version") is None
+
+
+def _placeholder(trial_id: str) -> Record:
+    """Stands for a trial that the submitter holds, so that it is not run again."""
+    digest, seed = split_id(trial_id)
+    identity = {"trial_id": trial_id, "variant": digest, "seed": seed}
+    return identity | {"status": "ok", "history": [], "migrations": []}
+
+
+def _print_progress(done: int, total: int) -> None:
+    if done == total or done % max(1, total // PROGRESS_LINES) == 0:
+        print(f"{PROGRESS_MARK}{done}/{total}")
+
+
+if __name__ == "__main__":
+    try:
+        run_job(sys.argv[1])
+    except DistplanError as error:
+        sys.exit(f"error: {error}")

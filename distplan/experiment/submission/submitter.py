@@ -1,0 +1,155 @@
+"""Starting a job for the trials that a folder lacks, following it, and storing what it found."""
+
+import hashlib
+import re
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from distplan.core.errors import DistplanError, InputError
+from distplan.experiment.definition import Experiment
+from distplan.experiment.journal import trial_id
+from distplan.experiment.runner import OnProgress
+from distplan.experiment.store import Store
+from distplan.experiment.submission import bundle, errands
+from distplan.experiment.submission.job import PROGRESS_MARK, is_placeholder, job_command
+from distplan.experiment.submission.ticket import TICKET_FILE, Ticket, read_ticket, write_ticket
+from distplan.experiment.variants import prepare_variants
+from distplan.io.folders import holding
+from distplan.runtime import Placement
+from distplan.runtime.on_ray.jobs import JobServer, JobState, NotFoundError, UnreachableError
+
+POLL_S = 1.0
+
+
+@dataclass(frozen=True)
+class Listener:
+    on_progress: OnProgress
+    on_line: Callable[[str], None]
+
+
+def submit_experiment(
+    experiment: Experiment, folder: Path, address: str, detach: bool, listener: Listener
+) -> bool:
+    """Whether the results are in `folder`, rather than with a job that is still running."""
+    server = JobServer(address)
+    with holding(folder):
+        submission = _Submission(experiment, folder, server, listener)
+        job = submission.job_under_way() or submission.start_job()
+        if job is None:
+            return True
+        try:
+            state = server.state(job) if detach else submission.follow(job)
+            if state.has_ended:
+                submission.collect(job, state)
+        except UnreachableError as error:
+            raise DistplanError(
+                f"{error}. The job goes on without us; the same command again collects it."
+            ) from None
+        return state.has_ended
+
+
+class _Submission:
+    """Creating one checks all input, and does not yet call the server."""
+
+    def __init__(
+        self, experiment: Experiment, folder: Path, server: JobServer, listener: Listener
+    ) -> None:
+        Placement(evaluate=experiment.evaluate)  # refuses an unknown mode
+        self._folder, self._server, self._listener = folder, server, listener
+        variants = prepare_variants(experiment)
+        columns = {variant.digest: variant.columns for variant in variants}
+        self._store = Store(folder, experiment.name, columns, experiment.seeds)
+        self._trials = sorted(trial_id(d, seed) for d in columns for seed in experiment.seeds)
+        self._digest = hashlib.sha256(" ".join(self._trials).encode()).hexdigest()
+        self._done = [name for name in self._trials if self._store.is_done(name)]
+        self._files = bundle.experiment_files(experiment, variants, self._done)
+
+    def job_under_way(self) -> str | None:
+        ticket = read_ticket(self._folder)
+        if ticket is None:
+            return None
+        give_up = f"or delete {self._folder / TICKET_FILE} to give that job up"
+        if ticket.trials_digest != self._digest:
+            raise InputError(
+                f"the experiment or its case has changed since job {ticket.job} was submitted; "
+                f"restore it to collect the job, {give_up}"
+            )
+        self._server.greet()
+        try:
+            self._server.state(ticket.job)
+        except NotFoundError:
+            if ticket.address != self._server.url:
+                raise InputError(
+                    f"job {ticket.job} was submitted to {ticket.address}; use that, {give_up}"
+                ) from None
+            self._listener.on_line(f"The cluster does not know job {ticket.job} any more.")
+            (self._folder / TICKET_FILE).unlink()
+            return None
+        return ticket.job
+
+    def start_job(self) -> str | None:
+        """None if no trial is missing."""
+        if len(self._done) == len(self._trials):
+            self._store.finish()
+            return None
+        self._server.greet()
+        if not errands.has_this_package(self._server):
+            self._listener.on_line("The cluster lacks this version of distplan; sending it along.")
+            self._files |= bundle.package_files()
+        working_dir = self._server.upload(bundle.zipped(self._files))
+        job = f"distplan-{uuid4().hex}"
+        # The ticket comes first, so that no job ever runs without one.
+        self._store.begin()
+        write_ticket(
+            self._folder, Ticket(address=self._server.url, job=job, trials_digest=self._digest)
+        )
+        self._server.start(job, job_command(job), working_dir)
+        self._listener.on_line(f"Submitted job {job}.")
+        return job
+
+    def follow(self, job: str) -> JobState:
+        seen = 0
+        while True:
+            state = self._server.state(job)
+            lines = self._server.log(job).split("\n")[:-1]  # the last is still being written
+            for line in lines[seen:]:
+                if progress := re.fullmatch(rf"{PROGRESS_MARK}(\d+)/(\d+)", line):
+                    self._listener.on_progress(int(progress[1]), int(progress[2]))
+                else:
+                    self._listener.on_line(line)
+            seen = len(lines)
+            if state.has_ended:
+                return state
+            time.sleep(POLL_S)
+
+    def collect(self, job: str, state: JobState) -> None:
+        stored = set(self._done)
+        self._store.begin()
+        with closing(errands.fetch_records(self._server, job)) as records:
+            for record in records:
+                if not (is_placeholder(record) or record["trial_id"] in stored):
+                    self._store.add(record)
+                    stored.add(record["trial_id"])
+        is_complete = stored.issuperset(self._trials)
+        if is_complete:
+            self._store.finish()
+        else:
+            self._store.publish()
+        (self._folder / TICKET_FILE).unlink()
+        with suppress(DistplanError):  # the results are safe here, and that is what counts
+            errands.discard_results(self._server, job)
+        if not is_complete:
+            raise DistplanError(
+                f"job {job} {_cause(state)}\n{len(stored):,} of {len(self._trials):,} trials are "
+                f"stored in {self._folder}; the same command again submits the rest"
+            )
+
+
+def _cause(state: JobState) -> str:
+    if state.succeeded:
+        return "finished, but the head node no longer has all its results"
+    return "was stopped" if state.status == "STOPPED" else f"failed: {state.message.strip()}"

@@ -1,0 +1,235 @@
+"""Faults and job submission, on one real cluster of two nodes."""
+
+import json
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import distplan
+from cluster.local import LocalCluster
+from distplan.api.submitting import submit
+from distplan.core.errors import DistplanError, InputError
+from distplan.experiment.submission import errands
+from distplan.io.folders import contents
+from tests.cluster.trapped import SWEEP, trapped_digits
+from tests.support import replace_in, run_distplan
+
+ROOT = Path(__file__).parents[2]
+PATIENCE_S = 400
+OWN_CASE_SWEEP = """
+case = "my case"
+algorithm = "ils"
+islands = 2
+seeds = 2
+[settings]
+migration.epoch_evaluations = 30
+[sweep]
+budget = [200]
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    state = tmp_path_factory.mktemp("cluster") / "cluster.json"
+    script = [sys.executable, ROOT / "cluster" / "local.py", "--state", state]
+    # The nodes can import the toys, and a lost node is missed sooner than usual.
+    settings = {"PYTHONPATH": str(ROOT), "RAY_health_check_period_ms": "500"}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        subprocess.run([*script, "start"], check=True)
+        running = LocalCluster.load(state)
+        try:
+            patch.delenv("RAY_AUTH_TOKEN", raising=False)
+            for name, value in running.credentials.items():
+                patch.setenv(name, value)
+            yield running
+        finally:
+            processes = [process for node in running.nodes for process in node.processes()]
+            subprocess.run([*script, "stop"], check=True)
+    assert not [process for process in processes if is_alive(process)]
+    assert not running.scratch.exists()
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def assert_like_an_undisturbed_run(sweep):
+    distplan.run(sweep, local=True, out=sweep.parent / "undisturbed")
+    for name in ("trials", "history", "migrations"):
+        ours, theirs = (
+            pd.read_parquet(sweep.parent / out / f"{name}.parquet")
+            for out in ("out", "undisturbed")
+        )
+        assert len(ours) > 0
+        assert name != "trials" or (ours.status == "ok").all()
+        pd.testing.assert_frame_equal(
+            *(table.drop(columns="seconds", errors="ignore") for table in (ours, theirs))
+        )
+
+
+class TrappedRun:
+    def __init__(self, cluster, folder):
+        self.folder = folder
+        self.command = [sys.executable, "-m", "tests.cluster.trapped", folder, cluster.address]
+        self.driver = None
+
+    def start(self):
+        self.driver = subprocess.Popen(self.command, cwd=ROOT)
+
+    def catch(self, evaluate, under_pid=0):
+        """Start the experiment, and return a process that hangs in an evaluation part-way in."""
+        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate=evaluate))
+        (self.folder / "trap").write_text(str(under_pid))
+        self.start()
+        wait_for(lambda: self.driver.poll() is not None or list(self.folder.glob("caught-*")))
+        assert self.driver.poll() is None
+        stored = distplan.load_results(self.folder / "out")
+        assert 0 < len(stored.trials) < stored.planned_trials
+        (caught,) = self.folder.glob("caught-*")
+        return psutil.Process(int(caught.name.removeprefix("caught-")))
+
+    def assert_ends_unharmed(self):
+        assert self.driver.wait(PATIENCE_S) == 0
+        distplan.register_problem("digits", trapped_digits(self.folder))
+        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate="local"))
+        assert_like_an_undisturbed_run(self.folder / "sweep.toml")
+
+
+@pytest.fixture
+def run(cluster, tmp_path):
+    run = TrappedRun(cluster, tmp_path)
+    yield run
+    if run.driver:
+        run.driver.kill()
+        run.driver.wait()
+
+
+@pytest.mark.parametrize(
+    ("evaluate", "title"), [("remote", "score_chunk"), ("local", "IslandActor")]
+)
+def test_a_killed_evaluation_worker_or_island_actor_changes_nothing(run, evaluate, title):
+    victim = run.catch(evaluate)
+    assert title in " ".join(victim.cmdline())
+    victim.kill()
+    run.assert_ends_unharmed()
+
+
+def test_a_killed_driver_frees_the_cluster_and_resumes(run):
+    actor = run.catch("local")
+    run.driver.kill()
+    run.driver.wait()
+    wait_for(lambda: not is_alive(actor))
+    before = distplan.load_results(run.folder / "out").trials
+    run.start()
+    run.assert_ends_unharmed()
+    assert_not_run_again(before, run.folder / "out")
+
+
+def test_a_killed_node_changes_nothing(run, cluster):
+    node = cluster.nodes[-1]
+    victim = run.catch("remote", under_pid=node.pid)
+    node.kill()
+    try:
+        assert not is_alive(victim)
+        run.assert_ends_unharmed()
+    finally:
+        cluster.add_node(cpus=1)
+
+
+def assert_not_run_again(before, folder):
+    after = pd.read_parquet(folder / "trials.parquet").set_index("trial_id")
+    assert after.seconds[before.trial_id].tolist() == before.seconds.tolist()
+
+
+@pytest.fixture
+def sweep(tmp_path, grond_copy):
+    replace_in(grond_copy / "buses.csv", "\n2,35,", "\n2,45,")
+    (tmp_path / ".gitignore").write_text("*.csv\n")
+    path = tmp_path / "it's $(mine).toml"
+    path.write_text(OWN_CASE_SWEEP)
+    return path
+
+
+def test_a_detached_job_on_a_users_own_case_is_collected(cluster, sweep, monkeypatch):
+    out = sweep.parent / "out"
+    detached = run_distplan(
+        "submit", sweep, "--address", cluster.jobs_url, "--out", out, "--detach"
+    )
+    assert detached.returncode == 0, detached.stderr
+    job = json.loads((out / "ticket.json").read_text())["job"]
+
+    replace_in(sweep, "seeds = 2", "seeds = 3")
+    with pytest.raises(InputError, match="has changed since job"):
+        submit(sweep, address=cluster.jobs_url, out=out)
+    replace_in(sweep, "seeds = 3", "seeds = 2")
+
+    monkeypatch.setattr(errands, "PART_BYTES", 4000)
+    submit(sweep, address=cluster.jobs_url, out=out)
+    assert_like_an_undisturbed_run(sweep)
+    assert contents(out) == contents(sweep.parent / "undisturbed")
+    assert not (cluster.scratch / job).exists()
+
+
+def test_a_stopped_job_gives_what_it_had_finished(cluster, sweep):
+    out = sweep.parent / "out"
+    replace_in(sweep, "seeds = 2", "seeds = 1")
+    before = distplan.run(sweep, local=True, out=out).trials
+    replace_in(sweep, "[200]", "[200, 210, 1_000_000_000]")
+    assert submit(sweep, address=cluster.jobs_url, out=out, detach=True) is None
+    job = json.loads((out / "ticket.json").read_text())["job"]
+
+    server = errands.JobServer(cluster.jobs_url)
+    wait_for(lambda: "2/3" in server.log(job) or server.state(job).has_ended)
+    assert "0/3" not in server.log(job)
+    token = {"Authorization": f"Bearer {(cluster.scratch / 'token').read_text()}"}
+    stop = urllib.request.Request(f"{cluster.jobs_url}/api/jobs/{job}/stop", b"", token)
+    urllib.request.build_opener(urllib.request.ProxyHandler({})).open(stop).close()
+
+    with pytest.raises(DistplanError, match="was stopped\n2 of 3 trials"):
+        submit(sweep, address=cluster.jobs_url, out=out)
+    assert pd.read_parquet(out / "trials.parquet").budget.tolist() == [200, 210]
+    assert_not_run_again(before, out)
+    assert not (out / "ticket.json").exists()
+
+
+def test_a_wrong_token_is_refused(cluster, sweep, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "wrong")
+    with pytest.raises(DistplanError, match="did not let us in; set RAY_AUTH_TOKEN"):
+        submit(sweep, address=cluster.jobs_url, out=sweep.parent / "out")
+    assert not (sweep.parent / "out").exists()
+
+
+def test_the_cluster_listens_on_loopback_only(cluster):
+    hosts = {
+        connection.laddr.ip.removeprefix("::ffff:")
+        for node in cluster.nodes
+        for process in node.processes()
+        for connection in listening(process)
+    }
+    assert hosts == {"127.0.0.1"}
+
+
+def listening(process):
+    try:
+        return [each for each in process.net_connections() if each.status == psutil.CONN_LISTEN]
+    except psutil.NoSuchProcess:
+        return []
