@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+from distplan.api.reporting import report_experiment
 from distplan.api.solving import PREPARING
+from distplan.core.errors import DistplanError
 from distplan.experiment.definition import Experiment, read_experiment
 from distplan.experiment.results import Results, read_results
 from distplan.experiment.runner import run_experiment
 from distplan.io.folders import RESULTS_ROOT
+from distplan.report import REPORT_FILE
 from distplan.report.progress import progress_bar
 from distplan.runtime import Placement
 
@@ -21,7 +24,7 @@ def run(
 ) -> Results:
     """Run the trials of an experiment file that `out` does not hold yet, and return them all.
 
-    `out` defaults to `results/NAME`, after the file.
+    `out` defaults to `results/NAME`, after the file. It also gets `report.html` and `tables/`.
     """
     definition = read_experiment(Path(experiment))
     return run_into(results_folder(Path(experiment), out), definition, local, address, progress)
@@ -39,6 +42,15 @@ def results_folder(experiment: Path, out: str | Path | None) -> Path:
 def run_into(
     folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
 ) -> Results:
+    """Run the missing trials, and write the report."""
+    results = run_trials(folder, experiment, local, address, progress)
+    report_experiment(folder, results)
+    return results
+
+
+def run_trials(
+    folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
+) -> Results:
     placement = Placement(local, address, experiment.evaluate)
     with progress_bar(progress) as bar:
         bar.show(PREPARING)
@@ -49,3 +61,12 @@ def run_into(
             lambda done, total: bar.show(f"{done:,} of {total:,} trials", done / total),
         )
     return read_results(folder)
+
+
+def raise_if_all_failed(folder: Path, results: Results) -> None:
+    trials = results.trials
+    if (trials["status"] != "ok").all():
+        raise DistplanError(
+            f"every trial failed, the first with: {trials['error'].iloc[0]}\n"
+            f"The errors are listed in {(folder / REPORT_FILE).resolve()}"
+        )

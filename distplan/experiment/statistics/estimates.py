@@ -1,6 +1,7 @@
 """Figures of one group of trials. An infeasible or failed trial counts against its group."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ CONFIDENCE = 0.95
 Reals = NDArray[np.float64]
 
 
+@cache
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     """The 95 % confidence interval of a rate, as shares of 1."""
     if not trials:
@@ -27,31 +29,51 @@ def ranked_objectives(trials: pd.DataFrame) -> Reals:
     return np.where(counts & np.isfinite(objectives), objectives, np.inf)
 
 
-def run_lengths(trials: pd.DataFrame, history: pd.DataFrame, target: float) -> Reals:
-    """The evaluations that each trial took to reach `target`; infinite where it ended short of it.
+def feasible_steps(trials: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
+    """The feasible improvements: `trial` (a row number of `trials`), `evaluations`, `objective`.
 
-    History counts per island. Islands advance side by side, so the first one's count is multiplied
-    by their number, up to the trial's total.
+    History counts per island. Islands advance side by side, so an island's count is multiplied by
+    their number, up to the trial's total.
     """
-    hits = history[history["feasible"] & (history["objective"] <= target)]
-    first_hit = hits.groupby("trial_id", observed=True)["evaluations"].min()
-    on_island = first_hit.reindex(trials["trial_id"]).to_numpy(float)
-    lengths = np.fmin(on_island * trials["islands"].to_numpy(float), trials["evaluations"])
+    codes, trial_ids = history["trial_id"].factorize()
+    rows = pd.Index(trials["trial_id"]).get_indexer(trial_ids)[codes]
+    kept = history["feasible"].to_numpy(bool) & (rows >= 0)
+    rows = rows[kept]
+    totals = history["evaluations"].to_numpy(float)[kept] * trials["islands"].to_numpy(float)[rows]
+    columns = {
+        "trial": rows,
+        "evaluations": np.minimum(totals, trials["evaluations"].to_numpy(float)[rows]),
+        "objective": history["objective"].to_numpy(float)[kept],
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def run_lengths(trials: pd.DataFrame, steps: pd.DataFrame, targets: Reals) -> Reals:
+    """The evaluations that each trial took to reach its target; infinite if it ended short."""
+    hits = steps[steps["objective"].to_numpy() <= targets[steps["trial"].to_numpy()]]
+    lengths = trials["evaluations"].to_numpy(float, copy=True)
+    np.minimum.at(lengths, hits["trial"].to_numpy(), hits["evaluations"].to_numpy())
     objectives = ranked_objectives(trials)
-    return np.where(np.isfinite(objectives) & (objectives <= target), lengths, np.inf)
+    return np.where(np.isfinite(objectives) & (objectives <= targets), lengths, np.inf)
+
+
+def charged_evaluations(trials: pd.DataFrame) -> Reals:
+    """A failed trial is charged its whole budget, so that failing early gains nothing."""
+    spent = trials["evaluations"].to_numpy(float)
+    failed = (trials["status"] != "ok").to_numpy(bool)
+    if not failed.any():
+        return spent
+    return np.where(failed, np.fmax(spent, trials["budget"].to_numpy(float)), spent)
+
+
+def evaluations_per_success(lengths: Reals, charged: Reals) -> float:
+    reached = np.isfinite(lengths)
+    if not reached.any():
+        return math.inf
+    return float(np.where(reached, lengths, charged).sum() / reached.sum())
 
 
 def expected_evaluations(trials: pd.DataFrame, history: pd.DataFrame, target: float) -> float:
     """The evaluations it takes to reach `target` with restarts: all spent, per success."""
-    return evaluations_per_success(trials, run_lengths(trials, history, target))
-
-
-def evaluations_per_success(trials: pd.DataFrame, lengths: Reals) -> float:
-    """A failed trial is charged its whole budget, so that failing early gains nothing."""
-    reached = np.isfinite(lengths)
-    if not reached.any():
-        return math.inf
-    spent = trials["evaluations"].to_numpy(float)
-    if (failed := (trials["status"] != "ok").to_numpy(bool)).any():
-        spent = np.where(failed, np.fmax(spent, trials["budget"].to_numpy(float)), spent)
-    return float(np.where(reached, lengths, spent).sum() / reached.sum())
+    lengths = run_lengths(trials, feasible_steps(trials, history), np.full(len(trials), target))
+    return evaluations_per_success(lengths, charged_evaluations(trials))

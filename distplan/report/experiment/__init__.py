@@ -1,0 +1,1 @@
+"""The report of an experiment: its verdicts, tables, plots and page."""
