@@ -9,6 +9,7 @@ from typing import Any
 from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import InputError
 from distplan.core.plan import Cell, Table
+from distplan.experiment.papers.paper import read_paper, shipped_papers
 from distplan.io.cases import CASE_FORMAT_VERSION, MANIFEST, Case, Manifest, named_cases, shipped
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, refuse_other_work
@@ -18,7 +19,7 @@ from distplan.problems import PROBLEMS
 def catalogue() -> list[Table]:
     cases = [_case_row(name, path) for name, path in named_cases().items()]
     papers: list[list[Cell]] = [
-        [path.stem] for path in sorted(shipped("experiments").glob("*.toml"))
+        [name, read_paper(path).title] for name, path in shipped_papers().items()
     ]
     return [
         Table(title="Cases", columns=["Name", "Problem", "Scenarios", "Description"], rows=cases),
@@ -30,7 +31,7 @@ def catalogue() -> list[Table]:
             )
             for title, registry in (("Problems", PROBLEMS), ("Algorithms", ALGORITHMS))
         ),
-        Table(title="Papers", columns=["Name"], rows=papers),
+        Table(title="Papers", columns=["Name", "Title"], rows=papers),
     ]
 
 

@@ -56,6 +56,14 @@ class Describing(Protocol):
 
 
 @runtime_checkable
+class Measuring(Protocol):
+    """Has figures of a plan beside its objective."""
+
+    def metrics(self, genome: Genome) -> dict[str, float]:
+        """By name, without those that this plan lacks. Runs once per trial, so keep it cheap."""
+
+
+@runtime_checkable
 class Screening(Protocol):
     """Can give up early on plans that will lose anyway."""
 

@@ -41,6 +41,8 @@ class Result(Record):
     seconds: float
     stopped_by: str
     costs: dict[str, float]
+    metrics: dict[str, float] = {}
+    """The problem's own figures of the plan, by name."""
     settings: dict[str, Any]
     """Every setting of the problem that was in force."""
     search: dict[str, Any]

@@ -27,6 +27,7 @@ OWN_COLUMNS = (
     "evaluations",
     "seconds",
     "plan",
+    "metrics",
     "violation",
     "audited",
     "stopped_by",
@@ -91,6 +92,8 @@ def read_table(folder: Path, name: str) -> pa.Table:
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is not a readable Parquet file: {error}") from None
     refuse_newer_format(path, attrs_of(table.schema).get("format_version"), STORE_FORMAT_VERSION)
+    if name == "trials" and "metrics" not in table.column_names:  # an optional column
+        table = table.append_column("metrics", pa.nulls(len(table), pa.string()))
     return table
 
 

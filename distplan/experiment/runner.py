@@ -2,8 +2,17 @@
 
 import json
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
+from contextvars import ContextVar
 from dataclasses import astuple
+from functools import cache
 from pathlib import Path
 
 from distplan.core.errors import DistplanError
@@ -14,14 +23,25 @@ from distplan.experiment.journal import Record, trial_id
 from distplan.experiment.store import Store
 from distplan.experiment.variants import ReadyVariant, prepare_variants
 from distplan.io.folders import holding
-from distplan.runtime import Outcome, Placement, Trial, drive, open_executor
-from distplan.workflows.conclusion import audit_plan, is_feasible, package_versions
+from distplan.runtime import Executor, Outcome, Placement, Trial, drive, open_executor
+from distplan.workflows.conclusion import audit_plan, is_feasible, package_versions, plan_metrics
 from distplan.workflows.request import Setup, compile_problem
 
 REMEMBERED_AUDITS = 1024
 
 OnProgress = Callable[[int, int], None]
 """Told how many trials are done, and of how many."""
+
+_shared_executor: ContextVar[Callable[[Placement], Executor]] = ContextVar("shared_executor")
+
+
+@contextmanager
+def sharing_executors() -> Iterator[None]:
+    """Experiments run inside share their workers, which start only once a trial is missing."""
+    with ExitStack() as stack:
+        token = _shared_executor.set(cache(lambda where: stack.enter_context(open_executor(where))))
+        stack.callback(_shared_executor.reset, token)
+        yield
 
 
 def run_experiment(
@@ -68,11 +88,17 @@ def _run_trials(
             yield trial
 
     recorder = _Recorder()
-    with open_executor(placement) as executor, closing(drive(trials(), executor)) as epochs:
+    with executor_for(placement) as executor, closing(drive(trials(), executor)) as epochs:
         on_start()
         for trial in epochs:
             if trial.finished:
                 yield recorder.record(in_flight.pop(trial), trial)
+
+
+def executor_for(placement: Placement) -> AbstractContextManager[Executor]:
+    """The shared one inside `sharing_executors`, and otherwise one of its own."""
+    shared = _shared_executor.get(None)
+    return nullcontext(shared(placement)) if shared else open_executor(placement)
 
 
 class _Recorder:
@@ -118,6 +144,7 @@ class _Recorder:
             "plan": json.dumps(
                 [dict(zip(actions.columns, row, strict=True)) for row in actions.rows]
             ),
+            "metrics": json.dumps(plan_metrics(setup, best)),
             "history": [list(step.model_dump().values()) for step in outcome.history],
             "migrations": [astuple(transfer) for transfer in outcome.migrations],
         }

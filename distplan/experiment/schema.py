@@ -33,6 +33,7 @@ SCHEMAS = {
             "error": _TEXT,  # why the trial, or its audit, failed
             "budget": _WHOLE,
             "time_limit": _REAL,
+            "metrics": _TEXT,  # JSON: the problem's own figures of the plan
             "settings": _TEXT,  # JSON: every setting of the problem
             "search": _TEXT,  # JSON: every parameter of the algorithms and of migration
             "case_digest": _TEXT,

@@ -3,10 +3,11 @@
 import platform
 from functools import cache
 from importlib.metadata import version
+from math import isfinite
 from typing import Any
 
 from distplan.core.plan import Audit, Plan
-from distplan.core.problem import Auditing, Describing
+from distplan.core.problem import Auditing, Describing, Measuring
 from distplan.core.result import Result
 from distplan.core.scores import Population
 from distplan.runtime import Outcome, TrialSpec
@@ -40,6 +41,12 @@ def audit_plan(setup: Setup, plan: Population) -> Audit | None:
     return setup.problem.audit(plan.genomes[0]) if isinstance(setup.problem, Auditing) else None
 
 
+def plan_metrics(setup: Setup, plan: Population) -> dict[str, float]:
+    """Only the finite ones, since JSON holds no others."""
+    metrics = setup.problem.metrics(plan.genomes[0]) if isinstance(setup.problem, Measuring) else {}
+    return {name: float(value) for name, value in metrics.items() if isfinite(value)}
+
+
 def is_feasible(plan: Population, audit: Audit | None) -> bool:
     return bool(plan.scores.violation[0] == 0) and (audit is None or audit.passed)
 
@@ -70,6 +77,7 @@ def _result(setup: Setup, best: Population, **search: Any) -> Result:
         audit=audit,
         violation=float(best.scores.violation[0]),
         costs=plan.costs,
+        metrics=plan_metrics(setup, best),
         settings=setup.settings.model_dump(mode="json"),
         versions=package_versions(),
         plan=plan,

@@ -1,5 +1,6 @@
 """The `reinforcement` problem, as searches and commands see it."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,11 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.actions import action_table, read_actions
 from distplan.problems.reinforcement.description import describe_plan
 from distplan.problems.reinforcement.inputs import read_inputs
+from distplan.problems.reinforcement.metrics import measure_plan
 from distplan.problems.reinforcement.moves import move_plans
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.reinforcement.sizing import size_plans
-from distplan.problems.reinforcement.stations import schedule_stations
+from distplan.problems.reinforcement.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.study import GENE_TYPE, Study
 from distplan.problems.shared.chance import new_stream
 
@@ -105,6 +107,13 @@ class Reinforcement:
 
     def describe(self, genome: Genome) -> Plan:
         return describe_plan(self.study, genome)
+
+    def metrics(self, genome: Genome) -> dict[str, float]:
+        return measure_plan(self.study, self._stations, genome)
+
+    @cached_property
+    def _stations(self) -> StationSchedule:
+        return schedule_stations(self.study)
 
     def read_plan(self, path: Path) -> Genome:
         return read_actions(self.study, path)

@@ -1,0 +1,1 @@
+"""Published figures set beside our own: the paper file, its measurements and the verdicts."""

@@ -1,0 +1,145 @@
+"""A published figure, and the ways to say how it is measured."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from distplan.core.settings import Settings
+
+MAIN_STUDY = "main"
+"""The experiment at the top level of a paper's file."""
+
+Statistic = Literal[
+    "best",
+    "median",
+    "mean",
+    "deviation",
+    "successes",
+    "success_rate",
+    "expected_evaluations",
+    "median_evaluations",
+]
+
+
+class OverTrials(Settings):
+    """A statistic over those trials of some studies that match a filter."""
+
+    statistic: Statistic
+    studies: list[str] = Field([MAIN_STUDY], min_length=1)
+    where: dict[str, Any] = {}
+    """A value for each of some columns of `trials.parquet`."""
+    metric: str | None = None
+    """Stands in for the objective. With `best`, it is that of the trial of best objective."""
+    target: float | None = None
+    """The objective that counts as success. Default: the best found under the same settings."""
+    within: float = Field(1e-6, ge=0)
+    """By what share a success may exceed the target."""
+    least_over: str | None = None
+    """A column, such as `population`: the statistic is taken per value, and the least counts."""
+
+
+class Baseline(Settings):
+    """What a figure is set against, where it is a ratio, a difference or a saving."""
+
+    form: Literal["ratio", "difference", "saving"]
+    where: dict[str, Any] = {}
+    """The same statistic again, with these changes to its filter."""
+    studies: list[str] = []
+    """Where its trials are, if not in the same studies."""
+
+
+class GivenPlan(Settings):
+    """A plan that is scored as `check` would score it."""
+
+    case: str
+    problem: str | None = None
+    scenario: str | None = None
+    settings: dict[str, Any] = {}
+    csv: str | None = None
+    """The text of a `plan.csv`. Without it, the network as it stands."""
+
+
+class OfPlan(Settings):
+    name: str
+    """In `[paper.plans]`."""
+    value: str = "objective"
+    """`objective`, `feasible` (1 or 0), or a metric."""
+
+
+class Computation(Settings):
+    """One call of a registered function, for work that is no sweep."""
+
+    function: str
+    cases: list[str] = []
+    arguments: dict[str, Any] = {}
+    quick: dict[str, Any] = {}
+    """Arguments that `--quick` replaces."""
+
+
+class Computed(Settings):
+    name: str
+    """In `[paper.computations]`."""
+    value: str
+
+
+class Figure(Settings):
+    name: str
+    source: str = ""
+    """The table or section of the paper. Figures are grouped by it."""
+    published: float | None = None
+    claim: str | None = None
+    """In place of a number. It holds if the measured value is `below` or `above` a threshold."""
+    below: float | None = None
+    above: float | None = None
+    unit: str = ""
+    scale: float = Field(1.0, gt=0)
+    """Measured units per published unit: 1000 where we count euros and the paper thousands."""
+    tolerance: float = Field(0.0, ge=0)
+    """In the published unit."""
+    better: Literal["lower", "higher", "neither"] = "lower"
+    assumptions: str = ""
+    """Why a difference is neither better nor worse."""
+    note: str = ""
+
+    trials: OverTrials | None = None
+    against: Baseline | None = None
+    plan: OfPlan | None = None
+    computed: Computed | None = None
+    unmeasurable: str | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self._one_of("trials", "plan", "computed", "unmeasurable")
+        self._one_of("published", "claim")
+        if self.claim and not self.unmeasurable:
+            self._one_of("below", "above")
+        if self.published is not None and (self.below, self.above) != (None, None):
+            raise ValueError("below and above go with a claim, not with a published number")
+        if self.against and not self.trials:
+            raise ValueError("against goes with trials")
+        return self
+
+    def _one_of(self, *keys: str) -> None:
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys)}")
+
+    @property
+    def baseline(self) -> OverTrials | None:
+        if not (self.trials and self.against):
+            return None
+        studies = self.against.studies or self.trials.studies
+        where = self.trials.where | self.against.where
+        return self.trials.model_copy(update={"studies": studies, "where": where})
+
+    @property
+    def selections(self) -> list[OverTrials]:
+        return [selection for selection in (self.trials, self.baseline) if selection]
+
+    @property
+    def studies(self) -> list[str]:
+        return list(dict.fromkeys(name for part in self.selections for name in part.studies))
+
+    @property
+    def reference(self) -> float | None:
+        """The published number, or the claim's threshold."""
+        return next((n for n in (self.published, self.below, self.above) if n is not None), None)

@@ -1,0 +1,94 @@
+"""From a measured value to a verdict, with its reason."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from math import isclose, isfinite, isnan
+
+from distplan.experiment.papers.figures import Figure
+
+ROUNDING_ERROR = 1e-9
+
+
+class Verdict(StrEnum):
+    MATCHES = "matches"
+    BETTER = "better"
+    WORSE = "worse"
+    DIFFERS = "differs under stated assumptions"
+    UNAVAILABLE = "data unavailable"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    value: float
+    """Infinite where the search never got there; NaN where the figure is undefined."""
+    remark: str = ""
+    is_feasible: bool = True
+    """A value from a plan that breaks a limit beats nothing."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    figure: Figure
+    measured: float | None
+    """In the published unit."""
+    verdict: Verdict
+    reason: str
+
+
+def unavailable(figure: Figure, reason: str) -> Finding:
+    return Finding(figure, None, Verdict.UNAVAILABLE, _joined(reason, figure.note))
+
+
+def compare(figure: Figure, measurement: Measurement) -> Finding:
+    value = measurement.value / figure.scale
+    if isnan(value):
+        verdict, reason = Verdict.WORSE, "Our results leave this figure undefined."
+    elif figure.published is None:
+        verdict, reason = _test_claim(figure, value)
+    else:
+        verdict, reason = _test_number(figure, figure.published, value)
+    if verdict is Verdict.BETTER and not measurement.is_feasible:
+        verdict = Verdict.WORSE
+    assumptions = figure.assumptions if verdict is Verdict.DIFFERS else ""
+    reason = _joined(reason, measurement.remark, assumptions, figure.note)
+    return Finding(figure, None if isnan(value) else value, verdict, reason)
+
+
+def _test_claim(figure: Figure, value: float) -> tuple[Verdict, str]:
+    if figure.below is not None:
+        holds, needed = value < figure.below, f"below {figure.below:g}"
+    else:
+        assert figure.above is not None
+        holds, needed = value > figure.above, f"above {figure.above:g}"
+    if holds:
+        return Verdict.MATCHES, f"The claim holds: the value is {needed}."
+    verdict = Verdict.DIFFERS if figure.assumptions else Verdict.WORSE
+    return verdict, f"The claim does not hold here: the value is not {needed}."
+
+
+def _test_number(figure: Figure, published: float, value: float) -> tuple[Verdict, str]:
+    gap = value - published
+    if isclose(value, published, rel_tol=ROUNDING_ERROR):
+        return Verdict.MATCHES, "Equal to the published value."
+    if abs(gap) <= figure.tolerance * (1 + ROUNDING_ERROR):
+        return (
+            Verdict.MATCHES,
+            f"Within {_amount(figure.tolerance, figure)} of the published value.",
+        )
+    if not isfinite(gap):
+        return Verdict.WORSE, "Our trials give no finite value."
+    share = f" ({abs(gap / published):.1%})" if published else ""
+    side = "above" if gap > 0 else "below"
+    reason = f"{_amount(abs(gap), figure)}{share} {side} the published value."
+    if figure.assumptions:
+        return Verdict.DIFFERS, reason
+    is_better = figure.better == ("higher" if gap > 0 else "lower")
+    return (Verdict.BETTER if is_better else Verdict.WORSE), reason
+
+
+def _amount(value: float, figure: Figure) -> str:
+    return f"{value:{',.0f' if value >= 100 else '.3g'}} {figure.unit}".strip()
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(" ".join(sentences).split())
