@@ -4,7 +4,8 @@ from pathlib import Path
 
 from rich.console import Console
 
-from distplan.api.running import results_folder, run_into
+from distplan.api.reporting import report_experiment
+from distplan.api.running import results_folder
 from distplan.api.solving import PREPARING
 from distplan.experiment.definition import read_experiment
 from distplan.experiment.results import Results, read_results
@@ -41,6 +42,5 @@ def submit(
         if not submit_experiment(definition, folder, address, detach, listener):
             return None
     results = read_results(folder)
-    if (results.trials.status == "ok").all():
-        return run_into(folder, definition, local=False, address=None, progress=progress)
+    report_experiment(folder, results)
     return results

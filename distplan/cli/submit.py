@@ -21,13 +21,16 @@ def command(
     detach: Detach = False,
 ) -> None:
     """Run an experiment as a cluster job. The same command again collects its results."""
-    from distplan.api.running import results_folder
+    from distplan.api.running import raise_if_all_failed, results_folder
     from distplan.api.submitting import submit
+    from distplan.report import REPORT_FILE
     from distplan.report.terminal import print_line
 
-    folder = results_folder(experiment, out)
+    folder, console = results_folder(experiment, out), Console()
     results = submit(experiment, address=address, out=folder, detach=detach, progress=True)
     if results is None:
-        print_line("The job is running. The same command again collects it.", Console(), "bold")
-    else:
-        print_line(f"{len(results.trials):,} trials in {folder.resolve()}", Console(), "bold")
+        print_line("The job is running. The same command again collects it.", console, "bold")
+        return
+    raise_if_all_failed(folder, results)
+    print_line(f"{len(results.trials):,} trials in {folder.resolve()}", console)
+    print_line(f"Report: {(folder / REPORT_FILE).resolve()}", console, "bold")

@@ -9,12 +9,14 @@ import zipfile
 
 import pytest
 
+import distplan
 from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
 from distplan.experiment.definition import read_experiment
 from distplan.experiment.submission import bundle, courier, errands
 from distplan.experiment.variants import prepare_variants
 from distplan.runtime.on_ray import jobs
+from tests.support import run_distplan
 
 
 @pytest.fixture
@@ -58,6 +60,15 @@ def test_bad_input_is_refused_before_the_server_is_called(sweep, port):
     sweep.write_text('case = "grond31"\nalgorithm = "gomia"\n')
     with pytest.raises(InputError, match="did you mean 'gomea'"):
         submit(sweep, address=url_of(port), out=sweep.parent / "out")
+
+
+def test_a_complete_folder_needs_no_job_and_gets_its_report(sweep, port):
+    out = sweep.parent / "out"
+    distplan.run(sweep, local=True, out=out)
+    (out / "report.html").unlink()
+    done = run_distplan("submit", sweep, "--address", url_of(port), "--out", out)
+    assert done.returncode == 0, done.stderr
+    assert (out / "report.html").exists()
 
 
 def test_a_case_on_the_search_path_travels_with_its_trial_ids(sweep, grond_copy, monkeypatch):
