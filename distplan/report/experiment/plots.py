@@ -17,7 +17,8 @@ from distplan.experiment.statistics.estimates import Reals
 from distplan.report import plotting
 from distplan.report.convergence import LINEAR_BELOW_PERCENT
 
-CURVE_POINTS = 80
+EVALUATIONS_LABEL = "Evaluations, over all islands"
+CURVE_POINTS = 150
 MAX_LEGEND_CHARACTERS = 70
 OFF_THE_SCALE = 1e9
 
@@ -28,7 +29,8 @@ def convergence_bands(contest: Contest, steps: pd.DataFrame) -> Markup:
     with plotting.styled_figure() as figure:
         axes = figure.subplots()
         _draw_bands(axes, contest, [(evaluations, band) for band in bands], marker="")
-        _log_x(axes, "Evaluations, over all islands")
+        shown = np.isfinite([median for _, median, _ in bands]).any(axis=0)
+        _log_x(axes, EVALUATIONS_LABEL, evaluations[shown.argmax()], evaluations[-1])
         return _finish(figure, [e.contender for e in entries], f"bands {contest.instance}")
 
 
@@ -41,7 +43,8 @@ def run_length_distributions(contest: Contest) -> Markup:
             percent = 100 * reached / entry.trials
             axes.step(evaluations, percent, where="post", color=plotting.colour(position))
         axes.set(ylim=(-3, 103), ylabel="Trials on target (%)")
-        _log_x(axes, "Evaluations, over all islands")
+        quickest = min(evaluations[-1], *(entry.run_lengths.min() for entry in entries))
+        _log_x(axes, EVALUATIONS_LABEL, max(quickest / 2, 1), evaluations[-1])
         return _finish(figure, [e.contender for e in entries], f"lengths {contest.instance}")
 
 
@@ -61,8 +64,8 @@ def cost_against_population(contest: Contest) -> Markup | None:
     with plotting.styled_figure() as figure:
         axes = figure.subplots()
         _draw_bands(axes, contest, bands, marker="o")
-        _log_x(axes, "Population on each island")
         ticks = sorted({size for name in names for size in series[name]})
+        _log_x(axes, "Population on each island", ticks[0], ticks[-1])
         axes.set_xticks(ticks[:: math.ceil(len(ticks) / 10)])
         return _finish(figure, names, f"population {contest.instance}")
 
@@ -93,6 +96,10 @@ def _draw_bands(
         axes.plot(x, median, color=colour, marker=marker, ms=4)
         upper = np.minimum(upper, OFF_THE_SCALE)
         axes.fill_between(x, lower, upper, np.isfinite(median), color=colour, alpha=0.12, lw=0)
+    if not any(np.isfinite(median).any() for _, (_, median, _) in bands):
+        axes.text(
+            0.5, 0.5, "No median: too few feasible trials", ha="center", transform=axes.transAxes
+        )
     axes.set_yscale("symlog", linthresh=LINEAR_BELOW_PERCENT, linscale=0.6)
     axes.set_ylim(-0.2 * LINEAR_BELOW_PERCENT, 2 * highest)
     axes.set_ylabel(f"Above the best plan ({'%' if contest.best else contest.unit})")
@@ -100,9 +107,8 @@ def _draw_bands(
     axes.yaxis.set_minor_locator(NullLocator())
 
 
-def _log_x(axes: Axes, label: str) -> None:
-    axes.set(xscale="log", xlabel=label)
-    low, high = axes.get_xlim()
+def _log_x(axes: Axes, label: str, low: float, high: float) -> None:
+    axes.set(xlim=(low / 1.1, high * 1.1), xscale="log", xlabel=label)
     if high < 100 * low:  # too few powers of ten to read the axis by
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(plotting.number_ticks())

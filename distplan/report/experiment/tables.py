@@ -82,7 +82,8 @@ def comparisons(contests: list[Contest]) -> Table:
         rows=[
             [
                 *(contest.instance, pair.first, pair.second, pair.chance_of_winning),
-                *(pair.p_value, pair.adjusted_p_value, pair.winner),
+                # As text, since a column of numbers would round a small p to zero.
+                *(f"{pair.p_value:.3g}", f"{pair.adjusted_p_value:.3g}", pair.winner),
             ]
             for contest in contests
             for pair in contest.comparisons

@@ -24,7 +24,7 @@ def verdict(contest: Contest) -> Verdict:
     if not rivals:
         return Verdict("good", f"{name} ran alone", f"It {reached}.", [])
     if len(set(contest.mean_ranks.values())) == 1:
-        detail = f"All rank the same. {name} needed the fewest evaluations, and {reached}."
+        detail = f"All rank the same. None was quicker than {name}, which {reached}."
         return Verdict("caution", "A tie", detail, [])
 
     own = [comparison for comparison in contest.comparisons if comparison.first == name]
