@@ -44,7 +44,7 @@ def run_length_distributions(contest: Contest) -> Markup:
             axes.step(evaluations, percent, where="post", color=plotting.colour(position))
         axes.set(ylim=(-3, 103), ylabel="Trials on target (%)")
         quickest = min(evaluations[-1], *(entry.run_lengths.min() for entry in entries))
-        _log_x(axes, EVALUATIONS_LABEL, max(quickest / 2, 1), evaluations[-1])
+        _log_x(axes, EVALUATIONS_LABEL, max(quickest / 10, 1), evaluations[-1])
         return _finish(figure, [e.contender for e in entries], f"lengths {contest.instance}")
 
 
