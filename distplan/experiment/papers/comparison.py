@@ -77,7 +77,7 @@ def _against(own: Measurement, baseline: Measurement, form: str) -> Measurement:
         ratio = np.divide(own.value, baseline.value)
         difference = np.subtract(own.value, baseline.value)
     value = {"ratio": ratio, "difference": difference, "saving": 1 - ratio}[form]
-    return Measurement(float(value), f"{_quoted(own)} against {_quoted(baseline)}.")
+    return Measurement(float(value), f"We measure {_quoted(own)} against {_quoted(baseline)}.")
 
 
 def _quoted(side: Measurement) -> str:

@@ -35,8 +35,9 @@ class TrialPool:
             for value, group in trials.groupby(_column(trials, column), dropna=False)
         }
         value, least = min(groups.items(), key=lambda group: group[1].value)
-        place = f" at {column} {value}" if least.value < inf else ""
-        return Measurement(least.value, least.remark + place)
+        if least.value == inf:  # no group stands out, so the remark is about them all
+            return self._statistic(selection, trials)
+        return Measurement(least.value, f"{least.remark} at {column} {value}")
 
     def _select(self, selection: OverTrials) -> pd.DataFrame:
         frames = [self._studies[name].trials for name in selection.studies if name in self._studies]
