@@ -5,9 +5,11 @@ import sys
 import typer
 from rich.console import Console
 
-from distplan.cli import check, init, listing, run, solve
+from distplan.cli import check, init, listing, report, reproduce, run, solve, submit
 from distplan.cli.options import BAD_INPUT, FAILED
 from distplan.core.errors import DistplanError, InputError
+
+TYPER_INTERRUPTED = 130
 
 app = typer.Typer(
     help="Plan electricity networks: where to build, reinforce and switch, and when.",
@@ -20,6 +22,9 @@ app = typer.Typer(
 app.command("solve")(solve.command)
 app.command("check")(check.command)
 app.command("run")(run.command)
+app.command("report")(report.command)
+app.command("reproduce")(reproduce.command)
+app.command("submit")(submit.command)
 app.command("list")(listing.command)
 app.command("init")(init.command)
 
@@ -27,6 +32,14 @@ app.command("init")(init.command)
 def main() -> None:
     try:
         app(prog_name="distplan")
+    except SystemExit as end:
+        if end.code == TYPER_INTERRUPTED:
+            print(
+                "Interrupted. What was stored is kept; the same command again goes on.",
+                file=sys.stderr,
+            )
+            sys.exit(FAILED)
+        raise
     except DistplanError as error:
         from distplan.report.terminal import print_line
 

@@ -18,7 +18,7 @@ from networks import write_rings
 EXPERIMENT = """
 case = "grond31"
 seeds = 8
-budget = 160_000
+budget = 120_000
 [sweep]
 rules = ["A", "B"]
 """
@@ -29,7 +29,7 @@ islands = 1
 budget = 40
 seeds = {seeds}
 """
-ISLANDS = ["solve", "grond31", "--budget", "2500000"]
+ISLANDS = ["solve", "grond31", "--budget", "1900000"]
 EXPENSIVE = ["--algorithm", "ga", "--islands", "1", "--population", "256", "--budget", "4000"]
 
 
