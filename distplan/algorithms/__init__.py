@@ -7,9 +7,15 @@ ALGORITHMS = Registry(
     {
         "aco": "distplan.algorithms.aco:AntColony",
         "auto": "distplan.algorithms.auto:Auto",
+        "cbga": "distplan.algorithms.cbga:ChuBeasley",
+        "dcga": "distplan.algorithms.dcga:DecimalGa",
+        "ega": "distplan.algorithms.ega:EnhancedGa",
         "ga": "distplan.algorithms.ga:GeneticAlgorithm",
         "gomea": "distplan.algorithms.gomea:Gomea",
         "ils": "distplan.algorithms.ils:IteratedLocalSearch",
+        "miasaki": "distplan.algorithms.miasaki:Miasaki",
+        "milp": "distplan.algorithms.milp:Milp",
         "rules": "distplan.algorithms.rules:Rules",
+        "vgs": "distplan.algorithms.vgs:Constructive",
     },
 )

@@ -90,7 +90,7 @@ class Auto:
         problem = self.problem
         by_hand = plan_by_hand(problem, evaluate) if isinstance(problem, RulesOfThumb) else None
         plan = first_plan(problem, rng, evaluate)
-        genomes = self._repaired(plan.genomes, evaluate)
+        genomes = self._repaired(plan.genomes, rng, evaluate)
         plan = better_of(plan, Population(genomes, evaluate(genomes)))
         around = self._terrain(plan, rng, evaluate)
         state = self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
@@ -130,7 +130,7 @@ class Auto:
         heat = first_heat * (FINAL_HEAT / first_heat) ** (state.tries / self.annealing_tries)
         current, price = state.current, state.fair_price * state.pressure
         genomes = self._repaired(
-            self._neighbours(current, self.parameters.population, rng), evaluate
+            self._neighbours(current, self.parameters.population, rng), rng, evaluate
         )
         genomes = genomes[(genomes != current.genomes).any(axis=1)]
         luck = rng.exponential(heat * state.uphill, len(genomes))
@@ -164,17 +164,18 @@ class Auto:
         return self.accept(fresh, around)
 
     def _terrain(self, plan: Population, rng: Generator, evaluate: Evaluate) -> Population:
-        genomes = self._repaired(self._neighbours(plan, TERRAIN_SAMPLE, rng), evaluate)
+        genomes = self._repaired(self._neighbours(plan, TERRAIN_SAMPLE, rng), rng, evaluate)
         return Population(genomes, evaluate(genomes))
 
     def _neighbours(self, plan: Population, count: int, rng: Generator) -> Genomes:
         return self.moves.neighbours(plan.genomes.repeat(count, axis=0), rng)
 
-    def _repaired(self, genomes: Genomes, evaluate: Evaluate) -> Genomes:
+    def _repaired(self, genomes: Genomes, rng: Generator, evaluate: Evaluate) -> Genomes:
         if self.repairing is None:
             return genomes
-        evaluate.charge(len(genomes))
-        return self.repairing.repair(genomes)
+        genomes, evaluations = self.repairing.repair(genomes, rng)
+        evaluate.charge(evaluations)
+        return genomes
 
 
 def _priced(plans: Population, price: float) -> Floats:

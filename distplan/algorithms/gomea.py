@@ -34,7 +34,7 @@ class Gomea(Generational):
 
     def __init__(self, problem: Problem, parameters: GomeaParameters) -> None:
         super().__init__(problem, parameters)
-        self.patience = parameters.patience
+        self.idle_limit = parameters.patience
         if problem.genes.lower.dtype.kind == "f" or len(problem.genes) > MAX_GENES:
             raise InputError(f"gomea takes up to {MAX_GENES:,} integer genes; use auto here")
 
@@ -55,7 +55,7 @@ class Gomea(Generational):
         return Generation(offspring, state.number + 1, idle)
 
     def progress(self, state: Generation) -> Progress:
-        return Progress.CONVERGED if state.idle >= self.patience else super().progress(state)
+        return Progress.CONVERGED if state.idle >= self.idle_limit else super().progress(state)
 
 
 def linkage_tree(genomes: Genomes) -> Bools:

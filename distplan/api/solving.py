@@ -15,6 +15,7 @@ from distplan.report.cells import format_quantity
 from distplan.report.progress import Bar, progress_bar
 from distplan.runtime import Placement, Trial, drive, open_executor
 from distplan.runtime.executor import EvaluationMode
+from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
 from distplan.workflows.conclusion import conclude
 from distplan.workflows.request import (
@@ -45,6 +46,7 @@ def solve(
     local: bool = False,
     address: str | None = None,
     evaluate: EvaluationMode = "auto",
+    certify: bool = False,
     out: str | Path | None = None,
     progress: bool = False,
 ) -> Result:
@@ -64,6 +66,7 @@ def solve(
         "population": population,
         "budget": budget,
         "time_limit": time_limit,
+        "certify": certify,
     }
     folder = None if out is None else Path(out)
     return solve_request(
@@ -150,8 +153,9 @@ def _show_progress(setup: Setup, trial: Trial, bar: Bar) -> None:
 
 
 def _finish(setup: Setup, trial: Trial, folder: Path | None, bar: Bar) -> Result:
+    bar.show("Certifying the plan")
+    outcome = final_outcome(trial)
     bar.show("Auditing the plan")
-    outcome = trial.outcome()
     result = conclude(setup, trial.spec, outcome)
     if folder:
         from distplan.report.solve_page import render_solve_page

@@ -68,14 +68,24 @@ def _manifest_lines(problem: str, factory: Any, example: Manifest) -> Iterator[s
     if example.scenario:
         yield f"scenario = {json.dumps(example.scenario)}  # the default one"
     yield "\n[settings]"
-    for name, field in factory.Settings.model_fields.items():
-        yield from _comment(field.description or "")
-        value = example.settings.get(name, field.get_default(call_default_factory=True))
-        yield f"# {name} =\n" if value is None else f"{name} = {json.dumps(value)}\n"
+    fields = factory.Settings.model_fields
+    known = {name: value for name, value in example.settings.items() if name in fields}
+    for name, value in (factory.Settings.parse(known).model_dump(mode="json")).items():
+        yield from _comment(fields[name].description or "")
+        yield f"# {name} =\n" if value is None else f"{name} = {_toml(value)}\n"
     yield "# A scenario overrides some settings; choose one with --scenario."
-    for scenario, settings in example.scenarios.items():
+    for scenario, settings in example.scenarios.items() if example.problem == problem else ():
         yield f"[scenarios.{scenario}]"
-        yield "".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
+        yield "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{key} = {_toml(item)}" for key, item in value.items() if item is not None)
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list) and value:
+        return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
+    return json.dumps(value)
 
 
 def _comment(text: str) -> list[str]:

@@ -34,6 +34,7 @@ def command(
         Literal["auto", "local", "remote"],
         typer.Option(help="Whether islands send batches to Ray tasks."),
     ] = "auto",
+    certify: Annotated[bool, typer.Option("--certify", help="Then prove a lower bound, within milp.time_limit_s.")] = False,
     out: options.Out = None,
 ) -> None:
     """Find the cheapest plan for a case, audit it, and write a report."""
@@ -44,7 +45,7 @@ def command(
     from distplan.workflows.request import Request
 
     search = {"algorithm": algorithm, "seed": seed, "islands": islands, "population": population}
-    limits = {"budget": budget, "time_limit": time_limit}
+    limits = {"budget": budget, "time_limit": time_limit, "certify": certify}
     subject = {"case": case, "problem": problem, "scenario": scenario}
     request = Request.parse(
         subject | search | limits | {"settings": options.parse_assignments(assignments)}

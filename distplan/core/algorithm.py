@@ -24,6 +24,13 @@ class Evaluate(Protocol):
     def charge(self, evaluations: int) -> None:
         """Count work of an evaluation's size that was done elsewhere, such as a repair."""
 
+    def bound(self, objective: float) -> None:
+        """Report a proven lower bound, for the result."""
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Under a time limit."""
+
 
 class Progress(Enum):
     SEARCHING = auto()
@@ -39,7 +46,7 @@ class Algorithm(Protocol[StateT]):
     The class names its parameters in a `Parameters` attribute, the optional problem protocols it
     relies on in `needs`, and the type of its state in `State`. All that changes lives in that
     state: a dataclass of numbers, text, arrays, lists and further such dataclasses. All chance
-    comes from `rng`.
+    comes from `rng`. One that uses none may set `is_solitary`, and then runs on one island.
     """
 
     def start(self, rng: Generator, evaluate: Evaluate) -> StateT: ...

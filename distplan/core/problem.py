@@ -28,6 +28,19 @@ class Objective:
     unit: str
 
 
+@dataclass(frozen=True)
+class Curve:
+    """A trade-off between two metrics, which sweeping one setting traces out.
+
+    A problem names it in a `curve` attribute, and experiments then draw it.
+    """
+
+    title: str
+    setting: str
+    x: str
+    y: str
+
+
 class Problem(Protocol):
     """A search space, built as `MyProblem(case, settings)`.
 
@@ -94,8 +107,8 @@ class Neighbourhood(Protocol):
 class Repairing(Protocol):
     """Can adapt the details of a plan to its structure."""
 
-    def repair(self, genomes: Genomes) -> Genomes:
-        """Genomes that are likelier to be feasible and cheap. Each costs one evaluation."""
+    def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
+        """Genomes that are likelier to be feasible and cheap, and the evaluations that took."""
 
 
 @runtime_checkable
@@ -112,6 +125,14 @@ class RulesOfThumb(Protocol):
 
     def by_hand(self) -> tuple[Genome, int]:
         """That plan, and how many evaluations it takes."""
+
+
+@runtime_checkable
+class Exact(Protocol):
+    """Has an exact model."""
+
+    def solve_exactly(self, start: Genome | None, time_limit_s: float) -> tuple[Genome | None, float]:
+        """The best plan found, if any, and a lower bound: infinite if no plan is feasible."""
 
 
 @runtime_checkable

@@ -29,6 +29,7 @@ OWN_COLUMNS = (
     "plan",
     "metrics",
     "violation",
+    "lower_bound",
     "audited",
     "stopped_by",
     "error",

@@ -24,6 +24,7 @@ from distplan.experiment.store import Store
 from distplan.experiment.variants import ReadyVariant, prepare_variants
 from distplan.io.folders import holding
 from distplan.runtime import Executor, Outcome, Placement, Trial, drive, open_executor
+from distplan.workflows.certification import final_outcome
 from distplan.workflows.conclusion import audit_plan, is_feasible, package_versions, plan_metrics
 from distplan.workflows.request import Setup, compile_problem
 
@@ -125,7 +126,7 @@ class _Recorder:
         if trial.error is not None:
             return record
         try:
-            return record | self._findings(variant.setup, trial.outcome())
+            return record | self._findings(variant.setup, final_outcome(trial))
         except Exception as error:
             return record | {"error": f"{type(error).__name__}: {error}"}
 
@@ -137,6 +138,7 @@ class _Recorder:
             "status": "ok",
             "objective": float(best.scores.objective[0]),
             "violation": float(best.scores.violation[0]),
+            "lower_bound": outcome.lower_bound,
             "feasible": is_feasible(best, audit),
             "audited": audit is not None and audit.passed,
             "error": f"failed its audit: {audit.findings[0]}" if audit and audit.findings else None,

@@ -28,6 +28,7 @@ SCHEMAS = {
             "plan": _TEXT,  # plan.csv's rows, as a JSON list of objects
             "unit": _TEXT,
             "violation": _REAL,
+            "lower_bound": _REAL,
             "audited": _FLAG,
             "stopped_by": _TEXT,
             "error": _TEXT,  # why the trial, or its audit, failed
@@ -38,6 +39,7 @@ SCHEMAS = {
             "search": _TEXT,  # JSON: every parameter of the algorithms and of migration
             "case_digest": _TEXT,
             "variant": _TEXT,  # shared by trials that differ in their seed alone
+            "curve": _TEXT,  # JSON: the trade-off that the problem offers, if any
             "version": _TEXT,
         }
     ),

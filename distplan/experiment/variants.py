@@ -1,7 +1,7 @@
 """An experiment's variants, checked and ready to run."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from distplan.core.errors import Faults
@@ -62,4 +62,5 @@ def _columns(digest: str, setup: Setup, spec: TrialSpec, named: list[str]) -> di
         "search": json.dumps(search),
         "case_digest": setup.case.digest(),
         "variant": digest,
+        "curve": json.dumps(asdict(curve)) if (curve := getattr(setup.problem, "curve", None)) else None,
     }

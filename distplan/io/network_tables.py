@@ -40,9 +40,9 @@ _BY_IMPEDANCE = (
 )
 
 
-def refuse_too_many_buses(count: int, origin: str) -> None:
-    if count > MAX_BUSES:
-        raise InputError(f"{origin}: {count:,} buses; the limit is {MAX_BUSES:,}")
+def refuse_too_many_buses(count: int, origin: str, limit: int | None = None) -> None:
+    if count > (limit := limit or MAX_BUSES):
+        raise InputError(f"{origin}: {count:,} buses; the limit is {limit:,}")
 
 
 def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) -> Buses:
@@ -64,11 +64,11 @@ def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) 
     )
 
 
-def read_ends(sheet: Sheet, buses: Buses) -> list[tuple[int, int]]:
+def read_ends(sheet: Sheet, position: Mapping[str, int]) -> list[tuple[int, int]]:
     """The buses that each row joins; UNKNOWN for one that does not exist."""
-    if not buses.position:  # the buses have their own fault, which says it all
+    if not position:  # the buses have their own fault, which says it all
         return [(UNKNOWN, UNKNOWN)] * len(sheet)
-    starts, ends = (sheet.refer(c.name, buses.position, "bus", "the buses") for c in END_COLUMNS)
+    starts, ends = (sheet.refer(c.name, position, "bus", "the buses") for c in END_COLUMNS)
     pairs = [(int(start), int(end)) for start, end in zip(starts, ends, strict=True)]
     for row, (start, end) in enumerate(pairs):
         if start == end != UNKNOWN:
@@ -88,7 +88,7 @@ def read_table_network(
     electrical = _BY_IMPEDANCE if cables is None else _BY_CABLE
     sheet = case.table("branches", (*_BRANCH_COLUMNS, *electrical), faults)
     sheet.index("branch")
-    ends = read_ends(sheet, buses)
+    ends = read_ends(sheet, buses.position)
     if cables:
         sheet.refer("cable", dict.fromkeys(cables, 0), "cable", f"the cables: {some(cables)}")
     if all(map(sheet.has, ("closed", "from_bus", "to_bus"))) and buses.is_source.any():

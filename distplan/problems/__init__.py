@@ -1,5 +1,7 @@
 """The planning problems, one package each."""
 
+import re
+
 from distplan.core.errors import InputError
 from distplan.core.registry import Registry
 from distplan.io.cases import Case
@@ -7,16 +9,22 @@ from distplan.io.cases import Case
 PROBLEMS = Registry(
     "problem",
     {
+        "adequacy": "distplan.problems.adequacy.problem:Adequacy",
         "reconfiguration": "distplan.problems.reconfiguration.problem:Reconfiguration",
         "reinforcement": "distplan.problems.reinforcement.problem:Reinforcement",
+        "transmission": "distplan.problems.transmission.problem:Transmission",
     },
 )
 
 
 def default_problem(case: Case) -> str:
     """For a case that does not name one."""
-    if (case.network_file or "").lower().endswith(".m"):  # it has no lengths to cost cables by
-        return "reconfiguration"
+    if case.has_table("corridors"):
+        return "transmission"
+    if (name := case.network_file or "").lower().endswith(".m"):
+        # Without candidates it has no lengths or prices, so there is nothing to cost.
+        has_candidates = re.search(r"^[^%\n]*\.ne_branch\s*=", case.text(name), re.MULTILINE)
+        return "transmission" if has_candidates else "reconfiguration"
     if case.network_file or case.has_table("cables"):
         return "reinforcement"
     raise InputError(

@@ -35,6 +35,7 @@ class Tally:
     evaluations: int = 0
     seconds: float = 0.0
     best: Population | None = None
+    lower_bound: float | None = None
 
 
 class Evaluator:
@@ -81,6 +82,14 @@ class Evaluator:
         self._tally.evaluations = int(min(wanted, self._budget - (not has_plan)))
         if has_plan and wanted > self._budget:
             raise LimitReached(Stop.BUDGET)
+
+    def bound(self, objective: float) -> None:
+        known = self._tally.lower_bound
+        self._tally.lower_bound = float(objective if known is None else max(known, objective))
+
+    @property
+    def seconds_left(self) -> float | None:
+        return max(self._allowance_s - self.elapsed_s, 0.0) if self._allowance_s < math.inf else None
 
     def check_limits(self) -> None:
         if self._tally.evaluations >= self._budget:

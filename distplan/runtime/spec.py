@@ -41,6 +41,8 @@ class TrialSpec:
     """Evaluations, over all islands together."""
     time_limit_s: float | None = None
     migration: Migration = field(default_factory=Migration)
+    certify_s: float | None = None
+    """The time that the problem's exact model gets afterwards, if any."""
 
     def __post_init__(self) -> None:
         faults = Faults()

@@ -26,6 +26,7 @@ class Outcome:
     history: list[Improvement]
     """By island, then by evaluations."""
     migrations: list[Transfer]
+    lower_bound: float | None
 
 
 @dataclass
@@ -78,6 +79,7 @@ class Trial:
         best = self.best
         if self.error is not None or best is None:
             raise DistplanError(f"the search has no result: {self.error or 'it has not begun'}")
+        bounds = (report.snapshot.tally.lower_bound for report in self.standing.reports.values())
         return Outcome(
             best=best,
             population=Population.join(
@@ -90,6 +92,7 @@ class Trial:
                 self.standing.history, key=lambda found: (found.island, found.evaluations)
             ),
             migrations=list(self.standing.migrations),
+            lower_bound=max((bound for bound in bounds if bound is not None), default=None),
         )
 
     def orders(self, cpus: int) -> list[Order]:

@@ -88,7 +88,7 @@ class Checkpoint:
         classes = dataclasses_in(Population, *states)
         reports = {}
         for index, island in enumerate(from_plain(stored["islands"], classes)):
-            tally = Tally(island["evaluations"], island["seconds"], island["best"])
+            tally = Tally(island["evaluations"], island["seconds"], island["best"], island["lower_bound"])
             snapshot = Snapshot(island["state"], island["rng"], tally)
             stop = island["stop"] and Stop(island["stop"])
             reports[index] = Report(
@@ -111,6 +111,7 @@ def _plain_standing(standing: Standing) -> dict[str, Any]:
             "rng": report.snapshot.rng_state,
             "evaluations": report.snapshot.tally.evaluations,
             "seconds": report.snapshot.tally.seconds,
+            "lower_bound": report.snapshot.tally.lower_bound,
             "best": report.best,
             "population": report.population,
             "stop": report.stop and report.stop.value,

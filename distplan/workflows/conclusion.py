@@ -28,6 +28,7 @@ def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
         stopped_by=outcome.stopped_by,
         search=search_settings(spec),
         history=outcome.history,
+        lower_bound=outcome.lower_bound,
     )
 
 

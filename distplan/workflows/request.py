@@ -13,7 +13,7 @@ from pydantic import Field
 
 from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import Faults, InputError, unknown
-from distplan.core.problem import Compiling, Problem
+from distplan.core.problem import Compiling, Exact, Problem
 from distplan.core.settings import Settings
 from distplan.io.cases import MANIFEST, Case, open_case
 from distplan.problems import PROBLEMS, default_problem
@@ -21,6 +21,7 @@ from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 
 DEFAULT_ISLANDS = 4  # not the core count: the answer must not depend on the machine
 MIGRATION = "migration"
+CERTIFIER = "milp"
 
 
 class Request(Settings):
@@ -36,6 +37,7 @@ class Request(Settings):
     population: int | None = Field(None, ge=1)
     budget: int | None = Field(None, ge=1)
     time_limit: float | None = Field(None, gt=0)
+    certify: bool = False
     settings: dict[str, Any] = {}
     """The problem's by name; a search's as 'ga.tournament_size' or 'migration.topology'."""
 
@@ -112,8 +114,10 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
             by_owner[owner][parameter] = value
     if len(names) > request.islands:
         faults.append(f"{len(names)} algorithms need as many islands; there are {request.islands}")
+    if request.certify and not isinstance(setup.problem, Exact):
+        faults.append(f"--certify needs an exact model, and problem '{setup.name}' has none")
     specs: dict[str, AlgorithmSpec] = {}
-    for name in dict.fromkeys([*names, *(owner for owner in by_owner if owner != MIGRATION)]):
+    for name in dict.fromkeys([*names, *[CERTIFIER] * request.certify, *(owner for owner in by_owner if owner != MIGRATION)]):
         with faults.collecting():
             specs[name] = _algorithm(
                 name, by_owner[name], request.population if name in names else None, origin
@@ -124,14 +128,16 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
         migration = Migration.parse(by_owner[MIGRATION], f"{origin} {MIGRATION}")
     faults.raise_if_any()
     algorithms = tuple(specs[name] for name in names)
+    is_solitary = all(getattr(spec.factory, "is_solitary", False) for spec in algorithms)
     return TrialSpec(
         setup.problem,
         algorithms,
         request.seed,
-        request.islands,
+        len(algorithms) if is_solitary else request.islands,
         request.budget,
         request.time_limit,
         migration,
+        certify_s=specs[CERTIFIER].parameters.model_dump()["time_limit_s"] if request.certify else None,
     )
 
 
@@ -142,7 +148,7 @@ def search_settings(spec: TrialSpec) -> dict[str, Any]:
         for owner, parameters in {**owners, MIGRATION: spec.migration}.items()
         for key, value in parameters.model_dump(mode="json").items()
     }
-    return {"budget": spec.budget, "time_limit": spec.time_limit_s, **named}
+    return {"budget": spec.budget, "time_limit": spec.time_limit_s, "certify_s": spec.certify_s, **named}
 
 
 def search_digest(setup: Setup, spec: TrialSpec) -> str:
@@ -162,6 +168,8 @@ def search_digest(setup: Setup, spec: TrialSpec) -> str:
         ],
         "search": [spec.islands, spec.budget, spec.time_limit_s, chosen(spec.migration)],
     }
+    if spec.certify_s is not None:
+        inputs["certify"] = [spec.certify_s]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -36,6 +36,14 @@ TARGETS = [
     Target("taiwan84", 469.8785),
     Target("mantovani136", 280.1935),
     Target("mv_oberrhein", 946.6, problem="reconfiguration"),
+    Target("garver6", 110),
+    Target("garver6", 200, "fixed"),
+    Target("ieee24", 152),
+    *(Target("ieee24", cost, f"g{n}") for n, cost in enumerate((390, 392, 218, 342), start=1)),
+    Target("south-brazil46", 72.8705),
+    Target("south-brazil46", 154.4205, "fixed"),
+    Target("colombia93", 562.4175),
+    Target("colombia93", 560.0025, "published"),
 ]
 
 

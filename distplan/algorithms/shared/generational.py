@@ -21,6 +21,11 @@ class Generation:
     idle: int = 0
     """Generations since the last improvement."""
 
+    def followed_by(self, population: Population) -> "Generation":
+        """Idle unless the best plan is now a better one."""
+        gained = population.best().scores.beats(self.population.best().scores)[0]
+        return Generation(population, self.number + 1, 0 if gained else self.idle + 1)
+
 
 class PopulationParameters(Settings):
     population: int = Field(128, ge=2, le=1_000_000)
@@ -28,10 +33,14 @@ class PopulationParameters(Settings):
 
 
 class Generational:
-    """Starts from random plans, and has converged once they all score the same."""
+    """Starts from random plans. Stalls after `patience` idle generations.
+
+    Without a patience it has no mutation, and has converged once all plans score the same.
+    """
 
     State: ClassVar[type] = Generation
     needs: ClassVar[tuple[type, ...]] = ()
+    patience: int | None = None
 
     def __init__(self, problem: Problem, parameters: PopulationParameters) -> None:
         self.problem = problem
@@ -43,16 +52,18 @@ class Generational:
 
     def accept(self, state: Generation, migrants: Population) -> Generation:
         population = admit(state.population, migrants)
-        return (
-            state
-            if population is state.population
-            else replace(state, population=population, idle=0)
-        )
+        if population is state.population:
+            return state
+        # Where mutation goes on for ever, only a new best plan may prolong the search.
+        idle = state.idle if self.patience and state.followed_by(population).idle else 0
+        return replace(state, population=population, idle=idle)
 
     def population(self, state: Generation) -> Population:
         return state.population
 
     def progress(self, state: Generation) -> Progress:
+        if self.patience is not None:
+            return Progress.STALLED if state.idle >= self.patience else Progress.SEARCHING
         scores = state.population.scores
         differs = scores[scores.order()[:1]].beats(scores).any()
         return Progress.SEARCHING if differs else Progress.CONVERGED

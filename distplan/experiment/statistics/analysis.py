@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from distplan.core.errors import InputError
+from distplan.experiment.curves import TracedCurve, trace_curves
 from distplan.experiment.results import Results
 from distplan.experiment.statistics import estimates
 from distplan.experiment.statistics.contest import Contest, Entry, hold_contest
@@ -37,6 +38,7 @@ class Analysis:
     """As `feasible_steps` gives them."""
     contests: list[Contest]
     overall: Overall | None
+    curves: list[TracedCurve]
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -58,6 +60,7 @@ def analyse(results: Results, target_gap_percent: float = DEFAULT_TARGET_GAP_PER
         steps,
         contests,
         _overall(contests),
+        trace_curves(trials) if "curve" in trials else [],
     )
 
 

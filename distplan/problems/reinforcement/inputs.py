@@ -80,7 +80,7 @@ def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate
         return None
     sheet = case.table("candidates", (*END_COLUMNS, Column("length_m", above=0)), faults)
     candidates, seen = [], set()
-    for row, ends in enumerate(read_ends(sheet, buses)):
+    for row, ends in enumerate(read_ends(sheet, buses.position)):
         if UNKNOWN in ends:
             continue
         if frozenset(ends) in seen:

@@ -100,10 +100,10 @@ class Reinforcement:
             return genomes.copy()
         return move_plans(self.study.model, genomes, new_stream(rng))
 
-    def repair(self, genomes: Genomes) -> Genomes:
+    def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
         if self._is_settled:
-            return genomes.copy()
-        return size_plans(self.study.model, genomes, self.study.last_loss_cost)
+            return genomes.copy(), 0
+        return size_plans(self.study.model, genomes, self.study.last_loss_cost), len(genomes)
 
     def by_hand(self) -> tuple[Genome, int]:
         return self._hand_plan
@@ -115,7 +115,8 @@ class Reinforcement:
 
     def compile(self) -> None:
         self.by_hand()
-        self.repair(self.neighbours(self.existing()[None], np.random.default_rng(0)))
+        rng = np.random.default_rng(0)
+        self.repair(self.neighbours(self.existing()[None], rng), rng)
 
     def actions(self, genome: Genome) -> Table:
         return action_table(self.study, genome)

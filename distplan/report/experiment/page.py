@@ -9,6 +9,8 @@ from distplan.core.plan import Figure, Table
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest
 from distplan.report.experiment import plots, tables, verdicts
+from distplan.report.charts import chart_svg
+from distplan.report.experiment.curves import curve_chart, curve_table
 from distplan.report.pages import render_page
 
 MAX_VERDICTS = 40
@@ -25,6 +27,7 @@ class Section:
 
 def render_experiment_page(analysis: Analysis) -> str:
     contests = analysis.contests
+    curves = [curve_chart(traced) for traced in analysis.curves[:MAX_DETAILED_INSTANCES]]
     return render_page(
         "experiment.html",
         analysis=analysis,
@@ -35,6 +38,8 @@ def render_experiment_page(analysis: Analysis) -> str:
         ranks=tables.ranks(analysis),
         errors=tables.errors(analysis),
         sections=[_section(analysis, contest) for contest in contests[:MAX_DETAILED_INSTANCES]],
+        curves=[(chart, chart_svg(chart, f"curve {at}")) for at, chart in enumerate(curves)],
+        curve_table=curve_table(analysis.curves),
         max_compared=MAX_COMPARED,
     )
 

@@ -6,6 +6,8 @@ from distplan.experiment.statistics.contest import MAX_COMPARED, Contest, Entry
 from distplan.experiment.statistics.estimates import wilson_interval
 from distplan.report.experiment.verdicts import p_text, target_definition
 
+from distplan.report.experiment.curves import curve_table
+
 
 def all_tables(analysis: Analysis) -> dict[str, Table]:
     """By file name. Those that cover instances start with the column `Instance`."""
@@ -15,6 +17,7 @@ def all_tables(analysis: Analysis) -> dict[str, Table]:
         "comparisons": comparisons(analysis.contests),
         "ranks": ranks(analysis),
         "errors": errors(analysis),
+        **({"curve": curve_table(analysis.curves)} if analysis.curves else {}),
     }
 
 

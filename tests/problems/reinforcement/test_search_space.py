@@ -18,7 +18,7 @@ def test_moves_and_repair_keep_plans_radial_and_within_the_rules(rules):
     problem = problem_for("grond31", rules=rules)
     moved = wander(problem, 200, steps=30)
     assert len(np.unique(moved, axis=0)) > 190
-    for genome in [*moved, *problem.repair(moved)]:
+    for genome in [*moved, *problem.repair(moved, generator())[0]]:
         assert problem.study.is_radial(genome)
         assert all(map(lambda route, value: route.allows(value), problem.study.routes, genome))
 
@@ -26,7 +26,7 @@ def test_moves_and_repair_keep_plans_radial_and_within_the_rules(rules):
 def test_repair_makes_plans_feasible_where_cables_can_and_keeps_their_topology():
     problem = problem_for("grond31")
     moved = wander(problem, 300, steps=2)
-    repaired = problem.repair(moved)
+    repaired = problem.repair(moved, generator())[0]
     assert (np.sign(repaired) == np.sign(moved)).all()
     assert (problem.evaluate(moved).violation == 0).mean() < 0.2
     thickest = np.sign(moved) * problem.genes.upper

@@ -1,0 +1,57 @@
+"""The decimal-coded genetic algorithm of Mahdavi and Mahdavi (2011), section III."""
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.core.algorithm import Evaluate
+from distplan.core.arrays import Floats
+from distplan.core.errors import InputError
+from distplan.core.problem import Problem
+from distplan.core.scores import Population, Scores
+
+CUTS = 2
+
+
+class DcgaParameters(PopulationParameters):
+    population: int = Field(5, ge=2, le=1_000_000)
+    crossover_rate: float = Field(0.9, ge=0, le=1)
+    mutation_rate: float = Field(0.1, ge=0, le=1)
+    """Per gene."""
+    patience: int = Field(3500, ge=1)
+    """Stop after so many generations with no new best plan."""
+
+
+class DecimalGa(Generational):
+    """Roulette selection, multi-point crossover and steps of one (Mahdavi and Mahdavi, 2011)."""
+
+    Parameters = DcgaParameters
+
+    def __init__(self, problem: Problem, parameters: DcgaParameters) -> None:
+        super().__init__(problem, parameters)
+        self.parameters, self.patience = parameters, parameters.patience
+        if problem.genes.lower.dtype.kind == "f":
+            raise InputError("dcga takes integer genes only; use auto here")
+
+    def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
+        parents, genes, pairs = state.population, self.problem.genes, (self.size + 1) // 2
+        mothers, fathers = parents.genomes[rng.choice(self.size, (2, pairs), p=_wheel(parents.scores))]
+        cuts = rng.integers(1, max(2, len(genes)), (CUTS, pairs, 1))
+        swap = (np.arange(len(genes)) >= cuts).sum(axis=0) % 2 == 1
+        swap &= rng.random((pairs, 1)) < self.parameters.crossover_rate
+        children = np.concatenate([np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)])[: self.size - 1]
+        steps = (2 * rng.integers(2, size=children.shape) - 1) * (rng.random(children.shape) < self.parameters.mutation_rate)
+        children = (children + steps).clip(genes.lower, genes.upper).astype(genes.lower.dtype)
+        return state.followed_by(Population.join(parents.best(), Population(children, evaluate(children))))
+
+
+def _wheel(scores: Scores) -> Floats:
+    """Shares by how far a plan is ahead of the worst: in cost if any is feasible, else in violation."""
+    feasible = scores.violation == 0
+    badness = scores.objective if feasible.any() else scores.violation
+    counted = np.isfinite(badness) & (feasible | ~feasible.any())
+    lead = np.where(counted, badness[counted].max(initial=-np.inf) - badness, 0.0)
+    # The worst that counts keeps a share, and so do the infeasible, a smaller one.
+    shares = lead / (lead.max() or 1.0) + (1 + counted) / len(scores)
+    return shares / shares.sum()

@@ -1,0 +1,33 @@
+"""Operators on plans that add circuits to corridors."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from distplan.core.algorithm import Evaluate
+from distplan.core.arrays import Genomes
+from distplan.core.expansion import Expansion, Layout
+from distplan.core.problem import Problem
+from distplan.core.scores import Population
+
+UNLIMITED = 10**6
+
+
+class ExpansionProblem(Problem, Expansion, Protocol):
+    pass
+
+
+def improved(problem: ExpansionProblem, genomes: Genomes, most_additions: int, noise: float, rng: Generator, evaluate: Evaluate) -> Population:
+    """Completed, pruned and scored, with every programme counted."""
+    genomes, completing = problem.complete(genomes, most_additions, noise, rng)
+    genomes, pruning = problem.prune(genomes)
+    evaluate.charge(completing + pruning)
+    return Population(genomes, evaluate(genomes))
+
+
+def one_point_crossover(layout: Layout, mothers: Genomes, fathers: Genomes, rng: Generator) -> Genomes:
+    """Each stage is cut at a point of its own; circuits and their shifters at the same one."""
+    cuts = rng.integers(1, max(2, layout.corridors), (len(mothers), 1, layout.stages, 1))
+    from_mother = np.broadcast_to(np.arange(layout.corridors) < cuts, (len(mothers), *layout))
+    return np.where(from_mother.reshape(mothers.shape), mothers, fathers)

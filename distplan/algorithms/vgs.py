@@ -1,0 +1,22 @@
+"""The constructive heuristic of Villasana, Garver and Salon (1985), on its own."""
+
+from numpy.random import Generator
+
+from distplan.algorithms.shared.expansion import UNLIMITED, ExpansionProblem, improved
+from distplan.algorithms.shared.single import Made, OneShot
+from distplan.core.algorithm import Evaluate
+from distplan.core.expansion import Expansion
+from distplan.core.settings import Settings
+
+
+class Constructive(OneShot):
+    """Adds the circuit that a relaxed programme wants most, then prunes (Villasana et al., 1985)."""
+
+    needs = (Expansion,)
+
+    def __init__(self, problem: ExpansionProblem, parameters: Settings) -> None:
+        self.problem = problem
+
+    def start(self, rng: Generator, evaluate: Evaluate) -> Made:
+        nothing = self.problem.genes.lower[None]
+        return Made(improved(self.problem, nothing, UNLIMITED, 0.0, rng, evaluate))

@@ -1,0 +1,36 @@
+"""A transmission system: buses, and corridors of like circuits between them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from distplan.core.arrays import Floats
+
+GEN_MIN_COLUMN = "gen_min_mw"
+MAX_NEW_CIRCUITS = 100
+
+
+class Corridor(NamedTuple):
+    """Values are per circuit. Corridors between the same buses may differ in them."""
+
+    start: int
+    end: int
+    mw_per_rad: float
+    lower_mw: float
+    upper_mw: float
+    cost: float
+    existing: int
+    max_new: int
+
+
+@dataclass(frozen=True)
+class TransmissionSystem:
+    bus_ids: list[str]
+    power_mw: dict[str, Floats]
+    """By column, then by bus."""
+    corridors: list[Corridor]
+    x: Floats
+    y: Floats
+
+    def label(self, corridor: int) -> str:
+        start, end = self.corridors[corridor][:2]
+        return f"{self.bus_ids[start]}-{self.bus_ids[end]}"

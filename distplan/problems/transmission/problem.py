@@ -1,0 +1,102 @@
+"""The `transmission` problem, as searches and commands see it."""
+
+import numpy as np
+from numpy.random import Generator
+
+from distplan.core.arrays import Floats, Genome, Genomes, Ints
+from distplan.core.expansion import CIRCUITS
+from distplan.core.plan import Audit, Plan
+from distplan.core.problem import Objective
+from distplan.core.scores import Bar, Scores
+from distplan.io.cases import Case
+from distplan.problems.shared.chance import new_stream
+from distplan.problems.shared.expanding import GENE_TYPE
+from distplan.problems.shared.scoring import score_with
+from distplan.problems.transmission import description, kernels
+from distplan.problems.transmission.construction import Recipe, construct_plans
+from distplan.problems.transmission.settings import TransmissionSettings
+from distplan.problems.transmission.study import INTACT, Study
+
+REPAIR = Recipe(most_additions=10**6, prunes=True, noise=0.7)
+MOVES_PER_GENE = 0.25
+MOVES = (20, 100)
+
+
+class Transmission(Study):
+    """New circuits and phase shifters that shed no load, at least present cost."""
+
+    Settings = TransmissionSettings
+    example = "ieee14-staged"
+    guide = """\
+        buses.csv      bus, load_mw, gen_max_mw; optional: gen_min_mw, x_km, y_km, and further
+                       columns of load or generation that the settings name
+        corridors.csv  from_bus, to_bus, x_pu (on 100 MVA), capacity_mw, cost (all per circuit),
+                       existing, max_new; a row for each type of circuit
+        """
+
+    def __init__(self, case: Case, settings: TransmissionSettings) -> None:
+        super().__init__(case, settings)
+        self.objectives = (Objective("present investment cost", settings.currency),)
+        self.move_count = int(np.clip(MOVES_PER_GENE * np.count_nonzero(self.genes.upper), *MOVES))
+
+    def evaluate(self, genomes: Genomes) -> Scores:
+        return self.evaluate_against(genomes, None)
+
+    def evaluate_against(self, genomes: Genomes, bar: Bar | None) -> Scores:
+        scores = score_with(kernels.score_plans, self.model, genomes.astype(GENE_TYPE, copy=False), bar)
+        for plan in np.flatnonzero(np.isnan(scores.violation)):
+            scores.violation[plan] = self._reference_violation(genomes[plan])
+        return scores
+
+    def _reference_violation(self, genome: Genome) -> float:
+        """For the rare plan on which rounding errors defeat the fast method."""
+        from distplan.problems.transmission.audit import reference_shed_mw
+
+        beyond = (reference_shed_mw(self, genome, *state) - self.model.tolerance_mw for state in self.states(genome))
+        return sum(mw for mw in beyond if mw > kernels.NO_SHED_MW)
+
+    def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
+        return construct_plans(self.model, genomes, REPAIR, new_stream(rng))
+
+    def complete(self, genomes: Genomes, most: int, noise: float, rng: Generator) -> tuple[Genomes, int]:
+        return construct_plans(self.model, genomes, Recipe(most, False, float(noise)), new_stream(rng))
+
+    def prune(self, genomes: Genomes) -> tuple[Genomes, int]:
+        return construct_plans(self.model, genomes, Recipe(0, True, 0.0), np.zeros(1, np.uint64))
+
+    def loadings(self, genomes: Genomes) -> Floats:
+        last = self.layout.stages - 1
+        return np.array([kernels.operate(self.model, genome, last, INTACT)[1] for genome in genomes])
+
+    def merits(self) -> Floats:
+        corridors = self.grid.corridors
+        return corridors["upper_mw"] * corridors["mw_per_rad"] / np.maximum(corridors["cost"], 1e-12)
+
+    def circuits(self, genomes: Genomes) -> Ints:
+        return np.array([self.standing(genome)[CIRCUITS, -1] for genome in genomes])
+
+    def solve_exactly(self, start: Genome | None, time_limit_s: float) -> tuple[Genome | None, float]:
+        from distplan.problems.transmission.exact import DisjunctiveModel
+
+        return DisjunctiveModel(self).solve(start, time_limit_s)
+
+    def compile(self) -> None:
+        genomes = self.neighbours(self.existing()[None], np.random.default_rng(0))
+        self.evaluate(self.prune(genomes)[0])
+
+    def metrics(self, genome: Genome) -> dict[str, float]:
+        additions = self.additions(genome)
+        return {
+            "investment": sum(cost for *_, cost in additions),
+            "circuits": sum(count for _, kind, _, count, _ in additions if kind == CIRCUITS),
+            "shifters": sum(count for _, kind, _, count, _ in additions if kind != CIRCUITS),
+            "shed_mw": max(description.sheds_mw(self, genome).values()),
+        }
+
+    def describe(self, genome: Genome) -> Plan:
+        return description.describe_plan(self, genome)
+
+    def audit(self, genome: Genome) -> Audit:
+        from distplan.problems.transmission.audit import audit_plan
+
+        return audit_plan(self, genome)

@@ -1,0 +1,28 @@
+"""After a search: the exact model, started from its plan, for a lower bound."""
+
+from dataclasses import replace
+from time import perf_counter
+
+from distplan.core.problem import Exact
+from distplan.core.scores import Population
+from distplan.runtime import Outcome, Trial
+
+# HiGHS proves a bound only to within its own tolerances.
+PROOF_TOLERANCE = 1e-6
+
+
+def final_outcome(trial: Trial) -> Outcome:
+    """The trial's outcome, certified if that was asked for. A better plan of the model's is kept."""
+    outcome, problem, time_limit_s = trial.outcome(), trial.spec.problem, trial.spec.certify_s
+    if time_limit_s is not None and trial.finished and isinstance(problem, Exact):
+        started, best = perf_counter(), outcome.best
+        start = best.genomes[0] if best.scores.violation[0] == 0 else None
+        genome, bound = problem.solve_exactly(start, time_limit_s)
+        if genome is not None:
+            best = Population.join(best, Population(genome[None], problem.evaluate(genome[None]))).best()
+        seconds = outcome.seconds + perf_counter() - started
+        outcome = replace(outcome, best=best, seconds=seconds, lower_bound=max(bound, outcome.lower_bound or bound))
+    bound, objective = outcome.lower_bound, float(outcome.best.scores.objective[0])
+    if bound is not None and abs(bound - objective) <= PROOF_TOLERANCE * abs(objective):
+        return replace(outcome, lower_bound=objective)
+    return outcome
