@@ -1,12 +1,15 @@
 """Feeds trials through an executor, an epoch at a time."""
 
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 from itertools import count
 
-from distplan.runtime.epoch import Answer
+from distplan.runtime.epoch import Answer, Order, Report
 from distplan.runtime.executor import Executor, Job
 from distplan.runtime.on_ray.overrides import uninterrupted
 from distplan.runtime.trial import Trial
+
+TURN_S = 0.08
 
 _serial_numbers = count()
 
@@ -30,20 +33,20 @@ def drive(trials: Iterable[Trial], executor: Executor) -> Generator[Trial, None,
                     continue
                 flight = _Flight(trial, executor)
                 flights[flight.serial] = flight
-                flight.submit_epoch()
+                flight.submit_epoch(is_alone=False)
             if not flights:
                 return
             (serial, island), answer = executor.collect()
             flight = flights[serial]
-            flight.answers[island] = answer
+            flight.take(island, answer)
             if len(flight.answers) < flight.jobs:
                 continue
             with uninterrupted():  # Ctrl-C must find the trial between two epochs
-                flight.trial.complete_epoch(flight.answers)
+                flight.trial.complete_epoch(flight.answers, executor.cpus)
             if flight.trial.finished:
                 flights.pop(serial).forget_islands()
             else:
-                flight.submit_epoch()
+                flight.submit_epoch(is_alone=len(flights) == 1)
             yield flight.trial
     finally:
         for flight in flights.values():
@@ -59,13 +62,44 @@ class _Flight:
         self.jobs = 0
         self.answers: dict[int, Answer] = {}
         self._executor = executor
+        self._orders: dict[int, Order] = {}
+        self._paused: dict[int, Report] = {}
 
-    def submit_epoch(self) -> None:
+    def submit_epoch(self, is_alone: bool) -> None:
         orders = self.trial.orders(self._executor.cpus)
         self.jobs, self.answers = len(orders), {}
+        # With nothing else to do, the CPUs would idle while an epoch's slowest islands end.
+        takes_turns = (
+            self.trial.spec.migrates and is_alone and 1 < self._executor.cpus < len(orders)
+        )
         for order in orders:
-            key = (self.serial, order.island.index)
-            self._executor.submit(Job(key, self.trial.spec.problem, order))
+            self._submit(replace(order, turn_s=TURN_S) if takes_turns else order)
+
+    def take(self, island: int, answer: Answer) -> None:
+        """An island that only paused goes to the back of the queue."""
+        before = self._paused.pop(island, None)
+        if isinstance(answer, Report):
+            order = self._orders[island]
+            allowance_s = order.allowance_s - answer.seconds
+            if before:
+                improvements = before.improvements + answer.improvements
+                answer = replace(
+                    answer, improvements=improvements, seconds=before.seconds + answer.seconds
+                )
+            if answer.begun_at is not None:
+                self._paused[island] = answer
+                rest = replace(
+                    order, snapshot=answer.snapshot, migrants=None, allowance_s=allowance_s
+                )
+                self._submit(replace(rest, begun_at=answer.begun_at))
+                return
+        self.answers[island] = answer
+
+    def _submit(self, order: Order) -> None:
+        self._orders[order.island.index] = order
+        self._executor.submit(
+            Job((self.serial, order.island.index), self.trial.spec.problem, order)
+        )
 
     def forget_islands(self) -> None:
         for island in range(self.trial.spec.islands):

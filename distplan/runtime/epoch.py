@@ -1,5 +1,6 @@
 """The messages between a trial and its islands: an order for an epoch, and the answer to it."""
 
+import math
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +29,10 @@ class Order:
     migrants: Population | None
     allowance_s: float
     """The island ends for good if the epoch takes longer."""
+    turn_s: float = math.inf
+    """The island pauses after this long, to let another have its CPU. Results do not change."""
+    begun_at: int | None = None
+    """For an epoch that paused: the island's evaluations when it began."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,8 @@ class Report:
     """Those of this epoch only."""
     stop: Stop | None
     seconds: float
-    host: str
-    """Islands with the same host took turns, so their seconds add up."""
+    begun_at: int | None = None
+    """Set if the epoch only paused; as in `Order`."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """Keeps islands between their epochs."""
 
-from uuid import uuid4
-
 from distplan.core.problem import Problem
 from distplan.runtime.epoch import Answer, Failure, Order
 from distplan.runtime.island import Island
@@ -13,14 +11,13 @@ IslandKey = tuple[int, int]
 
 class Host:
     def __init__(self) -> None:
-        self._name = uuid4().hex
         self._islands: dict[IslandKey, Island] = {}
 
     def run_epoch(self, key: IslandKey, order: Order, problem: Problem, score: Scorer) -> Answer:
         try:
             if key not in self._islands:
                 self._islands[key] = Island(problem, order.island, order.snapshot)
-            return self._islands[key].run_epoch(order, score, self._name)
+            return self._islands[key].run_epoch(order, score)
         except Exception as error:
             return Failure.of(error)
 

@@ -1,13 +1,13 @@
 """One algorithm with its own state and random stream. The same in an actor as in the driver."""
 
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distplan.core.algorithm import Algorithm, Progress
 from distplan.core.problem import Problem
-from distplan.core.scores import Population
 from distplan.runtime.epoch import Order, Report, Snapshot
 from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
 from distplan.runtime.scoring import Scorer
@@ -33,13 +33,14 @@ class Island:
             self._state, self._tally = deepcopy((snapshot.state, snapshot.tally))
             self._rng.bit_generator.state = snapshot.rng_state
 
-    def run_epoch(self, order: Order, score: Scorer, host: str) -> Report:
+    def run_epoch(self, order: Order, score: Scorer) -> Report:
         spec, tally = self._spec, self._tally
         evaluate = Evaluator(
             score, self._objective_count, spec.index, tally, spec.budget, order.allowance_s
         )
+        begun_at = tally.evaluations if order.begun_at is None else order.begun_at
         try:
-            stop = self._search(order.migrants, evaluate)
+            stop = self._search(order, begun_at, evaluate)
         except LimitReached as limit:
             stop = limit.stop
         if tally.best is None:
@@ -50,19 +51,23 @@ class Island:
         snapshot = Snapshot(self._state, self._rng.bit_generator.state, tally)
         # Algorithms may change their state in place; a report must outlive the next epoch.
         snapshot, population = deepcopy((snapshot, population))
-        return Report(snapshot, population, tally.best, evaluate.improvements, stop, seconds, host)
+        report = Report(snapshot, population, tally.best, evaluate.improvements, stop, seconds)
+        is_paused = stop is None and not self._epoch_is_over(tally.evaluations - begun_at, seconds)
+        return replace(report, begun_at=begun_at) if is_paused else report
 
-    def _search(self, migrants: Population | None, evaluate: Evaluator) -> Stop | None:
-        counted_before = self._tally.evaluations
+    def _search(self, order: Order, begun_at: int, evaluate: Evaluator) -> Stop | None:
+        entered_at = self._tally.evaluations
         if self._state is None:
             self._state = self._algorithm.start(self._rng, evaluate)
-        if migrants is not None:
-            self._state = self._algorithm.accept(self._state, migrants)
+        if order.migrants is not None:
+            self._state = self._algorithm.accept(self._state, order.migrants)
         idle_steps = 0
         while idle_steps < MAX_IDLE_STEPS and not self._has_converged():
             evaluate.check_limits()
             counted = self._tally.evaluations
-            if not idle_steps and self._epoch_is_over(counted - counted_before, evaluate.elapsed_s):
+            is_over = self._epoch_is_over(counted - begun_at, evaluate.elapsed_s)
+            must_pause = counted > entered_at and evaluate.elapsed_s > order.turn_s
+            if not idle_steps and (is_over or must_pause):
                 return None
             self._state = self._algorithm.step(self._state, self._rng, evaluate)
             idle_steps = 0 if self._tally.evaluations > counted else idle_steps + 1

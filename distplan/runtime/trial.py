@@ -1,7 +1,6 @@
 """A trial as the driver sees it: it hands out an epoch's orders and takes in the answers."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 from distplan.core.errors import DistplanError
@@ -108,7 +107,7 @@ class Trial:
             for index in due
         ]
 
-    def complete_epoch(self, answers: dict[int, Answer]) -> None:
+    def complete_epoch(self, answers: dict[int, Answer], cpus: int) -> None:
         """Take in the answer to each order, by island. The order of arrival plays no part."""
         reports: dict[int, Report] = {}
         for index, answer in sorted(answers.items()):
@@ -116,12 +115,11 @@ class Trial:
                 self.error, self.traceback = answer.error, answer.traceback
                 return
             reports[index] = answer
-        seconds_by_host: dict[str, float] = defaultdict(float)
         for report in reports.values():
-            seconds_by_host[report.host] += report.seconds
             self.standing.history += report.improvements
         self.standing.reports |= reports
-        self.standing.seconds += max(seconds_by_host.values())
+        seconds = [report.seconds for report in reports.values()]
+        self.standing.seconds += max(*seconds, sum(seconds) / cpus)
         self.standing.epochs += 1
         self.standing.arrivals = (
             self._exchange() if self.spec.migrates and not self.finished else {}

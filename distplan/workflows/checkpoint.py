@@ -91,9 +91,7 @@ class Checkpoint:
             tally = Tally(island["evaluations"], island["seconds"], island["best"])
             snapshot = Snapshot(island["state"], island["rng"], tally)
             stop = island["stop"] and Stop(island["stop"])
-            reports[index] = Report(
-                snapshot, island["population"], island["best"], [], stop, 0.0, ""
-            )
+            reports[index] = Report(snapshot, island["population"], island["best"], [], stop, 0.0)
         return Standing(
             epochs=stored["epochs"],
             seconds=stored["seconds"],

@@ -26,11 +26,11 @@ TINY_TRIALS = """
 case = "grond31"
 algorithm = "ils"
 islands = 1
-budget = 40
+budget = 2  # so that the runner is all there is to time
 seeds = {seeds}
 """
 ISLANDS = ["solve", "grond31", "--budget", "1900000"]
-EXPENSIVE = ["--algorithm", "ga", "--islands", "1", "--population", "256", "--budget", "4000"]
+EXPENSIVE = ["--algorithm", "ils", "--islands", "1", "--population", "256", "--budget", "20000"]
 
 
 def timed(arguments: list[str], cores: int, experiment: str = "") -> tuple[float, float]:
@@ -73,13 +73,10 @@ def main(parts: list[str]) -> None:
         compare("A four-island solve", {f"{n} core(s)": timed(ISLANDS, n) for n in (1, 2)})
     if "remote" in parts:
         with TemporaryDirectory() as case:
-            write_rings(Path(case), rings=4, buses_per_ring=100)
+            write_rings(Path(case), rings=8, buses_per_ring=100)
             solve = ["solve", case, *EXPENSIVE, "--evaluate"]
-            runs = {
-                f"--evaluate {mode}": timed([*solve, mode], 2)
-                for mode in ("local", "auto", "remote")
-            }
-        compare("One island, 400 buses with N-1", runs)
+            runs = {f"--evaluate {mode}": timed([*solve, mode], 2) for mode in ("local", "auto")}
+        compare("One island, 800 buses with N-1", runs)
     if "trials" in parts:
         sweeps = {f"{n:,} trials": TINY_TRIALS.format(seeds=n) for n in (1000, 10_000)}
         compare(

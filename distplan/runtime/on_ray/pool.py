@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from math import inf
 from time import monotonic
 
 import ray
@@ -110,7 +111,9 @@ class ActorPool:
 
     def _choose_worker(self, job: Job) -> Worker | None:
         """The least busy one; among equals, the one that holds the island."""
-        free = [each for each in self._workers if each.is_ready and len(each.jobs) < QUEUE_DEPTH]
+        # Islands that take turns wait here, so that they go to whichever actor is free first.
+        depth = QUEUE_DEPTH if job.order.turn_s == inf else 1
+        free = [each for each in self._workers if each.is_ready and len(each.jobs) < depth]
         return min(
             free, key=lambda each: (len(each.jobs), job.key not in each.residents), default=None
         )

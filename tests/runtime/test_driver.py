@@ -1,0 +1,14 @@
+def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
+    class TwoCpus(LocalExecutor):
+        cpus, pauses = 2, 0
+
+        def submit(self, job):
+            self.pauses += job.order.begun_at is not None
+            super().submit(job)
+
+    monkeypatch.setattr("distplan.runtime.driver.TURN_S", 0.0)
+    executor = TwoCpus()
+    assert fingerprint(finish(toy_trial(), executor)) == fingerprint(
+        finish(toy_trial(), LocalExecutor())
+    )
+    assert executor.pauses > 0
