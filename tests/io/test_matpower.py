@@ -86,7 +86,8 @@ def test_ohms_and_kilowatts_are_converted_as_the_file_says(tmp_path):
         f"{b.from_bus} {b.to_bus} {b.r_ohm} {b.x_ohm} 0 0 0 0 0 0 {b.closed}"
         for b in branches.itertuples()
     )
-    text = f"mpc.baseMVA = 10; mpc.bus = [{bus}]; mpc.gen = [1 0 0 9 -9 1 10 1]; mpc.branch = [{branch}];"
+    text = f"mpc.baseMVA = 10; mpc.bus = [{bus}]; mpc.branch = [{branch}];"
+    text += "mpc.gen = [1 0 0 9 -9 1 10 1];"
     assert distplan.check(write(tmp_path, text + CONVERSION)).objective == pytest.approx(
         202.677, abs=5e-4
     )

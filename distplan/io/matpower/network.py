@@ -79,7 +79,7 @@ def read_matpower(text: str, origin: str, v_nom_kv: float | None, notes: list[st
     )
     if source_pu.any() and not (supplied := survey_graph(network)[1]).all():
         faults.append(
-            f"{origin}: bus {some(np.array(used_ids)[~supplied])} is unsupplied; close a branch to it"
+            f"{origin}: bus {some(np.array(used_ids)[~supplied])} is unsupplied; close a branch"
         )
     faults.raise_if_any()
     return network

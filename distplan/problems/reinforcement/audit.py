@@ -1,7 +1,8 @@
 """pandapower's check of a plan: every state, and every outage with its restoration."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,20 @@ from distplan.core.errors import some
 from distplan.core.plan import Audit
 from distplan.io.pandapower_audit import SOLVER, Examiner
 from distplan.io.pandapower_export import Key, planned_net, switching
-from distplan.io.pandapower_flows import Situation, solve_situations
-from distplan.physics.radial import Limits
+from distplan.io.pandapower_flows import Situation, Solution, solve_situations
+from distplan.physics.topology import components
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.forecast import State
 from distplan.problems.reinforcement.study import Study
+from distplan.problems.reinforcement.survey import Survey
 
 Cells = dict[tuple[str, int, str], Any]
-Check = tuple[Situation, Limits, float | None]
-"""With the loss that was costed, where there is one to compare."""
+NAMED_OUTAGES = 40
+
+
+class Outage(NamedTuple):
+    route: int
+    tie: int
 
 
 class PlanInPandapower:
@@ -27,6 +33,8 @@ class PlanInPandapower:
         self.planned = planned_net(study.inputs.network, study.network_after(genome))
         standing = np.flatnonzero((genome != 0) | (study.existing != 0))
         self._keys = dict(zip(standing.tolist(), self.planned.keys, strict=True))
+        self._examiner = Examiner(self.planned, study.inputs.network)
+        self._closings: dict[int, Cells] = {}
         self._scalings: dict[State, dict[tuple[str, str], Floats]] = {}
         self._first_years: dict[Key, int] = {}
         for new in study.settings.connections:
@@ -38,40 +46,82 @@ class PlanInPandapower:
     def audit(self) -> Audit:
         study = self._study
         states = study.forecast.extremes(study.build_year)
-        findings: list[str] = []
-        checks = list(self._checks(states))
-        examiner = Examiner(self.planned, study.inputs.network)
-        solutions = solve_situations(self.planned.net, [situation for situation, _, _ in checks])
-        for solution, (_, limits, loss_kw) in zip(solutions, checks, strict=True):
-            findings += examiner.findings(solution, limits, loss_kw)
-        outages = len(checks) // len(states) - 1
-        years = some(sorted({state.year for state in states}))
+        survey = study.survey(self._genome, states) if study.is_radial(self._genome) else None
+        losses_kw = [None] * len(states) if survey is None else survey.loss_kw.tolist()
+        intact = [self._situation(state, "", {}) for state in states]
+        findings = [
+            finding
+            for solution, loss_kw in zip(self._solve(intact), losses_kw, strict=True)
+            for finding in self._examiner.findings(solution, study.model.normal, loss_kw)
+        ]
+        outages = [] if survey is None else self._outages(survey)
+        findings += self._outage_findings(self._side_by_side(outages), states)
+        years = " and ".join(str(year) for year in sorted({state.year for state in states}))
         summary = (
-            f"{len(checks)} load flows: normal operation and {outages} outages, at peak load and "
-            f"at peak generation in year {years}; checked for supply, radial operation, "
-            "loading, voltage and losses."
+            f"Normal operation and {len(outages)} outages, at peak load and at peak generation in "
+            f"year {years}; checked for supply, radial operation, loading, voltage and losses."
         )
         return Audit(solver=SOLVER, summary=summary, findings=findings)
 
-    def _checks(self, states: list[State]) -> Iterator[Check]:
+    def _outages(self, survey: Survey) -> list[Outage]:
         """Only the switching instructions come from the search's model; pandapower judges them."""
-        study, model = self._study, self._study.model
-        if not study.is_radial(self._genome):
-            yield from ((self._situation(state, "", {}), model.normal, None) for state in states)
-            return
-        survey = study.survey(self._genome, states)
-        for state, loss_kw in zip(states, survey.loss_kw.tolist(), strict=True):
-            yield self._situation(state, "", {}), model.normal, loss_kw
-        for route in np.flatnonzero((survey.tie != NONE) | survey.unrestorable).tolist():
-            tie = int(survey.tie[route])
-            if tie == NONE and model.routes["is_spur"][route]:
-                continue
-            cells: Cells = {(*key, "in_service"): False for key in self._keys[route]}
-            for key in self._keys.get(tie, []):
-                cells |= dict.fromkeys(switching(self.planned.net, key, close=True), True)
-            label = f"after the loss of {study.inputs.network.name(study.routes[route].today)}, "
-            for state in states:
-                yield self._situation(state, label, cells), model.emergency, None
+        unrestorable = survey.unrestorable & ~self._study.model.routes["is_spur"]
+        routes = np.flatnonzero((survey.tie != NONE) | unrestorable)
+        return [Outage(route, int(survey.tie[route])) for route in routes.tolist()]
+
+    def _side_by_side(self, outages: list[Outage]) -> list[list[Outage]]:
+        """Groups that touch no feeder twice. Sources hold their voltage, so one flow serves all."""
+        ends, is_source = self._study.model.grid.ends, self._study.inputs.network.buses.is_source
+        feeder = components(len(is_source), ends[(self._genome > 0) & ~is_source[ends].any(axis=1)])
+        groups: dict[int, list[Outage]] = defaultdict(list)
+        next_free: dict[int, int] = defaultdict(int)
+        for outage in outages:
+            buses = ends[[route for route in outage if route != NONE]].ravel()
+            touched = feeder[buses[~is_source[buses]]].tolist()
+            group = max(next_free[each] for each in touched)
+            next_free |= dict.fromkeys(touched, group + 1)
+            groups[group].append(outage)
+        return list(groups.values())
+
+    def _outage_findings(self, groups: list[list[Outage]], states: list[State]) -> list[str]:
+        situations = [
+            self._situation(state, *self._switched(group)) for group in groups for state in states
+        ]
+        limits = self._study.model.emergency
+        found = [self._examiner.findings(solution, limits) for solution in self._solve(situations)]
+        faulty = dict.fromkeys(at // len(states) for at, findings in enumerate(found) if findings)
+        # A finding should name its own outage, so the first few faulty groups are taken apart.
+        singles = [[outage] for at in faulty if len(groups[at]) > 1 for outage in groups[at]]
+        if singles and (named := self._outage_findings(singles[:NAMED_OUTAGES], states)):
+            return named + [
+                f
+                for at, each in enumerate(found)
+                if len(groups[at // len(states)]) == 1
+                for f in each
+            ]
+        return [finding for findings in found for finding in findings]
+
+    def _switched(self, group: list[Outage]) -> tuple[str, Cells]:
+        cells: Cells = {}
+        for route, tie in group:
+            cells |= {(*key, "in_service"): False for key in self._keys[route]}
+            cells |= self._closing(tie)
+        network, routes = self._study.inputs.network, self._study.routes
+        return (
+            f"after the loss of {some(network.name(routes[at].today) for at, _ in group)}, ",
+            cells,
+        )
+
+    def _closing(self, tie: int) -> Cells:
+        if tie not in self._closings:
+            keys = self._keys.get(tie, [])
+            self._closings[tie] = {
+                cell: True for key in keys for cell in switching(self.planned.net, key, close=True)
+            }
+        return self._closings[tie]
+
+    def _solve(self, situations: list[Situation]) -> Iterator[Solution]:
+        return solve_situations(self.planned.net, situations)
 
     def _situation(self, state: State, label: str, cells: Cells) -> Situation:
         if state not in self._scalings:
