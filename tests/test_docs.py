@@ -32,3 +32,8 @@ def test_a_planner_gets_from_their_own_file_to_the_report(tmp_path):
     for folder in ("first-plan", "park-plan"):
         assert "Feasible and audited" in (tmp_path / folder / "report.html").read_text()
     assert "XLPE 400" in set(pd.read_csv(tmp_path / "park-plan/plan.csv").type)
+
+
+def test_the_python_examples(tmp_path):
+    run_page("usage.md", tmp_path)
+    assert (tmp_path / "shop").is_dir()

@@ -1,6 +1,7 @@
 """A reinforcement plan for the report."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -33,7 +34,7 @@ _SWITCHING_REASONS = {
 }
 
 
-def describe_plan(study: Study, genome: Genome, by_hand: Genome) -> Plan:
+def describe_plan(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> Plan:
     actions = list_actions(study, genome)
     violations = list_breaches(study, genome, study.states)
     if not study.is_radial(genome):
@@ -161,10 +162,10 @@ def _figures(
     return figures
 
 
-def _saving(study: Study, genome: Genome, by_hand: Genome) -> list[Figure]:
-    scores, label = study.score(np.array([genome, by_hand])), "Saving against rules of thumb"
-    if scores.violation[0] or (genome == study.existing).all():
+def _saving(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> list[Figure]:
+    if (genome == study.existing).all() or study.score(genome[None]).violation[0]:
         return []
+    scores, label = study.score(np.array([genome, by_hand()])), "Saving against rules of thumb"
     if scores.violation[1]:
         return [
             Figure(label=label, value="no plan", note="upsizing and splitting by hand fail here")

@@ -120,7 +120,7 @@ class Reinforcement:
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, genome, self.by_hand()[0])
+        return describe_plan(self.study, genome, lambda: self.by_hand()[0])
 
     def read_plan(self, path: Path) -> Genome:
         return read_actions(self.study, path)
