@@ -37,3 +37,8 @@ def test_a_planner_gets_from_their_own_file_to_the_report(tmp_path):
 def test_the_transmission_page(tmp_path):
     run_page("transmission.md", tmp_path)
     assert pd.read_csv(tmp_path / "curve/tables/curve.csv").adequacy_years.is_monotonic_increasing
+
+
+def test_the_python_examples(tmp_path):
+    run_page("usage.md", tmp_path)
+    assert (tmp_path / "shop").is_dir()

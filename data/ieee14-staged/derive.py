@@ -18,12 +18,17 @@ def derive(folder: Path) -> None:
     pp.rundcpp(net, numba=False)
     output = pd.concat([net.res_ext_grid.p_mw, net.res_gen.p_mw]).clip(lower=0)
     generation = output.groupby(np.concatenate([net.ext_grid.bus, net.gen.bus])).sum()
-    powers = {"load_mw": net.load.groupby("bus").p_mw.sum(), "gen_max_mw": GENERATION_MARGIN * generation}
+    powers = {
+        "load_mw": net.load.groupby("bus").p_mw.sum(),
+        "gen_max_mw": GENERATION_MARGIN * generation,
+    }
     buses = pd.DataFrame(powers, net.bus.index).fillna(0).round(2).set_axis(net.bus.index + 1)
     buses.to_csv(folder / "buses.csv", index_label="bus")
 
     line, trafo = net.line, net.trafo
-    line_x_pu = line.x_ohm_per_km * line.length_km * 100 / net.bus.vn_kv[line.from_bus].to_numpy() ** 2
+    line_x_pu = (
+        line.x_ohm_per_km * line.length_km * 100 / net.bus.vn_kv[line.from_bus].to_numpy() ** 2
+    )
     x_pu = np.concatenate([line_x_pu, trafo.vk_percent / trafo.sn_mva]).round(5)
     flow_mw = abs(np.concatenate([net.res_line.p_from_mw, net.res_trafo.p_hv_mw]))
     capacity_mw = np.maximum(STEP_MW * np.ceil(FLOW_MARGIN * flow_mw / STEP_MW), LEAST_MW)

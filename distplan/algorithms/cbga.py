@@ -38,8 +38,12 @@ class ChuBeasley(Generational):
         first = self._tournament(len(ranking), rng)
         second = self._tournament(len(ranking) - 1, rng) if len(ranking) > 1 else -1
         parents = rng.permutation(ranking[[first, second + (second >= first)]])
-        crossed = one_point_crossover(self.problem.layout, *population.genomes[parents][:, None], rng)
-        child = improved(self.problem, self._mutated(crossed, rng), self.most_additions, 0.0, rng, evaluate)
+        crossed = one_point_crossover(
+            self.problem.layout, *population.genomes[parents][:, None], rng
+        )
+        child = improved(
+            self.problem, self._mutated(crossed, rng), self.most_additions, 0.0, rng, evaluate
+        )
         return state.followed_by(self._admitted(population, child))
 
     def _tournament(self, entrants: int, rng: Generator) -> int:
@@ -50,11 +54,17 @@ class ChuBeasley(Generational):
         """In each stage, one random corridor gains or loses a circuit, or a shifter."""
         kinds, stages, corridors = self.problem.layout
         steps = np.zeros(self.problem.layout, genomes.dtype)
-        places = rng.integers(kinds, size=stages), np.arange(stages), rng.integers(corridors, size=stages)
+        places = (
+            rng.integers(kinds, size=stages),
+            np.arange(stages),
+            rng.integers(corridors, size=stages),
+        )
         steps[places] = rng.choice([-1, 1], stages)
         mutated, genes = genomes + steps.ravel(), self.problem.genes
         # A step that a bound forbids is taken the other way.
-        mutated = np.where((genes.lower <= mutated) & (mutated <= genes.upper), mutated, genomes - steps.ravel())
+        mutated = np.where(
+            (genes.lower <= mutated) & (mutated <= genes.upper), mutated, genomes - steps.ravel()
+        )
         return mutated.clip(genes.lower, genes.upper)
 
     def _admitted(self, population: Population, child: Population) -> Population:

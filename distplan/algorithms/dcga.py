@@ -36,14 +36,22 @@ class DecimalGa(Generational):
 
     def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
         parents, genes, pairs = state.population, self.problem.genes, (self.size + 1) // 2
-        mothers, fathers = parents.genomes[rng.choice(self.size, (2, pairs), p=_wheel(parents.scores))]
+        mothers, fathers = parents.genomes[
+            rng.choice(self.size, (2, pairs), p=_wheel(parents.scores))
+        ]
         cuts = rng.integers(1, max(2, len(genes)), (CUTS, pairs, 1))
         swap = (np.arange(len(genes)) >= cuts).sum(axis=0) % 2 == 1
         swap &= rng.random((pairs, 1)) < self.parameters.crossover_rate
-        children = np.concatenate([np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)])[: self.size - 1]
-        steps = (2 * rng.integers(2, size=children.shape) - 1) * (rng.random(children.shape) < self.parameters.mutation_rate)
+        children = np.concatenate(
+            [np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)]
+        )[: self.size - 1]
+        steps = (2 * rng.integers(2, size=children.shape) - 1) * (
+            rng.random(children.shape) < self.parameters.mutation_rate
+        )
         children = (children + steps).clip(genes.lower, genes.upper).astype(genes.lower.dtype)
-        return state.followed_by(Population.join(parents.best(), Population(children, evaluate(children))))
+        return state.followed_by(
+            Population.join(parents.best(), Population(children, evaluate(children)))
+        )
 
 
 def _wheel(scores: Scores) -> Floats:

@@ -36,7 +36,11 @@ class EnhancedGa(ChuBeasley):
             seeded = np.minimum(genes.upper, np.arange(len(genes)) == rng.integers(len(genes)))
             plans.append(improved(self.problem, seeded[None], UNLIMITED, self.noise, rng, evaluate))
         population = Population.join(*plans)
-        twins = np.setdiff1d(np.arange(self.size), np.unique(population.genomes, axis=0, return_index=True)[1])
+        twins = np.setdiff1d(
+            np.arange(self.size), np.unique(population.genomes, axis=0, return_index=True)[1]
+        )
         # A twin makes way for a random plan made feasible, as in the paper's multistage runs.
-        others = improved(self.problem, self.problem.sample(len(twins), rng), UNLIMITED, 0.0, rng, evaluate)
+        others = improved(
+            self.problem, self.problem.sample(len(twins), rng), UNLIMITED, 0.0, rng, evaluate
+        )
         return Generation(population.replaced(twins, others))

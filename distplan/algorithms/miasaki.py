@@ -5,7 +5,12 @@ from numpy.random import Generator
 from pydantic import Field
 
 from distplan.algorithms.shared.expansion import ExpansionProblem, one_point_crossover
-from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters, tournament
+from distplan.algorithms.shared.generational import (
+    Generation,
+    Generational,
+    PopulationParameters,
+    tournament,
+)
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Bools, Floats, Genome, Genomes, Ints
 from distplan.core.expansion import CIRCUITS, SHIFTERS, Expansion
@@ -47,7 +52,9 @@ class Miasaki(Generational):
 
     def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
         parents = state.population
-        pairs = tournament(self._penalised(parents), self.parameters.tournament_size, 2 * self.size, rng)
+        pairs = tournament(
+            self._penalised(parents), self.parameters.tournament_size, 2 * self.size, rng
+        )
         mothers, fathers = parents.genomes[pairs.reshape(2, -1)]
         crossed = one_point_crossover(self.problem.layout, mothers, fathers, rng)
         children = np.where(rng.random((self.size, 1)) < CROSSOVER_RATE, crossed, mothers)
@@ -61,12 +68,16 @@ class Miasaki(Generational):
         return state.followed_by(offspring.replaced(self._penalised(offspring).order()[-2:], elite))
 
     def _penalised(self, plans: Population) -> Scores:
-        cost = plans.scores.objectives + self.parameters.shed_price * plans.scores.violation[:, None]
+        cost = (
+            plans.scores.objectives + self.parameters.shed_price * plans.scores.violation[:, None]
+        )
         return Scores(cost, np.zeros(len(plans)))
 
     def _mutated(self, genomes: Genomes, rng: Generator, evaluate: Evaluate) -> Genomes:
         evaluate.charge(len(genomes))
-        for genome, loading, circuits in zip(genomes, self.problem.loadings(genomes), self.problem.circuits(genomes), strict=True):
+        for genome, loading, circuits in zip(
+            genomes, self.problem.loadings(genomes), self.problem.circuits(genomes), strict=True
+        ):
             self._mutate(genome, loading, circuits, rng)
         return genomes
 

@@ -33,7 +33,9 @@ class Milp(OneShot):
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Made:
         left_s = evaluate.seconds_left
-        genome, bound = self.problem.solve_exactly(None, self.time_limit_s if left_s is None else left_s)
+        genome, bound = self.problem.solve_exactly(
+            None, self.time_limit_s if left_s is None else left_s
+        )
         evaluate.bound(bound)
         if genome is None:
             return Made(first_plan(self.problem, rng, evaluate))

@@ -34,7 +34,9 @@ def command(
         Literal["auto", "local", "remote"],
         typer.Option(help="Whether islands send batches to Ray tasks."),
     ] = "auto",
-    certify: Annotated[bool, typer.Option("--certify", help="Then prove a lower bound, within milp.time_limit_s.")] = False,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Then prove a lower bound, within milp.time_limit_s.")
+    ] = False,
     out: options.Out = None,
 ) -> None:
     """Find the cheapest plan for a case, audit it, and write a report."""

@@ -24,7 +24,9 @@ class Expansion(Protocol):
 
     layout: Layout
 
-    def complete(self, genomes: Genomes, most: int, noise: float, rng: Generator) -> tuple[Genomes, int]:
+    def complete(
+        self, genomes: Genomes, most: int, noise: float, rng: Generator
+    ) -> tuple[Genomes, int]:
         """Add up to `most` circuits by the heuristic of Villasana, Garver and Salon (1985).
 
         `noise` blurs the costs that guide it. Also returns the number of programmes solved.

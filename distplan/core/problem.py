@@ -131,7 +131,9 @@ class RulesOfThumb(Protocol):
 class Exact(Protocol):
     """Has an exact model."""
 
-    def solve_exactly(self, start: Genome | None, time_limit_s: float) -> tuple[Genome | None, float]:
+    def solve_exactly(
+        self, start: Genome | None, time_limit_s: float
+    ) -> tuple[Genome | None, float]:
         """The best plan found, if any, and a lower bound: infinite if no plan is feasible."""
 
 

@@ -24,13 +24,22 @@ def trace_curves(trials: pd.DataFrame) -> list[TracedCurve]:
         settings = json.loads(trial.settings)
         if (value := settings.pop(json.loads(trial.curve)["setting"])) is not None:
             group = groups.setdefault((trial.curve, trial.case, json.dumps(settings)), {})
-            group.setdefault(value, []).extend([(trial.objective, trial.metrics)] if trial.feasible else [])
+            group.setdefault(value, []).extend(
+                [(trial.objective, trial.metrics)] if trial.feasible else []
+            )
     shared = [json.loads(settings) for *_, settings in groups]
     traced = []
     for (stored, case, settings), by_value in groups.items():
         curve = Curve(**json.loads(stored))
-        own = (f"{k} = {v}" for k, v in json.loads(settings).items() if any(s.get(k) != v for s in shared))
-        bests = {value: json.loads(min(plans)[1]) if plans else {} for value, plans in sorted(by_value.items())}
+        own = (
+            f"{k} = {v}"
+            for k, v in json.loads(settings).items()
+            if any(s.get(k) != v for s in shared)
+        )
+        bests = {
+            value: json.loads(min(plans)[1]) if plans else {}
+            for value, plans in sorted(by_value.items())
+        }
         points = [(value, best.get(curve.x), best.get(curve.y)) for value, best in bests.items()]
         if len(points) > 1:
             traced.append(TracedCurve(curve, ", ".join([case, *own]), points))

@@ -62,5 +62,7 @@ def _columns(digest: str, setup: Setup, spec: TrialSpec, named: list[str]) -> di
         "search": json.dumps(search),
         "case_digest": setup.case.digest(),
         "variant": digest,
-        "curve": json.dumps(asdict(curve)) if (curve := getattr(setup.problem, "curve", None)) else None,
+        "curve": json.dumps(asdict(curve))
+        if (curve := getattr(setup.problem, "curve", None))
+        else None,
     }

@@ -1,19 +1,14 @@
 """A transmission system from the tables `buses` and `corridors`, or from a MATPOWER file."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from math import inf, nan
-from typing import Any, NamedTuple
+from math import nan
 
 import numpy as np
 
-from distplan.core.arrays import Floats
 from distplan.core.corridors import GEN_MIN_COLUMN, MAX_NEW_CIRCUITS, Corridor, TransmissionSystem
-from distplan.core.errors import Faults, InputError, some, unknown
+from distplan.core.errors import Faults, InputError, unknown
 from distplan.io.cases import Case
 from distplan.io.matpower.corridors import system_of
-from distplan.io.matpower.tables import ISOLATED_BUS, MatpowerCase, read_matpower_case
+from distplan.io.matpower.tables import read_matpower_case
 from distplan.io.network_tables import END_COLUMNS, read_ends, refuse_too_many_buses
 from distplan.io.tables import Column
 
@@ -40,7 +35,9 @@ def read_transmission_system(case: Case, power_columns: list[str]) -> Transmissi
         refuse_too_many_buses(len(matpower.bus_ids), name, MAX_BUSES)
         system = system_of(matpower)
         missing = (column for column in power_columns if column not in system.power_mw)
-        Faults(f"{name}: {unknown('column', column, system.power_mw)}" for column in missing).raise_if_any()
+        Faults(
+            f"{name}: {unknown('column', column, system.power_mw)}" for column in missing
+        ).raise_if_any()
     else:
         raise InputError(f"{name}: this problem reads tables, or MATPOWER with mpc.ne_branch")
     if not system.corridors:
@@ -63,6 +60,14 @@ def _from_tables(case: Case, power_columns: list[str]) -> TransmissionSystem:
     if not position and not faults:
         faults.append(f"{buses.origin}: there is no bus")
     faults.raise_if_any()
-    rows = zip(ends, *(sheet[column.name].tolist() for column in _CORRIDOR_COLUMNS[2:]), strict=True)
+    rows = zip(
+        ends, *(sheet[column.name].tolist() for column in _CORRIDOR_COLUMNS[2:]), strict=True
+    )
     corridors = [Corridor(*pair, BASE_MVA / x_pu, -mw, mw, *rest) for pair, x_pu, mw, *rest in rows]
-    return TransmissionSystem(list(buses["bus"]), {name: buses[name] for name in powers}, corridors, buses["x_km"], buses["y_km"])
+    return TransmissionSystem(
+        list(buses["bus"]),
+        {name: buses[name] for name in powers},
+        corridors,
+        buses["x_km"],
+        buses["y_km"],
+    )

@@ -15,7 +15,9 @@ from distplan.core.arrays import Floats, Ints, Records
 from distplan.physics.compiled import kernel, leaf
 
 EDGE = np.dtype([("weight", np.float64), ("share", np.float64)], align=True)
-PIVOT = np.dtype([("inverse", np.float64), ("island", np.int64), ("is_stale", np.bool_)], align=True)
+PIVOT = np.dtype(
+    [("inverse", np.float64), ("island", np.int64), ("is_stale", np.bool_)], align=True
+)
 
 
 class Pattern(NamedTuple):
@@ -107,7 +109,11 @@ def refactorise(pattern: Pattern, factors: Factors) -> None:
             weight = 0.0
             for term in range(pattern.first_term[edge], pattern.first_term[edge + 1]):
                 one, other = pattern.terms[term, 0], pattern.terms[term, 1]
-                weight += factors.susceptance[one] if other < 0 else edges[one].weight * edges[other].share
+                weight += (
+                    factors.susceptance[one]
+                    if other < 0
+                    else edges[one].weight * edges[other].share
+                )
             edges[edge].weight = weight
             total += weight
             pivots[pattern.edges[edge, 1]].is_stale = True

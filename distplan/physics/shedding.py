@@ -99,7 +99,9 @@ def flow(grid: DcGrid, work: DcWork) -> float:
 @inlined
 def flow_mw(grid: DcGrid, work: DcWork, at: int) -> float:
     corridor = grid.corridors[at]
-    return float(work.factors.susceptance[at] * (work.angle[corridor.start] - work.angle[corridor.end]))
+    return float(
+        work.factors.susceptance[at] * (work.angle[corridor.start] - work.angle[corridor.end])
+    )
 
 
 @leaf
@@ -108,14 +110,18 @@ def most_overloaded(grid: DcGrid, work: DcWork) -> int:
     worst, most_mw = -1, OVERLOAD_MW
     for at in range(len(work.state)):
         corridor, state, mw = grid.corridors[at], work.state[at], flow_mw(grid, work, at)
-        over_mw = max(mw - state.circuits * corridor.upper_mw, state.circuits * corridor.lower_mw - mw)
+        over_mw = max(
+            mw - state.circuits * corridor.upper_mw, state.circuits * corridor.lower_mw - mw
+        )
         if over_mw > most_mw and (over_mw > DRIFT_MW or not state.is_limited):
             worst, most_mw = at, over_mw
     return worst
 
 
 @leaf
-def least_shed(grid: DcGrid, demand: Floats, work: DcWork, shed_price: float, ceiling: float) -> float:
+def least_shed(
+    grid: DcGrid, demand: Floats, work: DcWork, shed_price: float, ceiling: float
+) -> float:
     """In MW, forced generation that must be spilt included. `demand[LOAD and so on, bus]`.
 
     Infinite once it is sure to pass `ceiling`, and NaN if rounding errors prevail.
@@ -214,11 +220,18 @@ def _add_balance(work: DcWork, island: int) -> None:
 @leaf
 def _add_limit(grid: DcGrid, work: DcWork, at: int) -> None:
     """The corridor's distribution factors are the angles that its own susceptance would inject."""
-    corridor, state, mw, weights = grid.corridors[at], work.state[at], flow_mw(grid, work, at), work.angle
+    corridor, state, mw, weights = (
+        grid.corridors[at],
+        work.state[at],
+        flow_mw(grid, work, at),
+        work.angle,
+    )
     for bus in range(len(weights)):
         weights[bus] = 0.0
     weights[corridor.start] = work.factors.susceptance[at]
     weights[corridor.end] = -work.factors.susceptance[at]
     dc.solve_angles(grid.pattern, work.factors, weights)
-    simplex.add_row(work.lp, weights, mw, state.circuits * corridor.lower_mw, state.circuits * corridor.upper_mw)
+    simplex.add_row(
+        work.lp, weights, mw, state.circuits * corridor.lower_mw, state.circuits * corridor.upper_mw
+    )
     state.is_limited = True

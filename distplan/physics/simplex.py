@@ -69,7 +69,9 @@ def reset(lp: Tableau) -> None:
 
 
 @inlined
-def add_column(lp: Tableau, into: int, out_of: int, upper: float, cost: float, starts_full: bool) -> None:
+def add_column(
+    lp: Tableau, into: int, out_of: int, upper: float, cost: float, starts_full: bool
+) -> None:
     """Before any row. Only a column with no cost may start full."""
     if upper <= 0.0:
         return
@@ -94,7 +96,9 @@ def add_row(lp: Tableau, weights: Floats, value: float, lower: float, upper: flo
     for earlier in range(1, row):
         if lp.basic[earlier] <= columns:
             variable = lp.variables[lp.basic[earlier]]
-            _add_multiple(new, lp.table[earlier], weights[variable.into] - weights[variable.out_of], columns)
+            _add_multiple(
+                new, lp.table[earlier], weights[variable.into] - weights[variable.out_of], columns
+            )
     variable = lp.variables[columns + row]
     variable.into = variable.out_of = 0
     variable.lower, variable.upper, variable.value = lower, upper, value

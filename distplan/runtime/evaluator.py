@@ -89,7 +89,9 @@ class Evaluator:
 
     @property
     def seconds_left(self) -> float | None:
-        return max(self._allowance_s - self.elapsed_s, 0.0) if self._allowance_s < math.inf else None
+        return (
+            max(self._allowance_s - self.elapsed_s, 0.0) if self._allowance_s < math.inf else None
+        )
 
     def check_limits(self) -> None:
         if self._tally.evaluations >= self._budget:

@@ -19,9 +19,16 @@ def final_outcome(trial: Trial) -> Outcome:
         start = best.genomes[0] if best.scores.violation[0] == 0 else None
         genome, bound = problem.solve_exactly(start, time_limit_s)
         if genome is not None:
-            best = Population.join(best, Population(genome[None], problem.evaluate(genome[None]))).best()
+            best = Population.join(
+                best, Population(genome[None], problem.evaluate(genome[None]))
+            ).best()
         seconds = outcome.seconds + perf_counter() - started
-        outcome = replace(outcome, best=best, seconds=seconds, lower_bound=max(bound, outcome.lower_bound or bound))
+        outcome = replace(
+            outcome,
+            best=best,
+            seconds=seconds,
+            lower_bound=max(bound, outcome.lower_bound or bound),
+        )
     bound, objective = outcome.lower_bound, float(outcome.best.scores.objective[0])
     if bound is not None and abs(bound - objective) <= PROOF_TOLERANCE * abs(objective):
         return replace(outcome, lower_bound=objective)

@@ -88,12 +88,12 @@ class Checkpoint:
         classes = dataclasses_in(Population, *states)
         reports = {}
         for index, island in enumerate(from_plain(stored["islands"], classes)):
-            tally = Tally(island["evaluations"], island["seconds"], island["best"], island["lower_bound"])
+            tally = Tally(
+                island["evaluations"], island["seconds"], island["best"], island["lower_bound"]
+            )
             snapshot = Snapshot(island["state"], island["rng"], tally)
             stop = island["stop"] and Stop(island["stop"])
-            reports[index] = Report(
-                snapshot, island["population"], island["best"], [], stop, 0.0, ""
-            )
+            reports[index] = Report(snapshot, island["population"], island["best"], [], stop, 0.0)
         return Standing(
             epochs=stored["epochs"],
             seconds=stored["seconds"],

@@ -117,7 +117,13 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
     if request.certify and not isinstance(setup.problem, Exact):
         faults.append(f"--certify needs an exact model, and problem '{setup.name}' has none")
     specs: dict[str, AlgorithmSpec] = {}
-    for name in dict.fromkeys([*names, *[CERTIFIER] * request.certify, *(owner for owner in by_owner if owner != MIGRATION)]):
+    for name in dict.fromkeys(
+        [
+            *names,
+            *[CERTIFIER] * request.certify,
+            *(owner for owner in by_owner if owner != MIGRATION),
+        ]
+    ):
         with faults.collecting():
             specs[name] = _algorithm(
                 name, by_owner[name], request.population if name in names else None, origin
@@ -137,7 +143,9 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
         request.budget,
         request.time_limit,
         migration,
-        certify_s=specs[CERTIFIER].parameters.model_dump()["time_limit_s"] if request.certify else None,
+        certify_s=specs[CERTIFIER].parameters.model_dump()["time_limit_s"]
+        if request.certify
+        else None,
     )
 
 
@@ -148,7 +156,12 @@ def search_settings(spec: TrialSpec) -> dict[str, Any]:
         for owner, parameters in {**owners, MIGRATION: spec.migration}.items()
         for key, value in parameters.model_dump(mode="json").items()
     }
-    return {"budget": spec.budget, "time_limit": spec.time_limit_s, "certify_s": spec.certify_s, **named}
+    return {
+        "budget": spec.budget,
+        "time_limit": spec.time_limit_s,
+        "certify_s": spec.certify_s,
+        **named,
+    }
 
 
 def search_digest(setup: Setup, spec: TrialSpec) -> str:

@@ -29,7 +29,9 @@ class WarmHighs:
     """One angle model for all plans. Only what changed is edited, and the basis is kept."""
 
     def __init__(self, problem: Transmission) -> None:
-        start, end, self._per_rad, _, self._limit, _, self._existing, _ = np.array(problem.system.corridors).T
+        start, end, self._per_rad, _, self._limit, _, self._existing, _ = np.array(
+            problem.system.corridors
+        ).T
         load, _, generation = problem.demand[0]
         buses, count = len(load), len(start)
         self._angles = np.column_stack([start, end]).astype(int) + 2 * buses + count
@@ -37,15 +39,24 @@ class WarmHighs:
         unit = sparse.eye_array(buses, format="csr")
         incidence = unit[start.astype(int)] - unit[end.astype(int)]
         law = -sparse.diags_array(self._existing * self._per_rad) @ incidence
-        rows = sparse.block_array([[unit, unit, -incidence.T, None], [None, None, sparse.eye_array(count), law]], format="csr")
+        rows = sparse.block_array(
+            [[unit, unit, -incidence.T, None], [None, None, sparse.eye_array(count), law]],
+            format="csr",
+        )
         none, free, limit = np.zeros(buses), np.full(buses, np.inf), self._existing * self._limit
         self._highs = highs = highspy.Highs()
         for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
             highs.setOptionValue(option, value)
-        highs.addVars(3 * buses + count, np.r_[none, none, -limit, -free], np.r_[generation, load, limit, free])
+        highs.addVars(
+            3 * buses + count,
+            np.r_[none, none, -limit, -free],
+            np.r_[generation, load, limit, free],
+        )
         highs.changeColsCost(buses, np.arange(buses, 2 * buses, dtype=np.int32), none + 1)
         targets = np.r_[load, np.zeros(count)]
-        highs.addRows(len(targets), targets, targets, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        highs.addRows(
+            len(targets), targets, targets, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
 
     def sheds_mw(self, genomes: Genomes) -> Floats:
         highs, sheds = self._highs, []
@@ -70,17 +81,35 @@ def evaluation(problem: Transmission) -> None:
     }
     peer, rows = WarmHighs(problem), []
     for name, genomes in workloads.items():
-        np.testing.assert_allclose(problem.evaluate(genomes).violation, peer.sheds_mw(genomes), atol=1e-4)
-        works = {"ours": lambda g=genomes: problem.evaluate(g), "peer": lambda g=genomes: peer.sheds_mw(g)}
+        np.testing.assert_allclose(
+            problem.evaluate(genomes).violation, peer.sheds_mw(genomes), atol=1e-4
+        )
+        works = {
+            "ours": lambda g=genomes: problem.evaluate(g),
+            "peer": lambda g=genomes: peer.sheds_mw(g),
+        }
         ours_s, peer_s = best_seconds(works, rounds=5).values()
-        rows.append([name, round(1e6 * ours_s / PLANS), round(1e6 * peer_s / PLANS), f"{peer_s / ours_s:.1f}"])
-    show("Least load shed, solved in full", ["Plans", "distplan, µs", "Warm HiGHS, µs", "Faster by"], rows)
+        rows.append(
+            [
+                name,
+                round(1e6 * ours_s / PLANS),
+                round(1e6 * peer_s / PLANS),
+                f"{peer_s / ours_s:.1f}",
+            ]
+        )
+    show(
+        "Least load shed, solved in full",
+        ["Plans", "distplan, µs", "Warm HiGHS, µs", "Faster by"],
+        rows,
+    )
 
 
 def seconds_to_best_known(seed: int) -> float:
     """The islands take turns on the one core, so each island's seconds count for all."""
     result = distplan.solve(CASE, seed=seed, local=True)
-    arrivals = [step.seconds for step in result.history if step.feasible and step.objective <= BEST_KNOWN]
+    arrivals = [
+        step.seconds for step in result.history if step.feasible and step.objective <= BEST_KNOWN
+    ]
     return min(min(arrivals) * result.islands, result.seconds) if arrivals else np.inf
 
 
@@ -91,8 +120,20 @@ def against_milp(problem: Transmission) -> None:
     milp_s = perf_counter() - started
     cost = np.inf if genome is None else float(problem.evaluate(genome[None]).objective[0])
     verdict = "more than" if cost > BEST_KNOWN else "at most"
-    rows = [[f"{auto_s:.2f}", f"{milp_s:.0f}", f"{cost:.3f}", f"{bound:.3f}", f"{verdict} {milp_s / auto_s:.0f}"]]
-    show("Time to 562.417", ["auto, median s", "MILP stopped at, s", "Its plan", "Its bound", "auto is sooner by"], rows)
+    rows = [
+        [
+            f"{auto_s:.2f}",
+            f"{milp_s:.0f}",
+            f"{cost:.3f}",
+            f"{bound:.3f}",
+            f"{verdict} {milp_s / auto_s:.0f}",
+        ]
+    ]
+    show(
+        "Time to 562.417",
+        ["auto, median s", "MILP stopped at, s", "Its plan", "Its bound", "auto is sooner by"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

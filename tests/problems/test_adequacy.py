@@ -43,7 +43,11 @@ def test_the_curve_equals_enumeration(case, tmp_path):
     distplan.run(tmp_path / "curve.toml", local=True, out=tmp_path / "out")
     plans = [plan for plan in enumerated(problem_for(case, problem="adequacy").system) if plan[1]]
     expected = [
-        min((p for p in plans if p[0] <= budget), key=lambda p: (-p[1], p[0]), default=(np.nan, np.nan))
+        min(
+            (p for p in plans if p[0] <= budget),
+            key=lambda p: (-p[1], p[0]),
+            default=(np.nan, np.nan),
+        )
         for budget in BUDGETS
     ]
     curve = pd.read_csv(tmp_path / "out/tables/curve.csv")
@@ -55,8 +59,15 @@ def test_the_curve_equals_enumeration(case, tmp_path):
 
 def test_dcga_agrees_and_a_cheap_year_is_not_bought(case):
     options = {"problem": "adequacy", "local": True}
-    auto, dcga = (distplan.solve(case, algorithm=a, settings={"investment_budget": 40}, budget=8000, **options) for a in ("auto", "dcga"))
-    thrifty = distplan.solve(case, settings={"investment_budget": 40, "year_worth": 0.01}, **options)
+    auto, dcga = (
+        distplan.solve(
+            case, algorithm=a, settings={"investment_budget": 40}, budget=8000, **options
+        )
+        for a in ("auto", "dcga")
+    )
+    thrifty = distplan.solve(
+        case, settings={"investment_budget": 40, "year_worth": 0.01}, **options
+    )
     assert auto.audited
     assert dcga.metrics == auto.metrics
     assert thrifty.metrics["investment"] < auto.metrics["investment"]

@@ -18,7 +18,14 @@ class ExpansionProblem(Problem, Expansion, Protocol):
     pass
 
 
-def improved(problem: ExpansionProblem, genomes: Genomes, most_additions: int, noise: float, rng: Generator, evaluate: Evaluate) -> Population:
+def improved(
+    problem: ExpansionProblem,
+    genomes: Genomes,
+    most_additions: int,
+    noise: float,
+    rng: Generator,
+    evaluate: Evaluate,
+) -> Population:
     """Completed, pruned and scored, with every programme counted."""
     genomes, completing = problem.complete(genomes, most_additions, noise, rng)
     genomes, pruning = problem.prune(genomes)
@@ -26,7 +33,9 @@ def improved(problem: ExpansionProblem, genomes: Genomes, most_additions: int, n
     return Population(genomes, evaluate(genomes))
 
 
-def one_point_crossover(layout: Layout, mothers: Genomes, fathers: Genomes, rng: Generator) -> Genomes:
+def one_point_crossover(
+    layout: Layout, mothers: Genomes, fathers: Genomes, rng: Generator
+) -> Genomes:
     """Each stage is cut at a point of its own; circuits and their shifters at the same one."""
     cuts = rng.integers(1, max(2, layout.corridors), (len(mothers), 1, layout.stages, 1))
     from_mother = np.broadcast_to(np.arange(layout.corridors) < cuts, (len(mothers), *layout))

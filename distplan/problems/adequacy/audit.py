@@ -18,5 +18,7 @@ def is_within_limits(system: TransmissionSystem, circuits: Ints, injections_mw: 
     angles = np.linalg.lstsq(incidence.T @ per_angle, injections_mw.T, rcond=1e-12)[0]
     flows_mw = (per_angle @ angles).T
     room = circuits * (1 + SLACK)
-    balanced = abs(flows_mw @ incidence - injections_mw).max(axis=1) <= 1e-8 * abs(injections_mw).sum(axis=1)
+    balanced = abs(flows_mw @ incidence - injections_mw).max(axis=1) <= 1e-8 * abs(
+        injections_mw
+    ).sum(axis=1)
     return balanced & ((room * lower_mw <= flows_mw) & (flows_mw <= room * upper_mw)).all(axis=1)

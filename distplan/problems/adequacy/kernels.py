@@ -28,7 +28,9 @@ class Model(NamedTuple):
 @leaf
 def _loading(grid: DcGrid, work: DcWork, at: int) -> float:
     corridor, mw = grid.corridors[at], shedding.flow_mw(grid, work, at)
-    return float(max(mw / corridor.upper_mw, mw / corridor.lower_mw) / max(work.state[at].circuits, 1))
+    return float(
+        max(mw / corridor.upper_mw, mw / corridor.lower_mw) / max(work.state[at].circuits, 1)
+    )
 
 
 @leaf

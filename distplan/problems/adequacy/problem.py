@@ -42,7 +42,9 @@ class Adequacy(Expanding):
     """The circuits that put off the first overload longest, within a budget."""
 
     Settings = AdequacySettings
-    curve = Curve("Adequacy against cost", setting="investment_budget", x="investment", y="adequacy_years")
+    curve = Curve(
+        "Adequacy against cost", setting="investment_budget", x="investment", y="adequacy_years"
+    )
     example = "ieee14-staged"
     guide = """\
         buses.csv      bus, load_mw, gen_max_mw; optional: x_km, y_km
@@ -58,7 +60,11 @@ class Adequacy(Expanding):
             raise InputError(f"{case.path}: column {settings.generation} holds no generation")
         self.settings = settings
         self._injection_mw = self._shares / self._shares.sum() * load_mw.sum() - load_mw
-        budget = settings.investment_budget or float(self.grid.corridors["cost"] @ self.genes.upper) or 1.0
+        budget = (
+            settings.investment_budget
+            or float(self.grid.corridors["cost"] @ self.genes.upper)
+            or 1.0
+        )
         self._model = kernels.Model(
             self.grid,
             self._injection_mw[self.kernel_order],
@@ -72,7 +78,9 @@ class Adequacy(Expanding):
         self.move_count = MOVES_PER_CORRIDOR * min(len(self.genes), 50)
 
     def evaluate(self, genomes: Genomes) -> Scores:
-        return score_with(kernels.score_plans, self._model, genomes.astype(GENE_TYPE, copy=False), None)
+        return score_with(
+            kernels.score_plans, self._model, genomes.astype(GENE_TYPE, copy=False), None
+        )
 
     def compile(self) -> None:
         self.evaluate(self.neighbours(self.existing()[None], np.random.default_rng(0)))
@@ -89,21 +97,38 @@ class Adequacy(Expanding):
         today = self.metrics(self.existing())["adequacy_years"]
         peaks, actions = kernels.survey_plan(self._model, genome)[0], self.actions(genome)
         end = f"in year {years}{self._when(int(peaks.argmax()))}"
-        plans = {"Today's network": self.existing()} | ({"The planned network": genome} if genome.any() else {})
+        plans = {"Today's network": self.existing()} | (
+            {"The planned network": genome} if genome.any() else {}
+        )
         views = [
-            self.view(title, "Intact, in year 0.", self.standing(plan)[:, 0], kernels.survey_plan(self._model, plan)[1])
+            self.view(
+                title,
+                "Intact, in year 0.",
+                self.standing(plan)[:, 0],
+                kernels.survey_plan(self._model, plan)[1],
+            )
             for title, plan in plans.items()
         ]
-        rows = [[self.system.label(at), count, cost] for _, _, at, count, cost in self.additions(genome)]
+        rows = [
+            [self.system.label(at), count, cost] for _, _, at, count, cost in self.additions(genome)
+        ]
         return Plan(
             actions=actions,
             headline=f"In the DC model, the first overload comes {end if years < settings.horizon_years else 'after the horizon'}.",
             steps=Table(title="What to build", columns=["Corridor", "Circuits", "Cost"], rows=rows),
             figures=[
-                Figure(label="Adequate for", value=int(years), unit="years", note=f"{today} with nothing built"),
+                Figure(
+                    label="Adequate for",
+                    value=int(years),
+                    unit="years",
+                    note=f"{today} with nothing built",
+                ),
                 Figure(label="Investment", value=investment, unit=settings.currency),
             ],
-            costs={"Investment": investment, "Worth of the adequate years": -self._model.year_worth * years},
+            costs={
+                "Investment": investment,
+                "Worth of the adequate years": -self._model.year_worth * years,
+            },
             violations=list(self._violations(genome)),
             drawing=Drawing(nodes=self.nodes(self._shares), views=views),
             assumptions=[
@@ -119,15 +144,28 @@ class Adequacy(Expanding):
         growth = (1 + settings.load_growth) ** np.arange(settings.horizon_years)
         outages = np.eye(len(circuits), dtype=int)[circuits > 0] if settings.n_minus_1 else []
         states = [circuits, *(circuits - outage for outage in outages)]
-        holds = np.all([audit.is_within_limits(self.system, s, growth[:, None] * self._injection_mw) for s in states], axis=0)
-        years, (investment, claimed) = int(np.append(holds, False).argmin()), self.metrics(genome).values()
+        holds = np.all(
+            [
+                audit.is_within_limits(self.system, s, growth[:, None] * self._injection_mw)
+                for s in states
+            ],
+            axis=0,
+        )
+        years, (investment, claimed) = (
+            int(np.append(holds, False).argmin()),
+            self.metrics(genome).values(),
+        )
         faults = {
             "the network is overloaded, or split, in year 0": years == 0,
             f"the first overload comes in year {years}, not {claimed}": years != claimed,
             "the budget is exceeded": investment > self._model.budget * kernels.FULL,
         }
         summary = f"DC flows of {len(states)} state(s) in each of {len(growth)} years."
-        return Audit(solver=audit.SOLVER, summary=summary, findings=[text for text, found in faults.items() if found])
+        return Audit(
+            solver=audit.SOLVER,
+            summary=summary,
+            findings=[text for text, found in faults.items() if found],
+        )
 
     def _when(self, state: int) -> str:
         return f" with a circuit of {self.system.label(state - 1)} out" if state else ""
@@ -139,5 +177,9 @@ class Adequacy(Expanding):
         peaks = kernels.survey_plan(self._model, genome)[0]
         for state in np.argsort(-peaks)[: (peaks > kernels.FULL).sum()].tolist():
             is_split = peaks[state] == kernels.ISLANDED
-            what = "the network splits" if is_split else f"a corridor carries {100 * peaks[state]:.1f} %"
+            what = (
+                "the network splits"
+                if is_split
+                else f"a corridor carries {100 * peaks[state]:.1f} %"
+            )
             yield f"{what} in year 0{self._when(state)}"

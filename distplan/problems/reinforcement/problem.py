@@ -122,7 +122,7 @@ class Reinforcement:
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, genome, self.by_hand()[0])
+        return describe_plan(self.study, genome, lambda: self.by_hand()[0])
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         return measure_plan(self.study, self._stations, genome)

@@ -63,7 +63,9 @@ def postpone(standing: Ints, kind: int, stage: int, corridor: int) -> None:
 
 
 @kernel
-def move_plans(corridors: Records, shape: tuple[int, int, int], genomes: Genomes, stream: Stream) -> Genomes:
+def move_plans(
+    corridors: Records, shape: tuple[int, int, int], genomes: Genomes, stream: Stream
+) -> Genomes:
     moved, standing = genomes.copy(), np.zeros(shape, np.int64)
     for plan in range(len(genomes)):
         unfold(corridors, genomes[plan], standing)
@@ -98,7 +100,15 @@ def _change(corridors: Records, standing: Ints, near: int, stream: Stream) -> in
 
 
 @leaf
-def _pick(corridors: Records, standing: Ints, kind: int, stage: int, to_drop: bool, near: int, stream: Stream) -> int:
+def _pick(
+    corridors: Records,
+    standing: Ints,
+    kind: int,
+    stage: int,
+    to_drop: bool,
+    near: int,
+    stream: Stream,
+) -> int:
     """A random corridor that allows the change, by preference one that touches `near`; or -1."""
     chosen, weights = -1, 0.0
     for at in range(len(corridors)):
@@ -107,7 +117,10 @@ def _pick(corridors: Records, standing: Ints, kind: int, stage: int, to_drop: bo
             weight = 1.0
             if near >= 0:
                 own, other = corridors[at], corridors[near]
-                touches = own.start in (other.start, other.end) or own.end in (other.start, other.end)
+                touches = own.start in (other.start, other.end) or own.end in (
+                    other.start,
+                    other.end,
+                )
                 weight += len(corridors) / 8 * (touches and at != near)
             weights += weight
             if uniform(stream) * weights < weight:

@@ -35,7 +35,9 @@ _PLAN_COLUMNS = (
 
 
 class Expanding:
-    def __init__(self, system: TransmissionSystem, years: list[int], shifter_cost: float | None) -> None:
+    def __init__(
+        self, system: TransmissionSystem, years: list[int], shifter_cost: float | None
+    ) -> None:
         self.system, self.years, self.shifter_cost = system, years, shifter_cost
         self.layout = Layout(1 if shifter_cost is None else 2, len(years), len(system.corridors))
         corridors = np.zeros(self.layout.corridors, CORRIDOR)
@@ -59,7 +61,9 @@ class Expanding:
         shares = np.array(SAMPLED_SHARE)[: self.layout.kinds, None, None] / self.layout.stages
         chosen = rng.random((count, *self.layout)) < shares * rng.random((count, 1, 1, 1))
         sizes = rng.geometric(0.6, chosen.shape)
-        return np.minimum((chosen * sizes).reshape(count, len(self.genes)), self.genes.upper).astype(GENE_TYPE)
+        return np.minimum(
+            (chosen * sizes).reshape(count, len(self.genes)), self.genes.upper
+        ).astype(GENE_TYPE)
 
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
         kinds, stages, corridors = self.layout
@@ -67,9 +71,13 @@ class Expanding:
 
     def standing(self, genome: Genome) -> Ints:
         """[kind, stage, corridor]: the circuits in service, and how many of them have a shifter."""
-        added = np.minimum(genome.reshape(self.layout).cumsum(axis=1), self.genes.upper.reshape(self.layout))
+        added = np.minimum(
+            genome.reshape(self.layout).cumsum(axis=1), self.genes.upper.reshape(self.layout)
+        )
         circuits = added[CIRCUITS] + self.grid.corridors["existing"]
-        return np.array([circuits, circuits * added[SHIFTERS] if len(added) > SHIFTERS else 0 * circuits])
+        return np.array(
+            [circuits, circuits * added[SHIFTERS] if len(added) > SHIFTERS else 0 * circuits]
+        )
 
     def additions(self, genome: Genome) -> list[tuple[int, int, int, int, float]]:
         """Stage, kind, corridor, count and undiscounted cost of each."""
@@ -78,17 +86,43 @@ class Expanding:
         new = np.diff(standing, axis=1, prepend=today).swapaxes(0, 1)
         prices = corridors["cost"], np.full(len(corridors), self.shifter_cost or 0.0)
         return [
-            (stage, kind, at, int(new[stage, kind, at]), float(new[stage, kind, at] * prices[kind][at]))
+            (
+                stage,
+                kind,
+                at,
+                int(new[stage, kind, at]),
+                float(new[stage, kind, at] * prices[kind][at]),
+            )
             for stage, kind, at in np.argwhere(new).tolist()
         ]
 
     def actions(self, genome: Genome) -> Table:
         ids = self.system.bus_ids
         rows: list[list[Cell]] = [
-            [stage + 1, self.years[stage], ACTIONS[kind], at + 1, *(ids[bus] for bus in self.ends[at]), count, round(cost, 9)]
+            [
+                stage + 1,
+                self.years[stage],
+                ACTIONS[kind],
+                at + 1,
+                *(ids[bus] for bus in self.ends[at]),
+                count,
+                round(cost, 9),
+            ]
             for stage, kind, at, count, cost in self.additions(genome)
         ]
-        return Table(columns=["stage", "year", "action", "corridor", "from_bus", "to_bus", "circuits", "cost"], rows=rows)
+        return Table(
+            columns=[
+                "stage",
+                "year",
+                "action",
+                "corridor",
+                "from_bus",
+                "to_bus",
+                "circuits",
+                "cost",
+            ],
+            rows=rows,
+        )
 
     def read_plan(self, path: Path) -> Genome:
         faults = Faults()
@@ -99,12 +133,18 @@ class Expanding:
             between[frozenset(self.system.bus_ids[bus] for bus in ends)].append(at)
         added = np.zeros(self.layout, np.int64)
         for row in range(len(sheet)):
-            self._read_action(sheet, row, between[frozenset(sheet[c.name][row] for c in END_COLUMNS)], added)
+            self._read_action(
+                sheet, row, between[frozenset(sheet[c.name][row] for c in END_COLUMNS)], added
+            )
         faults.raise_if_any()
         return added.ravel().astype(GENE_TYPE)
 
     def _read_action(self, sheet: Sheet, row: int, corridors: list[int], added: Ints) -> None:
-        action, stage, number = sheet["action"][row].lower(), sheet["stage"][row], sheet["corridor"][row]
+        action, stage, number = (
+            sheet["action"][row].lower(),
+            sheet["stage"][row],
+            sheet["corridor"][row],
+        )
         limits = self.grid.corridors["max_new"]
         if number:
             corridors = [at for at in corridors if at + 1 == number]
@@ -117,18 +157,40 @@ class Expanding:
         elif not corridors:
             sheet.fault(row, "to_bus", "the case has no such corridor")
         elif len(corridors) > 1:
-            sheet.fault(row, "corridor", f"corridors {some(at + 1 for at in corridors)} join these buses; give one")
+            sheet.fault(
+                row,
+                "corridor",
+                f"corridors {some(at + 1 for at in corridors)} join these buses; give one",
+            )
         elif action == ACTIONS[SHIFTERS]:
             added[SHIFTERS, stage - 1, corridors[0]] = 1
         else:
             added[CIRCUITS, stage - 1, corridors[0]] += sheet["circuits"][row]
             if added[CIRCUITS, :, corridors[0]].sum() > limits[corridors[0]]:
-                sheet.fault(row, "circuits", f"this corridor takes {limits[corridors[0]]} new circuits at most")
+                sheet.fault(
+                    row,
+                    "circuits",
+                    f"this corridor takes {limits[corridors[0]]} new circuits at most",
+                )
 
     def nodes(self, generation_mw: Floats) -> list[Node]:
         system = self.system
-        places = zip(system.bus_ids, generation_mw.tolist(), system.x.tolist(), system.y.tolist(), strict=True)
-        return [Node(label=name, is_source=mw > 0, x=x if isfinite(x + y) else None, y=y if isfinite(x + y) else None) for name, mw, x, y in places]
+        places = zip(
+            system.bus_ids,
+            generation_mw.tolist(),
+            system.x.tolist(),
+            system.y.tolist(),
+            strict=True,
+        )
+        return [
+            Node(
+                label=name,
+                is_source=mw > 0,
+                x=x if isfinite(x + y) else None,
+                y=y if isfinite(x + y) else None,
+            )
+            for name, mw, x, y in places
+        ]
 
     def view(self, title: str, note: str, standing: Ints, loading: Floats) -> View:
         """Of one stage: `standing[kind, corridor]`."""
@@ -140,7 +202,8 @@ class Expanding:
                 Link(
                     start=corridor.start,
                     end=corridor.end,
-                    label=f"{self.system.label(at)}, {circuits} circuit(s)" + " with shifters" * (shifters > 0),
+                    label=f"{self.system.label(at)}, {circuits} circuit(s)"
+                    + " with shifters" * (shifters > 0),
                     length=1 / corridor.mw_per_rad,
                     loading_percent=round(100 * float(loading[at]), 1),
                     over_limit=bool(loading[at] > 1 + 1e-6),

@@ -40,10 +40,17 @@ class Programme:
         at, column, value = (a.ravel() for a in np.broadcast_arrays(rows, variables, coefficients))
         self._entries.append((at, column, value.astype(float)))
 
-    def solve(self, start: tuple[Ints, Floats] | None, time_limit_s: float) -> tuple[Floats | None, float]:
+    def solve(
+        self, start: tuple[Ints, Floats] | None, time_limit_s: float
+    ) -> tuple[Floats | None, float]:
         """The best solution, if any, and a lower bound: infinite if there can be none."""
         highs = highspy.Highs()
-        options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": time_limit_s}
+        options = {
+            "output_flag": False,
+            "threads": 1,
+            "mip_rel_gap": 0.0,
+            "time_limit": time_limit_s,
+        }
         for name, value in options.items():
             highs.setOptionValue(name, value)
         lower, upper, cost, integer = np.hstack(self._columns)
@@ -55,7 +62,15 @@ class Programme:
         highs.changeColsCost(len(cost), everything, cost)
         highs.changeColsIntegrality(len(cost), everything, integer.astype(np.uint8))
         row_lower, row_upper = np.hstack(self._bounds)
-        highs.addRows(self._row_count, row_lower, row_upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        highs.addRows(
+            self._row_count,
+            row_lower,
+            row_upper,
+            matrix.nnz,
+            matrix.indptr[:-1],
+            matrix.indices,
+            matrix.data,
+        )
         if start is not None:
             highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
         _run_until_interrupted(highs)

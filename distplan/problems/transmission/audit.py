@@ -33,7 +33,9 @@ def reference_shed_mw(study: Study, genome: Genome, stage: int, outage: int = IN
     )
     none, free = np.zeros(demand.shape[1]), np.full(demand.shape[1], np.inf)
     lower = np.concatenate([demand[GEN_MIN], none, none, circuits * lower_mw, -free])
-    upper = np.concatenate([demand[GEN_MAX], demand[LOAD], demand[GEN_MIN], circuits * upper_mw, free])
+    upper = np.concatenate(
+        [demand[GEN_MAX], demand[LOAD], demand[GEN_MIN], circuits * upper_mw, free]
+    )
     cost = np.concatenate([none, none + 1, none + 1, np.zeros(count), none])
     targets = np.concatenate([demand[LOAD], np.zeros(law.shape[0])])
     solution = linprog(cost, A_eq=rows, b_eq=targets, bounds=np.column_stack([lower, upper]))

@@ -30,7 +30,9 @@ class Recipe(NamedTuple):
 
 
 @kernel
-def construct_plans(model: Model, genomes: Genomes, recipe: Recipe, stream: Stream) -> tuple[Genomes, int]:
+def construct_plans(
+    model: Model, genomes: Genomes, recipe: Recipe, stream: Stream
+) -> tuple[Genomes, int]:
     """Also returns the number of programmes solved."""
     built, standing = genomes.copy(), np.zeros(model.shape, np.int64)
     work, tally = new_dc_work(model.grid), np.zeros(1, np.int64)
@@ -56,7 +58,9 @@ def _blur(noise: float) -> float:
 
 
 @leaf
-def _complete(model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, left: int, tally: Ints) -> tuple[int, bool]:
+def _complete(
+    model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, left: int, tally: Ints
+) -> tuple[int, bool]:
     """Go round the states until all hold. Returns the additions left, and whether they do."""
     states = 1 + len(work.state) if model.n_minus_1 else 1
     number, sound = 0, 0
@@ -76,11 +80,15 @@ def _complete(model: Model, standing: Ints, stage: int, work: DcWork, blur: Floa
 
 
 @leaf
-def _add_most_hired(model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, tally: Ints) -> bool:
+def _add_most_hired(
+    model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, tally: Ints
+) -> bool:
     corridors, dearest = model.grid.corridors, 1e-300
     for at in range(len(corridors)):
         work.state[at].spare_circuits = corridors[at].max_new - standing[CIRCUITS, stage, at]
-        work.state[at].spare_price = blur[CIRCUITS, at] * corridors[at].cost / corridors[at].upper_mw
+        work.state[at].spare_price = (
+            blur[CIRCUITS, at] * corridors[at].cost / corridors[at].upper_mw
+        )
         dearest = max(dearest, work.state[at].spare_price)
     for at in range(len(corridors)):
         work.state[at].spare_price = max(work.state[at].spare_price / dearest, LEAST_PRICE)
@@ -97,20 +105,33 @@ def _add_most_hired(model: Model, standing: Ints, stage: int, work: DcWork, blur
     # Where the corridor has room for what it hires, it lacks control, not capacity.
     corridor, state = corridors[chosen], work.state[chosen]
     has_room = abs(state.flow_mw + state.hired_mw) <= state.circuits * corridor.upper_mw
-    is_cheaper = blur[SHIFTERS, chosen] * model.shifter_cost * state.circuits < blur[CIRCUITS, chosen] * corridor.cost
+    is_cheaper = (
+        blur[SHIFTERS, chosen] * model.shifter_cost * state.circuits
+        < blur[CIRCUITS, chosen] * corridor.cost
+    )
     shifts = len(standing) > SHIFTERS and has_room and is_cheaper and not state.is_free
     add(standing, SHIFTERS if shifts else CIRCUITS, stage, chosen)
     return True
 
 
 @leaf
-def _prune(model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, values: Floats, tally: Ints) -> None:
+def _prune(
+    model: Model,
+    standing: Ints,
+    stage: int,
+    work: DcWork,
+    blur: Floats,
+    values: Floats,
+    tally: Ints,
+) -> None:
     """Try to postpone each of this stage's additions, the dearest first."""
     for kind in range(len(standing)):
         for at in range(standing.shape[2]):
             corridor = model.grid.corridors[at]
             circuits = corridor.existing + standing[CIRCUITS, stage, at]
-            values[kind, at] = blur[kind, at] * (corridor.cost if kind == CIRCUITS else model.shifter_cost * circuits)
+            values[kind, at] = blur[kind, at] * (
+                corridor.cost if kind == CIRCUITS else model.shifter_cost * circuits
+            )
     while True:
         dearest_kind, dearest, highest = 0, 0, -1.0
         for kind in range(len(standing)):

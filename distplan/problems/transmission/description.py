@@ -12,19 +12,33 @@ _DEEDS = ("Build circuits", "Add phase shifters")
 
 def sheds_mw(study: Study, genome: Genome) -> dict[tuple[int, int], float]:
     """By stage and outage."""
-    return {state: _rounded(operate(study.model, genome, *state)[0]) for state in study.states(genome)}
+    return {
+        state: _rounded(operate(study.model, genome, *state)[0]) for state in study.states(genome)
+    }
 
 
 def describe_plan(study: Study, genome: Genome) -> Plan:
     settings, additions = study.settings, study.additions(genome)
     sheds, tolerance_mw = sheds_mw(study, genome), settings.shed_tolerance_mw
     today_mw = max(sheds_mw(study, study.existing()).values())
-    investments = [sum(cost for at, *_, cost in additions if at == stage) for stage in range(study.layout.stages)]
+    investments = [
+        sum(cost for at, *_, cost in additions if at == stage)
+        for stage in range(study.layout.stages)
+    ]
     circuits = sum(count for _, kind, _, count, _ in additions if kind == CIRCUITS)
     shifters = sum(count for *_, count, _ in additions) - circuits
     figures = [
-        Figure(label="New circuits", value=circuits, note=f"and {shifters} phase shifter(s)" if shifters else ""),
-        Figure(label="Load shed", value=max(sheds.values()), unit="MW", note=f"at worst; {today_mw:,.1f} MW with nothing built"),
+        Figure(
+            label="New circuits",
+            value=circuits,
+            note=f"and {shifters} phase shifter(s)" if shifters else "",
+        ),
+        Figure(
+            label="Load shed",
+            value=max(sheds.values()),
+            unit="MW",
+            note=f"at worst; {today_mw:,.1f} MW with nothing built",
+        ),
     ]
     worst_first = sorted(sheds, key=lambda state: -sheds[state])
     return Plan(
@@ -55,7 +69,9 @@ def _model_name(study: Study) -> str:
     return "transport" if study.model.is_transport else "DC"
 
 
-def _headline(study: Study, today_mw: float, planned_mw: float, circuits: int, shifters: int) -> str:
+def _headline(
+    study: Study, today_mw: float, planned_mw: float, circuits: int, shifters: int
+) -> str:
     start = f"In the {_model_name(study)} model, today's network sheds "
     start += f"up to {today_mw:,.1f} MW." if today_mw else "no load."
     if not circuits + shifters:
@@ -76,13 +92,27 @@ def _steps(study: Study, genome: Genome, sheds: dict[tuple[int, int], float]) ->
             less = "With one less" if kind == CIRCUITS and count > 1 else "Without it"
             why = f"{less}, {without[state]:,.1f} MW is shed{study.when(*state)}."
         rows.append([study.years[stage], _DEEDS[kind], study.system.label(at), count, cost, why])
-    return Table(title="What to build, and when", columns=["Year", "Action", "Corridor", "Number", "Cost", "Why"], rows=rows)
+    return Table(
+        title="What to build, and when",
+        columns=["Year", "Action", "Corridor", "Number", "Cost", "Why"],
+        rows=rows,
+    )
 
 
-def _stage_table(study: Study, investments: list[float], sheds: dict[tuple[int, int], float]) -> Table:
+def _stage_table(
+    study: Study, investments: list[float], sheds: dict[tuple[int, int], float]
+) -> Table:
     return Table(
         title="Stages",
-        columns=["Stage", "Year", "Load (MW)", "Generation limit (MW)", "Investment", "Cost factor", "Most shed (MW)"],
+        columns=[
+            "Stage",
+            "Year",
+            "Load (MW)",
+            "Generation limit (MW)",
+            "Investment",
+            "Cost factor",
+            "Most shed (MW)",
+        ],
         rows=[
             [
                 stage + 1,
@@ -117,10 +147,16 @@ def _assumptions(study: Study) -> list[str]:
         "voltages or stability. Check the plan with an AC study before you build it.",
         "Generation is dispatched freely within its limits, at no cost. "
         f"{settings.shed_tolerance_mw:g} MW may be shed in any one state.",
-        "Any one circuit may fail, and generation is then dispatched anew." if settings.n_minus_1 else "Outages are not considered.",
+        "Any one circuit may fail, and generation is then dispatched anew."
+        if settings.n_minus_1
+        else "Outages are not considered.",
     ]
     if study.model.is_transport:
-        lines.append("The transport model ignores how flows divide, so it is a bound, not a design.")
+        lines.append(
+            "The transport model ignores how flows divide, so it is a bound, not a design."
+        )
     if settings.shifter_cost is not None:
-        lines.append(f"A phase shifter costs {settings.shifter_cost:g} per circuit, and its angle is unlimited.")
+        lines.append(
+            f"A phase shifter costs {settings.shifter_cost:g} per circuit, and its angle is unlimited."
+        )
     return lines

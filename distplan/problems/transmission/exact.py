@@ -20,7 +20,10 @@ class DisjunctiveModel:
         self._corridor = np.repeat(np.arange(len(limits)), limits)
         """Of each candidate circuit."""
         self._place = np.arange(len(self._corridor)) - (np.cumsum(limits) - limits)[self._corridor]
-        self._span = np.maximum(self._corridors["upper_mw"], -self._corridors["lower_mw"]) / self._corridors["mw_per_rad"]
+        self._span = (
+            np.maximum(self._corridors["upper_mw"], -self._corridors["lower_mw"])
+            / self._corridors["mw_per_rad"]
+        )
         # No two buses need be further apart than the longest path that could join them.
         self._widest = np.sort(self._span)[::-1][: len(study.system.bus_ids) - 1].sum()
         # Binaries tell what stands in a stage; each stage pays for it until the next one does.
@@ -34,7 +37,9 @@ class DisjunctiveModel:
                 self._operation(stage, outage)
 
     def solve(self, start: Genome | None, time_limit_s: float) -> tuple[Genome | None, float]:
-        values, bound = self._milp.solve(None if start is None else self._encode(start), time_limit_s)
+        values, bound = self._milp.solve(
+            None if start is None else self._encode(start), time_limit_s
+        )
         return None if values is None else self._decode(values), max(bound, 0.0)
 
     def _lasting(self, cost: Floats) -> Ints:
@@ -61,9 +66,15 @@ class DisjunctiveModel:
         existing = np.maximum(corridors["existing"] - is_hit, 0)
         # A corridor with no existing circuit loses its first new one.
         is_lost = (is_hit & (corridors["existing"] == 0))[self._corridor] & (self._place == 0)
-        old, new, built = np.flatnonzero(existing), self._corridor[~is_lost], self._built[stage, ~is_lost]
+        old, new, built = (
+            np.flatnonzero(existing),
+            self._corridor[~is_lost],
+            self._built[stage, ~is_lost],
+        )
 
-        old_mw = milp.variables((existing * corridors["lower_mw"])[old], (existing * corridors["upper_mw"])[old])
+        old_mw = milp.variables(
+            (existing * corridors["lower_mw"])[old], (existing * corridors["upper_mw"])[old]
+        )
         new_mw = milp.variables(corridors["lower_mw"][new], corridors["upper_mw"][new])
         milp.rows(0, INF, (1, new_mw), (-corridors["lower_mw"][new], built))
         milp.rows(-INF, 0, (1, new_mw), (-corridors["upper_mw"][new], built))
@@ -93,7 +104,9 @@ class DisjunctiveModel:
         milp, demand = self._milp, self._study.demand[stage]
         tolerance_mw = self._study.model.tolerance_mw
         generation = milp.variables(demand[GEN_MIN], demand[GEN_MAX])
-        shed, spilt = (milp.variables(0, np.minimum(demand[kind], tolerance_mw)) for kind in (LOAD, GEN_MIN))
+        shed, spilt = (
+            milp.variables(0, np.minimum(demand[kind], tolerance_mw)) for kind in (LOAD, GEN_MIN)
+        )
         milp.add(milp.rows(-INF, tolerance_mw), 1, np.concatenate([shed, spilt]))
         return milp.rows(demand[LOAD], demand[LOAD], (1, generation), (1, shed), (-1, spilt))
 
@@ -122,7 +135,9 @@ class DisjunctiveModel:
         blocks = [(self._built, added[:, self._corridor] > self._place)]
         if self._shifted is not None:
             blocks.append((self._shifted, standing[SHIFTERS] > 0))
-        return np.concatenate([c.ravel() for c, _ in blocks]), np.concatenate([v.ravel() for _, v in blocks], dtype=float)
+        return np.concatenate([c.ravel() for c, _ in blocks]), np.concatenate(
+            [v.ravel() for _, v in blocks], dtype=float
+        )
 
     def _decode(self, values: Floats) -> Genome:
         standing = np.zeros(self._study.layout)

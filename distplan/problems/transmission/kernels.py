@@ -84,7 +84,9 @@ def present_cost(model: Model, standing: Ints) -> float:
             corridor, added = model.grid.corridors[at], standing[CIRCUITS, stage, at]
             value += corridor.cost * added
             if len(standing) > SHIFTERS:
-                value += model.shifter_cost * standing[SHIFTERS, stage, at] * (corridor.existing + added)
+                value += (
+                    model.shifter_cost * standing[SHIFTERS, stage, at] * (corridor.existing + added)
+                )
         total += model.cost_factors[stage] * (value - spent)
         spent = value
     return total
@@ -94,7 +96,11 @@ def present_cost(model: Model, standing: Ints) -> float:
 def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Floats]:
     """A violation of NaN asks for another solver."""
     cost, violation = np.empty(len(genomes)), np.zeros(len(genomes))
-    work, standing, tally = new_dc_work(model.grid), np.zeros(model.shape, np.int64), np.zeros(1, np.int64)
+    work, standing, tally = (
+        new_dc_work(model.grid),
+        np.zeros(model.shape, np.int64),
+        np.zeros(1, np.int64),
+    )
     for plan in range(len(genomes)):
         unfold(model.grid.corridors, genomes[plan], standing)
         cost[plan] = present_cost(model, standing)

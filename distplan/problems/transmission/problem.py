@@ -43,7 +43,9 @@ class Transmission(Study):
         return self.evaluate_against(genomes, None)
 
     def evaluate_against(self, genomes: Genomes, bar: Bar | None) -> Scores:
-        scores = score_with(kernels.score_plans, self.model, genomes.astype(GENE_TYPE, copy=False), bar)
+        scores = score_with(
+            kernels.score_plans, self.model, genomes.astype(GENE_TYPE, copy=False), bar
+        )
         for plan in np.flatnonzero(np.isnan(scores.violation)):
             scores.violation[plan] = self._reference_violation(genomes[plan])
         return scores
@@ -52,30 +54,43 @@ class Transmission(Study):
         """For the rare plan on which rounding errors defeat the fast method."""
         from distplan.problems.transmission.audit import reference_shed_mw
 
-        beyond = (reference_shed_mw(self, genome, *state) - self.model.tolerance_mw for state in self.states(genome))
+        beyond = (
+            reference_shed_mw(self, genome, *state) - self.model.tolerance_mw
+            for state in self.states(genome)
+        )
         return sum(mw for mw in beyond if mw > kernels.NO_SHED_MW)
 
     def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
         return construct_plans(self.model, genomes, REPAIR, new_stream(rng))
 
-    def complete(self, genomes: Genomes, most: int, noise: float, rng: Generator) -> tuple[Genomes, int]:
-        return construct_plans(self.model, genomes, Recipe(most, False, float(noise)), new_stream(rng))
+    def complete(
+        self, genomes: Genomes, most: int, noise: float, rng: Generator
+    ) -> tuple[Genomes, int]:
+        return construct_plans(
+            self.model, genomes, Recipe(most, False, float(noise)), new_stream(rng)
+        )
 
     def prune(self, genomes: Genomes) -> tuple[Genomes, int]:
         return construct_plans(self.model, genomes, Recipe(0, True, 0.0), np.zeros(1, np.uint64))
 
     def loadings(self, genomes: Genomes) -> Floats:
         last = self.layout.stages - 1
-        return np.array([kernels.operate(self.model, genome, last, INTACT)[1] for genome in genomes])
+        return np.array(
+            [kernels.operate(self.model, genome, last, INTACT)[1] for genome in genomes]
+        )
 
     def merits(self) -> Floats:
         corridors = self.grid.corridors
-        return corridors["upper_mw"] * corridors["mw_per_rad"] / np.maximum(corridors["cost"], 1e-12)
+        return (
+            corridors["upper_mw"] * corridors["mw_per_rad"] / np.maximum(corridors["cost"], 1e-12)
+        )
 
     def circuits(self, genomes: Genomes) -> Ints:
         return np.array([self.standing(genome)[CIRCUITS, -1] for genome in genomes])
 
-    def solve_exactly(self, start: Genome | None, time_limit_s: float) -> tuple[Genome | None, float]:
+    def solve_exactly(
+        self, start: Genome | None, time_limit_s: float
+    ) -> tuple[Genome | None, float]:
         from distplan.problems.transmission.exact import DisjunctiveModel
 
         return DisjunctiveModel(self).solve(start, time_limit_s)

@@ -25,7 +25,8 @@ class Study(Expanding):
         mw = system.power_mw
         self.demand = np.array(
             [
-                stage.scale * np.array([mw[load], np.minimum(mw[GEN_MIN_COLUMN], mw[most]), mw[most]])
+                stage.scale
+                * np.array([mw[load], np.minimum(mw[GEN_MIN_COLUMN], mw[most]), mw[most]])
                 for stage, (load, most) in zip(stages, columns, strict=True)
             ]
         )
@@ -51,4 +52,6 @@ class Study(Expanding):
     def when(self, stage: int, outage: int) -> str:
         """' in stage 2 with a circuit of 3-4 out', or as much of that as applies."""
         words = f" in stage {stage + 1}" if self.layout.stages > 1 else ""
-        return words + (f" with a circuit of {self.system.label(outage)} out" if outage != INTACT else "")
+        return words + (
+            f" with a circuit of {self.system.label(outage)} out" if outage != INTACT else ""
+        )

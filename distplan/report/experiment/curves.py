@@ -8,9 +8,16 @@ def curve_table(traced: list[TracedCurve]) -> Table:
     if not traced:
         return Table(columns=["Instance"], rows=[])
     first = traced[0].curve
-    rows: list[list[Cell]] = [[each.subject, *point] for each in traced if each.curve == first for point in each.points]
+    rows: list[list[Cell]] = [
+        [each.subject, *point] for each in traced if each.curve == first for point in each.points
+    ]
     note = "The best feasible plan of each value; empty where there is none."
-    return Table(title=first.title, note=note, columns=["Instance", first.setting, first.x, first.y], rows=rows)
+    return Table(
+        title=first.title,
+        note=note,
+        columns=["Instance", first.setting, first.x, first.y],
+        rows=rows,
+    )
 
 
 def curve_chart(traced: TracedCurve) -> Chart:

@@ -8,8 +8,8 @@ from markupsafe import Markup
 from distplan.core.plan import Figure, Table
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest
-from distplan.report.experiment import plots, tables, verdicts
 from distplan.report.charts import chart_svg
+from distplan.report.experiment import plots, tables, verdicts
 from distplan.report.experiment.curves import curve_chart, curve_table
 from distplan.report.pages import render_page
 

@@ -4,9 +4,8 @@ from distplan.core.plan import Cell, Table
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest, Entry
 from distplan.experiment.statistics.estimates import wilson_interval
-from distplan.report.experiment.verdicts import p_text, target_definition
-
 from distplan.report.experiment.curves import curve_table
+from distplan.report.experiment.verdicts import p_text, target_definition
 
 
 def all_tables(analysis: Analysis) -> dict[str, Table]:

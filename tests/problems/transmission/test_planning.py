@@ -33,7 +33,12 @@ def solve(case, **options):
 
 def test_a_shifter_relieves_the_three_bus_example():
     assert distplan.check("threebus").metrics["shed_mw"] == pytest.approx(3.75)
-    assert solve("threebus", scenario="shifters").metrics == {"investment": 1, "circuits": 0, "shifters": 1, "shed_mw": 0}
+    assert solve("threebus", scenario="shifters").metrics == {
+        "investment": 1,
+        "circuits": 0,
+        "shifters": 1,
+        "shed_mw": 0,
+    }
     assert solve("threebus", settings={"shed_tolerance_mw": 3.75}).objective == 0
     assert solve("threebus", settings={"model": "transport"}).objective == 0
 
@@ -57,15 +62,25 @@ def test_auto_finds_the_optimum_and_certify_proves_it(case, scenario, settings, 
 
 @pytest.mark.parametrize(
     ("case", "scenario", "settings", "best_known"),
-    [("ieee24", "g3", {"shifter_cost": 2}, 122), ("south-brazil46", None, {}, 72.870), ("colombia93", None, {}, 562.417)],
+    [
+        ("ieee24", "g3", {"shifter_cost": 2}, 122),
+        ("south-brazil46", None, {}, 72.870),
+        ("colombia93", None, {}, 562.417),
+    ],
 )
 def test_auto_reaches_the_best_known_cost(case, scenario, settings, best_known):
     assert solve(case, scenario=scenario, settings=settings).objective == pytest.approx(best_known)
 
 
-@pytest.mark.parametrize(("scenario", "settings"), [(None, {}), (None, {"shifter_cost": 6}), ("static", {"n_minus_1": True})])
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [(None, {}), (None, {"shifter_cost": 6}), ("static", {"n_minus_1": True})],
+)
 def test_the_search_equals_the_milp_on_the_bundled_case(scenario, settings):
-    found, exact = (solve("ieee14-staged", scenario=scenario, settings=settings, algorithm=a) for a in ("auto", "milp"))
+    found, exact = (
+        solve("ieee14-staged", scenario=scenario, settings=settings, algorithm=a)
+        for a in ("auto", "milp")
+    )
     assert found.audited
     assert exact.audited
     assert exact.islands == 1
@@ -73,7 +88,9 @@ def test_the_search_equals_the_milp_on_the_bundled_case(scenario, settings):
     assert "DC model" in found.plan.assumptions[0]
 
 
-@pytest.mark.parametrize("settings", [{"n_minus_1": True}, {"n_minus_1": True, "shifter_cost": 0.4}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{"n_minus_1": True}, {"n_minus_1": True, "shifter_cost": 0.4}], ids=str
+)
 def test_the_milp_equals_enumeration_over_stages(settings):
     settings = settings | {"stages": [{"scale": 0.7}, {"year": 4, "scale": 1.3}]}
     problem = set_up(Request(case="threebus", settings=settings)).problem
@@ -112,11 +129,19 @@ def test_matpower_candidates_and_angle_limits(tmp_path, angle, cost):
     """At 5 degrees a 0.2 pu circuit carries 43.6 MW. The stiff candidate would be overloaded."""
     (tmp_path / "ne.m").write_text(NE_CASE.format(angle=angle))
     result = distplan.solve(tmp_path / "ne.m", local=True, certify=True, out=tmp_path / "out")
-    assert (result.problem, result.objective, result.lower_bound, result.audited) == ("transmission", cost, cost, True)
+    assert (result.problem, result.objective, result.lower_bound, result.audited) == (
+        "transmission",
+        cost,
+        cost,
+        True,
+    )
     assert distplan.check(tmp_path / "ne.m", tmp_path / "out/plan.csv").objective == cost
 
 
 def test_the_bundled_case_follows_its_rule(tmp_path):
     folder = shipped("data") / "ieee14-staged"
     subprocess.run([sys.executable, folder / "derive.py", tmp_path], check=True)
-    assert all((tmp_path / name).read_text() == (folder / name).read_text() for name in ("buses.csv", "corridors.csv"))
+    assert all(
+        (tmp_path / name).read_text() == (folder / name).read_text()
+        for name in ("buses.csv", "corridors.csv")
+    )

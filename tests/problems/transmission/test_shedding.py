@@ -13,18 +13,42 @@ from tests.support import generator, need_case, problem_for
 def write_random_system(folder, rng, buses=12, corridors=22):
     """Sparse enough to fall apart, with parallel corridors and generation that must run."""
     most = rng.integers(0, 200, buses) * (rng.random(buses) < 0.4)
-    table = np.column_stack([np.arange(buses), rng.integers(0, 60, buses), most, most // 4 * (rng.random(buses) < 0.5)])
-    np.savetxt(folder / "buses.csv", table, "%d", ",", header="bus,load_mw,gen_max_mw,gen_min_mw", comments="")
+    table = np.column_stack(
+        [np.arange(buses), rng.integers(0, 60, buses), most, most // 4 * (rng.random(buses) < 0.5)]
+    )
+    np.savetxt(
+        folder / "buses.csv",
+        table,
+        "%d",
+        ",",
+        header="bus,load_mw,gen_max_mw,gen_min_mw",
+        comments="",
+    )
     ends = np.array([rng.choice(buses, 2, replace=False) for _ in range(corridors)])
-    values = [rng.choice([0.001, 0.1, 0.1, 0.37], corridors), rng.integers(1, 6, corridors) * 15, rng.integers(1, 50, corridors), rng.random(corridors) < 0.5, np.full(corridors, 2)]
+    values = [
+        rng.choice([0.001, 0.1, 0.1, 0.37], corridors),
+        rng.integers(1, 6, corridors) * 15,
+        rng.integers(1, 50, corridors),
+        rng.random(corridors) < 0.5,
+        np.full(corridors, 2),
+    ]
     header = "from_bus,to_bus,x_pu,capacity_mw,cost,existing,max_new"
-    np.savetxt(folder / "corridors.csv", np.column_stack([ends, *values]), "%g", ",", header=header, comments="")
+    np.savetxt(
+        folder / "corridors.csv",
+        np.column_stack([ends, *values]),
+        "%g",
+        ",",
+        header=header,
+        comments="",
+    )
 
 
 def islands(problem, genome):
     ends = problem.ends[problem.circuits(genome[None])[0] > 0]
     size = len(problem.system.bus_ids)
-    return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(size, size)))[0]
+    return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(size, size)))[
+        0
+    ]
 
 
 def assert_agreement(problem, genomes):
@@ -51,12 +75,19 @@ def test_random_systems(tmp_path, settings):
 
 @pytest.mark.parametrize(
     ("case", "scenario", "nothing_built_mw"),
-    [("garver6", "fixed", 545), ("ieee24", None, 676), ("ieee24", "g3", 716.686), ("colombia93", None, 1591.874)],
+    [
+        ("garver6", "fixed", 545),
+        ("ieee24", None, 676),
+        ("ieee24", "g3", 716.686),
+        ("colombia93", None, 1591.874),
+    ],
 )
 def test_published_systems(case, scenario, nothing_built_mw):
     need_case(case)
     problem = problem_for(case, scenario)
-    assert problem.evaluate(problem.existing()[None]).violation[0] == pytest.approx(nothing_built_mw, abs=1e-3)
+    assert problem.evaluate(problem.existing()[None]).violation[0] == pytest.approx(
+        nothing_built_mw, abs=1e-3
+    )
     assert_agreement(problem, problem.sample(150, generator()))
 
 
@@ -64,6 +95,8 @@ def test_every_stage_and_outage_is_counted():
     problem, rng = problem_for("ieee14-staged", "secure"), generator()
     secure = problem.repair(problem.existing()[None], rng)[0]
     genomes = np.concatenate([secure, problem.neighbours(secure.repeat(4, axis=0), rng)])
-    expected = [sum(reference_shed_mw(problem, g, *state) for state in problem.states(g)) for g in genomes]
+    expected = [
+        sum(reference_shed_mw(problem, g, *state) for state in problem.states(g)) for g in genomes
+    ]
     assert expected[0] < 1e-6 < max(expected)
     assert problem.evaluate(genomes).violation == pytest.approx(expected, abs=1e-5)
