@@ -1,3 +1,7 @@
+from distplan.runtime.executor import LocalExecutor
+from tests.toys import fingerprint, finish, toy_trial
+
+
 def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
     class TwoCpus(LocalExecutor):
         cpus, pauses = 2, 0

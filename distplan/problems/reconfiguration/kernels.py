@@ -41,7 +41,8 @@ def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Flo
     loss_kw, violation = np.zeros(len(genomes)), np.zeros(len(genomes))
     tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
     for plan in range(len(genomes)):
-        if faults := _grow(model, genomes[plan], rows, tree):
+        faults = _grow(model, genomes[plan], rows, tree)
+        if faults > 0:
             violation[plan] = NO_FLOW + faults
         elif not radial.solve(tree, model.demand, radial.TOLERANCE_V2):
             # With no loss to show, it must not look cheap at any price of violation.
@@ -87,7 +88,8 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
             if open_points == 0:
                 break
             tie = _open_point(genome, below(stream, open_points))
-            if count := _switches_on_loop(model, tree, tie, loop):
+            count = _switches_on_loop(model, tree, tie, loop)
+            if count > 0:
                 genome[tie], genome[loop[near_an_end(stream, count)]] = 1, 0
             if uniform(stream) > FURTHER_EXCHANGE_CHANCE:
                 break
