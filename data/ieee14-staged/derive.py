@@ -8,9 +8,10 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 
-FLOW_MARGIN, STEP_MW, LEAST_MW = 1.1, 5, 15
+FLOW_MARGIN, STEP_MW = 1.1, 5
+HIGH_VOLTAGE_KV, LOW_VOLTAGE_MW = 100, 100
 GENERATION_MARGIN = 1.25
-MAX_NEW = 3
+MAX_NEW = 2
 
 
 def derive(folder: Path) -> None:
@@ -31,7 +32,9 @@ def derive(folder: Path) -> None:
     )
     x_pu = np.concatenate([line_x_pu, trafo.vk_percent / trafo.sn_mva]).round(5)
     flow_mw = abs(np.concatenate([net.res_line.p_from_mw, net.res_trafo.p_hv_mw]))
-    capacity_mw = np.maximum(STEP_MW * np.ceil(FLOW_MARGIN * flow_mw / STEP_MW), LEAST_MW)
+    capacity_mw = STEP_MW * np.ceil(FLOW_MARGIN * flow_mw / STEP_MW)
+    is_high = net.bus.vn_kv[np.concatenate([line.from_bus, trafo.hv_bus])].to_numpy() > HIGH_VOLTAGE_KV
+    capacity_mw = np.where(is_high, capacity_mw, LOW_VOLTAGE_MW)
     corridors = {
         "from_bus": np.concatenate([line.from_bus, trafo.hv_bus]) + 1,
         "to_bus": np.concatenate([line.to_bus, trafo.lv_bus]) + 1,
@@ -39,7 +42,7 @@ def derive(folder: Path) -> None:
         "capacity_mw": capacity_mw.astype(int),
         "cost": (100 * x_pu + capacity_mw / 5).round().astype(int),
         "existing": 1,
-        "max_new": MAX_NEW,
+        "max_new": MAX_NEW * is_high,
     }
     pd.DataFrame(corridors).to_csv(folder / "corridors.csv", index=False)
 

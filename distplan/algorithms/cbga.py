@@ -20,7 +20,7 @@ class CbgaParameters(PopulationParameters):
 
 
 class ChuBeasley(Generational):
-    """One offspring at a time, locally improved, into a population with no twins (Chu and Beasley)."""
+    """One locally improved offspring at a time, and no twins (Chu and Beasley, 1997)."""
 
     Parameters = CbgaParameters
     needs = (Expansion,)
@@ -68,7 +68,7 @@ class ChuBeasley(Generational):
         return mutated.clip(genes.lower, genes.upper)
 
     def _admitted(self, population: Population, child: Population) -> Population:
-        """It replaces the worst plan if it differs enough from all; or those too like it, if it beats them."""
+        """It must beat all plans that are too like it, or with none such, the worst plan."""
         alike = np.flatnonzero((population.genomes != child.genomes).sum(axis=1) < self.distance)
         rivals = alike if len(alike) else population.scores.order()[-1:]
         if not child.scores.beats(population.scores[rivals]).all():

@@ -55,7 +55,7 @@ class DecimalGa(Generational):
 
 
 def _wheel(scores: Scores) -> Floats:
-    """Shares by how far a plan is ahead of the worst: in cost if any is feasible, else in violation."""
+    """Shares by a plan's lead over the worst: in cost if any is feasible, else in violation."""
     feasible = scores.violation == 0
     badness = scores.objective if feasible.any() else scores.violation
     counted = np.isfinite(badness) & (feasible | ~feasible.any())

@@ -19,7 +19,7 @@ class EgaParameters(CbgaParameters):
 
 
 class EnhancedGa(ChuBeasley):
-    """Chu-Beasley with a heuristic start, full repair and a diversity distance (Gallego et al., 2012)."""
+    """Chu-Beasley with a heuristic start, full repair and more diversity (Gallego et al., 2012)."""
 
     Parameters = EgaParameters
     most_additions = UNLIMITED

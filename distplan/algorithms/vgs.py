@@ -10,7 +10,7 @@ from distplan.core.settings import Settings
 
 
 class Constructive(OneShot):
-    """Adds the circuit that a relaxed programme wants most, then prunes (Villasana et al., 1985)."""
+    """Adds what a relaxed programme wants most, then prunes (Villasana et al., 1985)."""
 
     needs = (Expansion,)
 

@@ -18,7 +18,7 @@ class TracedCurve:
 
 
 def trace_curves(trials: pd.DataFrame) -> list[TracedCurve]:
-    """One for each set of trials that differ in a curve's setting, but in no other of the problem's."""
+    """One for each set of trials that differ in a curve's setting, and in no other."""
     groups: dict[tuple[str, str, str], dict[float, list[tuple[float, str]]]] = {}
     for trial in trials[trials["curve"].notna()].itertuples():
         settings = json.loads(trial.settings)

@@ -1,4 +1,4 @@
-"""Transmission expansion on the Colombian system, one core each. Needs colombia93 on DISTPLAN_CASES.
+"""Transmission expansion, one core each. Needs colombia93 on DISTPLAN_CASES.
 
 Usage: transmission.py [evaluation] [milp]
 """

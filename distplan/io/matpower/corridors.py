@@ -67,7 +67,7 @@ def _candidates(case: MatpowerCase) -> Mapping[str, Floats]:
     names = [name.upper() for name in case.matrices.column_names.get("ne_branch", usual)]
     if len(names) != matrix.shape[1]:
         raise InputError(
-            f"{case.origin}: mpc.ne_branch has {matrix.shape[1]} columns, but {len(names)} are named or usual"
+            f"{case.origin}: mpc.ne_branch has {matrix.shape[1]} columns, not {len(names)}"
         )
     if missing := [
         n.lower() for n in ("F_BUS", "T_BUS", "BR_X", "RATE_A", usual[-1]) if n not in names

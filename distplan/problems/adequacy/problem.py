@@ -97,6 +97,8 @@ class Adequacy(Expanding):
         today = self.metrics(self.existing())["adequacy_years"]
         peaks, actions = kernels.survey_plan(self._model, genome)[0], self.actions(genome)
         end = f"in year {years}{self._when(int(peaks.argmax()))}"
+        if years == settings.horizon_years:
+            end = "after the horizon"
         plans = {"Today's network": self.existing()} | (
             {"The planned network": genome} if genome.any() else {}
         )
@@ -114,7 +116,7 @@ class Adequacy(Expanding):
         ]
         return Plan(
             actions=actions,
-            headline=f"In the DC model, the first overload comes {end if years < settings.horizon_years else 'after the horizon'}.",
+            headline=f"In the DC model, the first overload comes {end}.",
             steps=Table(title="What to build", columns=["Corridor", "Circuits", "Cost"], rows=rows),
             figures=[
                 Figure(
@@ -133,9 +135,9 @@ class Adequacy(Expanding):
             drawing=Drawing(nodes=self.nodes(self._shares), views=views),
             assumptions=[
                 "The results rest on the DC model: active power only, with no losses or voltages.",
-                f"All load and generation grow by {100 * settings.load_growth:g} % a year. Generators "
-                f"keep the proportions of {settings.generation}, also after an outage.",
-                f"All circuits are built in year 0. A year of adequacy is worth {self._model.year_worth:,g}.",
+                f"All load and generation grow by {100 * settings.load_growth:g} % a year. "
+                f"Generators keep the proportions of {settings.generation}, also after an outage.",
+                f"All is built in year 0. An adequate year is worth {self._model.year_worth:,g}.",
             ],
         )
 

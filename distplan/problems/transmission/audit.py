@@ -48,8 +48,8 @@ def audit_plan(study: Study, genome: Genome) -> Audit:
     return Audit(
         solver=SOLVER,
         summary=(
-            f"{len(sheds)} linear programme(s) in the {study.settings.model.replace('dc', 'DC')} model, "
-            f"one per stage and outage; at most {max(sheds.values()):.4f} MW is shed."
+            f"{len(sheds)} linear programme(s), one per stage and outage; "
+            f"at most {max(sheds.values()):.4f} MW is shed."
         ),
         findings=[
             f"{mw:.4f} MW is shed{study.when(*state)} (limit {tolerance_mw:g} MW)"

@@ -135,7 +135,7 @@ def _drawing(study: Study, genome: Genome) -> Drawing:
     views = []
     for title, plan in plans.items():
         shed_mw, loading = operate(study.model, plan, last, INTACT)
-        note = f"One dispatch with the least shed, {_rounded(shed_mw):,.1f} MW{study.when(last, INTACT)}."
+        note = f"At the least shed, {_rounded(shed_mw):,.1f} MW{study.when(last, INTACT)}."
         views.append(study.view(title, note, study.standing(plan)[:, last], loading))
     return Drawing(nodes=study.nodes(study.demand[last, GEN_MAX]), views=views)
 
@@ -157,6 +157,6 @@ def _assumptions(study: Study) -> list[str]:
         )
     if settings.shifter_cost is not None:
         lines.append(
-            f"A phase shifter costs {settings.shifter_cost:g} per circuit, and its angle is unlimited."
+            f"A phase shifter costs {settings.shifter_cost:g} per circuit; its angle is free."
         )
     return lines

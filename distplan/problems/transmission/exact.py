@@ -120,7 +120,7 @@ class DisjunctiveModel:
         return shift
 
     def _angle_bounds(self, existing: Ints) -> Floats:
-        """By corridor: the existing circuits bound the angle across it, unless shifters free them."""
+        """By corridor: existing circuits bound the angle across it, unless shifters free them."""
         if self._shifted is not None:
             return np.full(len(existing), self._widest)
         ends, buses = self._study.ends, len(self._study.system.bus_ids)

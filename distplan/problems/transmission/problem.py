@@ -17,9 +17,9 @@ from distplan.problems.transmission.construction import Recipe, construct_plans
 from distplan.problems.transmission.settings import TransmissionSettings
 from distplan.problems.transmission.study import INTACT, Study
 
-REPAIR = Recipe(most_additions=10**6, prunes=True, noise=0.7)
-MOVES_PER_GENE = 0.25
-MOVES = (20, 100)
+REPAIR = Recipe(most_additions=10**6, prunes=True, noise=1.5)
+MOVES_PER_GENE = 1
+MOVES = (30, 80)
 
 
 class Transmission(Study):

@@ -57,20 +57,20 @@ def assert_agreement(problem, genomes):
     reference = [reference_shed_mw(problem, genome, 0) for genome in genomes]
     np.testing.assert_allclose(fast, reference, atol=1e-6, rtol=0)
     np.testing.assert_allclose(problem.evaluate(genomes).violation, reference, atol=2e-6, rtol=0)
-    assert np.count_nonzero(reference) > len(genomes) / 10
+    return np.count_nonzero(reference)
 
 
 @pytest.mark.parametrize("settings", [{}, {"shifter_cost": 1}, {"model": "transport"}], ids=str)
 def test_random_systems(tmp_path, settings):
-    rng, split = generator(len(str(settings))), 0
+    rng, split, shedding = generator(len(str(settings))), 0, 0
     for number in range(20):
         (folder := tmp_path / str(number)).mkdir()
         write_random_system(folder, rng)
         problem = problem_for(folder, **settings)
         genomes = problem.sample(30, rng)
-        assert_agreement(problem, genomes)
+        shedding += assert_agreement(problem, genomes)
         split += sum(islands(problem, genome) > 1 for genome in genomes)
-    assert split > 100
+    assert min(split, shedding) > 100
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_published_systems(case, scenario, nothing_built_mw):
     assert problem.evaluate(problem.existing()[None]).violation[0] == pytest.approx(
         nothing_built_mw, abs=1e-3
     )
-    assert_agreement(problem, problem.sample(150, generator()))
+    assert assert_agreement(problem, problem.sample(150, generator())) > 100
 
 
 def test_every_stage_and_outage_is_counted():
