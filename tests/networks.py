@@ -52,6 +52,7 @@ def with_everything():
     pp.create_line(net, 70, off, 5.0, CABLE)
     net.bus.loc[off, "in_service"] = False
     net.line.loc[100, "g_us_per_km"] = 3.0
+    pp.create_switches(net, [20, 30, 50, 60], [101, 102, 104, 105], "l")
     pp.create_load(net, far_lv, 0.4, 0.1, scaling=0.5)
     pp.create_load(net, behind, 2.0, 0.5)
     pp.create_load(net, 30, 9.0, in_service=False)

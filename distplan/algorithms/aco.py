@@ -64,7 +64,7 @@ class AntColony:
     def step(self, state: Colony, rng: Generator, evaluate: Evaluate) -> Colony:
         """One tour. All ants decide on their k-th loop in one batch."""
         ants, best = state.ants, state.best
-        tours = np.array([rng.permutation(np.flatnonzero(genome == 0)) for genome in ants.genomes])
+        tours = np.array([rng.permutation(np.flatnonzero(genome <= 0)) for genome in ants.genomes])
         for ties in tours.T:
             choices = [
                 self._choices(genome, int(tie))
@@ -78,7 +78,7 @@ class AntColony:
                 chosen.append(first + self._roulette(scores, state.pheromone[opened], rng))
                 first += len(opened)
             ants, best = tried[chosen], better_of(best, tried)
-        laid = (1 - self.parameters.evaporation) * (state.pheromone - 1) + (ants.genomes == 0).mean(
+        laid = (1 - self.parameters.evaporation) * (state.pheromone - 1) + (ants.genomes <= 0).mean(
             axis=0
         )
         return Colony(ants, best, 1 + laid, state.idle_tours + 1 if best is state.best else 0)

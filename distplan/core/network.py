@@ -1,6 +1,6 @@
 """The one network model: buses and the branches between them, in physical units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import hypot, inf
 from typing import ClassVar, Literal
 
@@ -111,6 +111,14 @@ class Branch:
     """Empty where nothing is built."""
     closed: bool = True
     switchable: bool = True
+    opens_at_either_end: bool = False
+    """It has a switch at each end, and stays live from the one that is left closed."""
+
+    def opened_at_other_end(self) -> "Branch":
+        turned = (
+            replace(e, live_end="to" if e.live_end == "from" else "from") for e in self.elements
+        )
+        return replace(self, elements=tuple(turned), closed=False)
 
     @property
     def is_line(self) -> bool:

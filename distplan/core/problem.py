@@ -100,7 +100,7 @@ class Repairing(Protocol):
 
 @runtime_checkable
 class Looped(Protocol):
-    """Opens each loop of a network at one gene, which is then 0 while the others are 1."""
+    """Opens each loop of a network at one gene, which is then 0 or less; closed ones are 1."""
 
     def loop(self, genome: Genome, open_gene: int) -> Ints:
         """The genes that could be open in its place."""

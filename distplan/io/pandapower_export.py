@@ -171,9 +171,16 @@ class PlannedNet:
                 and not len(switches_of(self.net, (table, index)))
             ):
                 pp.create_switch(self.net, self.bus_index[element.to_id], index, et="l", name="new")
-            if new.closed != old.closed:
-                for cell in switching(self.net, (table, index), new.closed):
-                    self.net[cell[0]].loc[cell[1], cell[2]] = new.closed
+            if new.closed != old.closed or element.live_end != was.live_end:
+                self._switch((table, index), element, new.closed)
+
+    def _switch(self, key: Key, element: Element, close: bool) -> None:
+        live_id = {"from": element.from_id, "to": element.to_id}.get(element.live_end or "")
+        for table, index, column in switching(self.net, key, close):
+            stays = table == "switch" and self.net.switch.bus[index] == self.bus_index.get(
+                live_id or ""
+            )
+            self.net[table].loc[index, column] = close or (stays and key[0] != "switch")
 
 
 def planned_net(before: Network, after: Network) -> PlannedNet:

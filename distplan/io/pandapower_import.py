@@ -42,6 +42,8 @@ class _Wiring:
     """In the bus table."""
     switched: tuple[bool, bool]
     connected: tuple[bool, bool]
+    drops_out: bool = False
+    """It has no switch, and opens by going out of service."""
 
 
 class _Reader:
@@ -110,7 +112,7 @@ class _Reader:
             replace(w, connected=(False, False)) for w in self._wirings("line", in_service=False)
         )
         return [
-            replace(wiring, switched=(True, True)) if isinstance(wiring.element, Line) else wiring
+            replace(wiring, drops_out=True) if isinstance(wiring.element, Line) else wiring
             for wiring in (*wirings, *opened)
         ]
 
@@ -163,14 +165,14 @@ class _Reader:
             self._dead_ends.append((f"end of {element.kind} {element.id}", wiring.rows[dead]))
             return Branch(int(ends[0]), int(ends[1]), (element,), closed=True, switchable=False)
         closed = all(wiring.connected)
-        # Opening works every switch there is; a new one goes to the to end.
-        live = (
-            (not wiring.switched[0], wiring.switched[0] and not wiring.switched[1])
-            if closed
-            else wiring.connected
-        )
+        if wiring.drops_out:
+            return Branch(ends[0], ends[1], (element,), closed)
+        # One switch opens a line: that at its to end, where a new one would go too.
+        only_at_from = wiring.switched[0] and not wiring.switched[1]
+        live = (not only_at_from, only_at_from) if closed else wiring.connected
         element = replace(element, live_end="from" if live[0] else "to" if live[1] else None)
-        return Branch(ends[0], ends[1], (element,), closed, switchable=any(wiring.switched))
+        either_end = isinstance(element, Line) and all(wiring.switched) and any(live)
+        return Branch(ends[0], ends[1], (element,), closed, any(wiring.switched), either_end)
 
     def _buses(self) -> Buses:
         net, node = self._net, self._node

@@ -33,7 +33,12 @@ def merge_parallel(branches: list[Branch], origin: str, faults: Faults) -> list[
             )
         element = element if branch.from_bus == group.from_bus else _turned(element)
         switchable = group.switchable and branch.switchable
-        merged[at] = replace(group, elements=(*group.elements, element), switchable=switchable)
+        merged[at] = replace(
+            group,
+            elements=(*group.elements, element),
+            switchable=switchable,
+            opens_at_either_end=False,
+        )
     return merged
 
 

@@ -71,14 +71,22 @@ def build_grid(network: Network, forms: Iterable[Branch]) -> Grid:
 
 def switched_grid(network: Network) -> Grid:
     """A grid in which branches only open and close; `switched_rows` gives its plans."""
-    forms = (replace(b, closed=closed) for b in network.branches for closed in (False, True))
-    return build_grid(network, forms)
+    return build_grid(
+        network, (switched(b, state) for b in network.branches for state in (-1, 0, 1))
+    )
 
 
-def switched_rows(closed: Any) -> Ints:
-    """The rows of a `switched_grid` for `closed[..., branch]`."""
-    closed = np.asarray(closed, np.int32)
-    return 2 * np.arange(closed.shape[-1], dtype=np.int32) + closed
+def switched(branch: Branch, state: int) -> Branch:
+    """1 is closed, 0 open, and -1 open at the other end, where there is a choice."""
+    if state < 0 and branch.opens_at_either_end:
+        return branch.opened_at_other_end()
+    return replace(branch, closed=state > 0)
+
+
+def switched_rows(states: Any) -> Ints:
+    """The rows of a `switched_grid` for `states[..., branch]`, as in `switched`."""
+    states = np.asarray(states, np.int32)
+    return states + np.arange(1, 3 * states.shape[-1], 3, dtype=np.int32)
 
 
 def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any, ...]:

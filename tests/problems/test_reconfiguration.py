@@ -94,3 +94,21 @@ def test_each_algorithm_is_refused_where_it_has_no_meaning():
     for case, algorithm in (("baranwu33", "rules"), ("grond31", "aco")):
         with pytest.raises(distplan.InputError, match="cannot search problem"):
             distplan.solve(case, algorithm=algorithm)
+
+
+def test_the_end_at_which_a_line_opens_is_chosen_and_written(tmp_path):
+    path = saved(public.mv_oberrhein(), tmp_path)
+    result = distplan.solve(
+        path, problem="reconfiguration", islands=1, local=True, out=tmp_path / "out"
+    )
+    planned = pp.from_json(tmp_path / "out/network.json")
+    pp.runpp(planned, numba=False)
+    assert 1000 * (planned.res_line.pl_mw.sum() + planned.res_trafo.pl_mw.sum()) == pytest.approx(
+        result.objective
+    )
+    assert result.objective <= 946.6
+    assert (~planned.switch.closed).sum() == 6
+    assert (
+        distplan.check(path, tmp_path / "out/plan.csv", problem="reconfiguration").objective
+        == result.objective
+    )

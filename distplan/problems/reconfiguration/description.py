@@ -8,6 +8,8 @@ from distplan.core.arrays import Genome
 from distplan.core.errors import Faults, unknown
 from distplan.core.plan import Cell, Chart, Drawing, Figure, Plan, Table, View
 from distplan.io.plan_files import RouteFinder, open_plan
+from distplan.io.tables import Column
+from distplan.physics.grid import switched
 from distplan.physics.radial import Flows
 from distplan.problems.reconfiguration.switching import Switching
 from distplan.problems.shared.drawing import draw_branch, draw_buses
@@ -17,23 +19,31 @@ _PROFILE_POINTS = 200
 
 
 def action_table(switching: Switching, genome: Genome) -> Table:
+    changed = np.flatnonzero(genome != switching.today)
     rows = [
-        [action, *_identify(switching, at)]
-        for action, state in _STATES.items()
-        for at in np.flatnonzero((genome == state) & (switching.today != state))
+        [
+            "close" if genome[at] > 0 else "open",
+            *_identify(switching, at),
+            _open_end(switching, at, genome[at]),
+        ]
+        for at in changed[np.argsort(genome[changed] <= 0, kind="stable")]
     ]
-    return Table(columns=["action", "element", "branch", "from_bus", "to_bus"], rows=rows)
+    return Table(columns=["action", "element", "branch", "from_bus", "to_bus", "at_bus"], rows=rows)
 
 
 def read_actions(switching: Switching, path: Path) -> Genome:
     faults, genome = Faults(), switching.today.copy()
-    sheet = open_plan(path, (), faults)
+    sheet = open_plan(path, [Column("at_bus", "text", "")], faults)
     finder = RouteFinder(switching.network.buses, switching.network.branches)
     for row, action in enumerate(name.lower() for name in sheet["action"]):
         if action not in _STATES:
             sheet.fault(row, "action", unknown("action", action, _STATES))
         elif (at := finder.find(sheet, row)) is not None:
-            genome[at] = _STATES[action]
+            genome[at], end = _STATES[action], sheet["at_bus"][row]
+            if action == "open" and end and end != _open_end(switching, at, 0):
+                genome[at] = -1
+                if end != _open_end(switching, at, -1):
+                    sheet.fault(row, "at_bus", f"this line cannot be opened at '{end}' alone")
             if not (genome[at] or switching.model.switchable[at]):
                 sheet.fault(row, "action", "only a line that has a switch can be opened")
     faults.raise_if_any()
@@ -54,13 +64,16 @@ def describe_plan(switching: Switching, genome: Genome) -> Plan:
         ),
         Table(
             title="All open points",
-            columns=["Element", "Id", "From bus", "To bus"],
-            rows=[_identify(switching, at) for at in np.flatnonzero(genome == 0)],
+            columns=["Element", "Id", "From bus", "To bus", "At bus"],
+            rows=[
+                [*_identify(switching, at), _open_end(switching, at, genome[at])]
+                for at in np.flatnonzero(genome <= 0)
+            ],
         ),
     ]
     steps = Table(
         title="What to switch",
-        columns=["Action", "Element", "Id", "From bus", "To bus"],
+        columns=["Action", "Element", "Id", "From bus", "To bus", "At bus"],
         rows=actions.rows,
     )
     views = [_view(switching, title, *state) for title, state in states.items()]
@@ -85,6 +98,13 @@ def _identify(switching: Switching, at: int | np.intp) -> list[Cell]:
     elements = switching.network.branches[at].elements
     first = elements[0]
     return [first.kind, "+".join(element.id for element in elements), first.from_id, first.to_id]
+
+
+def _open_end(switching: Switching, at: int | np.intp, state: int) -> str | None:
+    """The bus at which a branch is open, if that is at one end only."""
+    element = switched(switching.network.branches[at], state).elements[0]
+    ends = {"from": element.to_id, "to": element.from_id}
+    return None if state > 0 else ends.get(element.live_end or "")
 
 
 def _headline(before: Flows, after: Flows, switchings: int) -> str:

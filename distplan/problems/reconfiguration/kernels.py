@@ -1,6 +1,7 @@
 """Scoring switch states, and exchanging an open point for another branch of its loop.
 
-A gene is a branch: 1 closed, 0 open.
+A gene is a branch: 1 closed, 0 open, -1 open at its other end. The end that stays live decides
+where the line's charging goes, which is worth a little loss.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from distplan.problems.shared.chance import Stream, below, near_an_end, uniform
 from distplan.problems.shared.scoring import NO_FLOW, Bars
 
 FURTHER_EXCHANGE_CHANCE = 0.3
+OTHER_END_CHANCE = 0.15
 
 
 class Model(NamedTuple):
@@ -26,13 +28,14 @@ class Model(NamedTuple):
     demand: Complexes
     limits: Limits
     switchable: Bools
+    either_end: Bools
 
 
 @leaf
 def _grow(model: Model, genome: Genome, rows: Ints, tree: Tree) -> int:
     """Counts the loops and the unsupplied buses."""
     for branch in range(len(genome)):
-        rows[branch] = 2 * branch + genome[branch]
+        rows[branch] = 3 * branch + 1 + genome[branch]
     return grow(model.grid, rows, tree) + unsupplied(tree)
 
 
@@ -68,7 +71,7 @@ def _switches_on_loop(model: Model, tree: Tree, tie: int, loop: Ints) -> int:
 @leaf
 def _open_point(genome: Genome, number: int) -> int:
     for branch in range(len(genome)):
-        number -= genome[branch] == 0
+        number -= genome[branch] <= 0
         if number < 0:
             break
     return branch
@@ -89,8 +92,12 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
                 break
             tie = _open_point(genome, below(stream, open_points))
             count = _switches_on_loop(model, tree, tie, loop)
-            if count > 0:
-                genome[tie], genome[loop[near_an_end(stream, count)]] = 1, 0
+            opened = np.int64(tie)
+            if count > 0 and not (model.either_end[tie] and uniform(stream) < OTHER_END_CHANCE):
+                opened = np.int64(loop[near_an_end(stream, count)])
+            turns = genome[tie] == 0 if opened == tie else uniform(stream) < 0.5
+            genome[tie] = 1
+            genome[opened] = -1 if model.either_end[opened] and turns else 0
             if uniform(stream) > FURTHER_EXCHANGE_CHANCE:
                 break
     return moved, is_radial

@@ -17,7 +17,7 @@ from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.scoring import score_with
 from distplan.problems.shared.settings import RadialSettings
 
-MOVES_PER_OPEN_POINT = 16
+MOVES_PER_OPEN_POINT = 24
 
 
 class Reconfiguration:
@@ -34,9 +34,8 @@ class Reconfiguration:
     def __init__(self, case: Case, settings: RadialSettings) -> None:
         self.switching = Switching(case, settings)
         self._model = model = self.switching.model
-        self.genes = Genes(
-            (~model.switchable).astype(GENE_TYPE), np.ones_like(self.switching.today)
-        )
+        lower = np.where(model.switchable, np.where(model.either_end, -1, 0), 1).astype(GENE_TYPE)
+        self.genes = Genes(lower, np.ones_like(lower))
         open_points = len(self.genes) - len(model.demand) + len(model.grid.sources)
         self.move_count = max(1, MOVES_PER_OPEN_POINT * open_points)
 

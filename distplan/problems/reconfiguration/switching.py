@@ -11,7 +11,7 @@ from distplan.core.network import Network
 from distplan.io.cases import Case
 from distplan.io.network_files import read_network_file
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.grid import switched_grid, switched_rows
+from distplan.physics.grid import switched, switched_grid, switched_rows
 from distplan.physics.radial import Flows, Limits, radial_flows
 from distplan.physics.topology import spanning_forest
 from distplan.problems.reconfiguration.kernels import Model
@@ -38,6 +38,7 @@ class Switching:
             self.demand_kva / KVA_PER_PU,
             limits,
             np.array(switchable, np.bool_),
+            np.array([branch.opens_at_either_end for branch in network.branches], np.bool_),
         )
         fixed = np.flatnonzero(~self.model.switchable)
         taken, _ = spanning_forest(self.model.grid.ends, buses.is_source, fixed)
@@ -48,7 +49,7 @@ class Switching:
 
     def network_after(self, genome: Genome) -> Network:
         states = zip(self.network.branches, genome.tolist(), strict=True)
-        return replace(self.network, branches=[replace(b, closed=bool(on)) for b, on in states])
+        return replace(self.network, branches=[switched(b, state) for b, state in states])
 
     def flow(self, genome: Genome) -> Flows:
         """A batch of one."""
