@@ -33,7 +33,9 @@ def derive(folder: Path) -> None:
     x_pu = np.concatenate([line_x_pu, trafo.vk_percent / trafo.sn_mva]).round(5)
     flow_mw = abs(np.concatenate([net.res_line.p_from_mw, net.res_trafo.p_hv_mw]))
     capacity_mw = STEP_MW * np.ceil(FLOW_MARGIN * flow_mw / STEP_MW)
-    is_high = net.bus.vn_kv[np.concatenate([line.from_bus, trafo.hv_bus])].to_numpy() > HIGH_VOLTAGE_KV
+    is_high = (
+        net.bus.vn_kv[np.concatenate([line.from_bus, trafo.hv_bus])].to_numpy() > HIGH_VOLTAGE_KV
+    )
     capacity_mw = np.where(is_high, capacity_mw, LOW_VOLTAGE_MW)
     corridors = {
         "from_bus": np.concatenate([line.from_bus, trafo.hv_bus]) + 1,

@@ -22,7 +22,7 @@ class CbgaParameters(PopulationParameters):
 class ChuBeasley(Generational):
     """One locally improved offspring at a time, and no twins (Chu and Beasley, 1997)."""
 
-    Parameters = CbgaParameters
+    Parameters: type[CbgaParameters] = CbgaParameters
     needs = (Expansion,)
     problem: ExpansionProblem
     # Its local improvement only tries to make an offspring feasible.
@@ -38,9 +38,8 @@ class ChuBeasley(Generational):
         first = self._tournament(len(ranking), rng)
         second = self._tournament(len(ranking) - 1, rng) if len(ranking) > 1 else -1
         parents = rng.permutation(ranking[[first, second + (second >= first)]])
-        crossed = one_point_crossover(
-            self.problem.layout, *population.genomes[parents][:, None], rng
-        )
+        mother, father = population.genomes[parents][:, None]
+        crossed = one_point_crossover(self.problem.layout, mother, father, rng)
         child = improved(
             self.problem, self._mutated(crossed, rng), self.most_additions, 0.0, rng, evaluate
         )

@@ -36,7 +36,7 @@ def trace_curves(trials: pd.DataFrame) -> list[TracedCurve]:
             for k, v in json.loads(settings).items()
             if any(s.get(k) != v for s in shared)
         )
-        bests = {
+        bests: dict[float, dict[str, float]] = {
             value: json.loads(min(plans)[1]) if plans else {}
             for value, plans in sorted(by_value.items())
         }

@@ -63,7 +63,10 @@ def _from_tables(case: Case, power_columns: list[str]) -> TransmissionSystem:
     rows = zip(
         ends, *(sheet[column.name].tolist() for column in _CORRIDOR_COLUMNS[2:]), strict=True
     )
-    corridors = [Corridor(*pair, BASE_MVA / x_pu, -mw, mw, *rest) for pair, x_pu, mw, *rest in rows]
+    corridors = [
+        Corridor(start, end, BASE_MVA / x_pu, -mw, mw, cost, existing, max_new)
+        for (start, end), x_pu, mw, cost, existing, max_new in rows
+    ]
     return TransmissionSystem(
         list(buses["bus"]),
         {name: buses[name] for name in powers},

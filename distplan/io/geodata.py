@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 from math import nan
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ def points(geojsons: Iterable[object]) -> Floats:
 
 def _point(geojson: object) -> tuple[float, float]:
     try:
-        shape = json.loads(geojson) if isinstance(geojson, str) else geojson
-        x, y = np.array(shape["coordinates"], float).reshape(-1, 2).mean(axis=0)  # type: ignore[index]
+        shape: Any = json.loads(geojson) if isinstance(geojson, str) else geojson
+        x, y = np.array(shape["coordinates"], float).reshape(-1, 2).mean(axis=0).tolist()
     except (ValueError, TypeError, KeyError):
         return nan, nan
     return (x, y) if np.isfinite(x + y) else (nan, nan)

@@ -156,6 +156,8 @@ def normal_name(cell: Raw) -> str:
 def cell_text(cell: Raw) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else str(cell)
+    if whole := re.fullmatch(r"(\d+)[.,]0", cell):  # an id that went through a column of floats
+        return whole[1]
     guarded = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
     return cell[1:] if guarded else cell
 

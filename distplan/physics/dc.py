@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distplan.core.arrays import Floats, Ints, Records
 from distplan.physics.compiled import kernel, leaf
@@ -23,7 +24,7 @@ PIVOT = np.dtype(
 class Pattern(NamedTuple):
     """Buses are numbered in the order of elimination; an edge leads from a bus to a later one."""
 
-    edges: Ints
+    edges: NDArray[np.uint32]
     """[edge, from or to], sorted."""
     first_edge: Ints
     """By bus."""
@@ -141,6 +142,6 @@ def solve_angles(pattern: Pattern, factors: Factors, values: Floats) -> float:
         imbalance += abs(values[bus]) if inverse == 0.0 else 0.0
         values[bus] *= inverse
     for back in range(count):
-        edge = count - back - np.uint64(1)
-        values[ends[edge, 0]] += edges[edge].share * values[ends[edge, 1]]
+        last = count - back - np.uint64(1)
+        values[ends[last, 0]] += edges[last].share * values[ends[last, 1]]
     return imbalance

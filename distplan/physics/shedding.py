@@ -189,7 +189,7 @@ def _add_columns(grid: DcGrid, demand: Floats, work: DcWork, shed_price: float) 
 @leaf
 def _add_transfers(grid: DcGrid, work: DcWork, at: int, circuits: int, price: float) -> None:
     corridor, number = grid.corridors[at], 1 + work.lp.counts[simplex.COLUMNS]
-    start, end = np.int64(corridor.start), np.int64(corridor.end)
+    start, end = corridor.start, corridor.end
     work.owner[number] = work.owner[number + 1] = at
     simplex.add_column(work.lp, end, start, circuits * corridor.upper_mw, price, False)
     simplex.add_column(work.lp, start, end, -circuits * corridor.lower_mw, price, False)

@@ -154,7 +154,7 @@ def _entering(lp: Tableau, row: int, gap: float) -> int:
         least, lowest = np.uint64(0), np.inf
         for at in range(count):
             if lp.ratio[at] < lowest:
-                least, lowest = at, lp.ratio[at]
+                least, lowest = np.uint64(at), lp.ratio[at]
         chosen = lp.candidates[least]
         variable = lp.variables[lp.nonbasic[chosen]]
         span = variable.upper - variable.lower

@@ -29,7 +29,7 @@ def final_outcome(trial: Trial) -> Outcome:
             seconds=seconds,
             lower_bound=max(bound, outcome.lower_bound or bound),
         )
-    bound, objective = outcome.lower_bound, float(outcome.best.scores.objective[0])
-    if bound is not None and abs(bound - objective) <= PROOF_TOLERANCE * abs(objective):
+    lower, objective = outcome.lower_bound, float(outcome.best.scores.objective[0])
+    if lower is not None and abs(lower - objective) <= PROOF_TOLERANCE * abs(objective):
         return replace(outcome, lower_bound=objective)
     return outcome

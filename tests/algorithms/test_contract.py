@@ -31,6 +31,7 @@ def pairings():
 def new_trial(request):
     problem, algorithm = request.param
     options = {"case": PROBLEMS[problem].example, "problem": problem, "algorithm": algorithm}
+    options["scenario"] = "static" if algorithm == "milp" else None  # it is solved many times
     options |= {
         "islands": 2,
         "population": 12,

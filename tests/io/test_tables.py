@@ -58,6 +58,9 @@ FORMS = {
     "remarks and empty columns": lambda rows: text_of(
         [[*row, "remark", "", ""] for row in rows]
     ).encode(),
+    "ids as floats in one table": lambda rows: text_of(
+        renamed(rows, "{}.0".format) if "bus" in rows[0] else rows
+    ).encode(),
     "old line ends": lambda rows: text_of(rows, lineterminator="\r").encode(),
     "all quoted": lambda rows: text_of(rows, quoting=csv.QUOTE_ALL).encode(),
 }

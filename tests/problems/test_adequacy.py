@@ -38,7 +38,9 @@ def enumerated(system):
 
 
 def test_the_curve_equals_enumeration(case, tmp_path):
-    sweep = f'case = "case"\nproblem = "adequacy"\n[sweep]\ninvestment_budget = {BUDGETS}'
+    sweep = (
+        f'case = "case"\nproblem = "adequacy"\nislands = 1\n[sweep]\ninvestment_budget = {BUDGETS}'
+    )
     (tmp_path / "curve.toml").write_text(sweep)
     distplan.run(tmp_path / "curve.toml", local=True, out=tmp_path / "out")
     plans = [plan for plan in enumerated(problem_for(case, problem="adequacy").system) if plan[1]]

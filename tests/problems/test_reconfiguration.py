@@ -26,7 +26,8 @@ def opened(result):
 )
 def test_auto_reaches_the_best_known_loss(case, today_kw, best_kw):
     need_case(case)
-    assert distplan.check(case).objective == pytest.approx(today_kw, abs=1e-3)
+    problem = problem_for(case)
+    assert problem.evaluate(problem.existing()[None]).objective == pytest.approx(today_kw, abs=1e-3)
     result = distplan.solve(case, local=True)
     assert result.objective == pytest.approx(best_kw, abs=1e-3)
     assert result.audited
@@ -72,7 +73,7 @@ def test_a_file_with_no_switches_is_switched_by_in_service(tmp_path, meshed):
     net = public.case33bw()
     net.line["in_service"] |= meshed
     distplan.solve(
-        saved(net, tmp_path), problem="reconfiguration", local=True, out=tmp_path / "out"
+        saved(net, tmp_path), problem="reconfiguration", islands=1, local=True, out=tmp_path / "out"
     )
     planned = pp.from_json(tmp_path / "out/network.json")
     assert planned.line.index[~planned.line.in_service].tolist() == [6, 8, 13, 31, 36]

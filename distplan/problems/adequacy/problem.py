@@ -8,7 +8,7 @@ from pydantic import Field
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.errors import InputError
 from distplan.core.expansion import CIRCUITS
-from distplan.core.plan import Audit, Drawing, Figure, Plan, Table
+from distplan.core.plan import Audit, Cell, Drawing, Figure, Plan, Table
 from distplan.core.problem import Curve, Objective
 from distplan.core.scores import Scores
 from distplan.core.settings import Settings
@@ -111,7 +111,7 @@ class Adequacy(Expanding):
             )
             for title, plan in plans.items()
         ]
-        rows = [
+        rows: list[list[Cell]] = [
             [self.system.label(at), count, cost] for _, _, at, count, cost in self.additions(genome)
         ]
         return Plan(

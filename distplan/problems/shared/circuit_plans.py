@@ -69,7 +69,7 @@ def move_plans(
     moved, standing = genomes.copy(), np.zeros(shape, np.int64)
     for plan in range(len(genomes)):
         unfold(corridors, genomes[plan], standing)
-        near = _change(corridors, standing, np.int64(-1), stream)
+        near = _change(corridors, standing, -1, stream)
         while uniform(stream) < FURTHER_CHANGE_CHANCE:
             near = _change(corridors, standing, near, stream)
         if shape[0] > SHIFTERS and uniform(stream) < FLOOD_CHANCE:

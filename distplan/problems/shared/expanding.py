@@ -196,7 +196,8 @@ class Expanding:
         """Of one stage: `standing[kind, corridor]`."""
         links = []
         for at in np.flatnonzero(standing[CIRCUITS]).tolist():
-            corridor, circuits, shifters = self.system.corridors[at], *standing[:, at].tolist()
+            corridor = self.system.corridors[at]
+            circuits, shifters = standing[:, at].tolist()
             is_changed = circuits > corridor.existing or shifters
             links.append(
                 Link(

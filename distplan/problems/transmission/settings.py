@@ -9,12 +9,12 @@ from distplan.core.settings import Settings
 
 
 class Stage(Settings):
-    year: int = Field(0, ge=0, le=200)
+    year: int = Field(default=0, ge=0, le=200)
     load: str = "load_mw"
     generation: str | None = None
-    scale: float = Field(1.0, ge=0)
+    scale: float = Field(default=1.0, ge=0)
     """Of both load and generation."""
-    cost_factor: float | None = Field(None, gt=0)
+    cost_factor: float | None = Field(default=None, gt=0)
     """In place of the one that the year and the discount rate give."""
 
 

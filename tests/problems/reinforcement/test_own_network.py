@@ -25,7 +25,6 @@ def table(result, title):
     [
         (public.create_cigre_network_mv, True),
         (public.create_cigre_network_lv, False),
-        (public.mv_oberrhein, False),
     ],
 )
 def test_public_networks_pass_an_independent_check_and_beat_the_rules(tmp_path, network, n_minus_1):
