@@ -24,7 +24,6 @@ PUBLIC_NETWORKS = {
     "cigre_lv": pandapower.networks.create_cigre_network_lv,
     "simbench_mv_rural": lambda: _simbench("1-MV-rural--0-sw"),
     "simbench_lv_rural1": lambda: _simbench("1-LV-rural1--0-sw"),
-    "simbench_lv_rural2": lambda: _simbench("1-LV-rural2--0-sw"),
     "simbench_lv_rural3": lambda: _simbench("1-LV-rural3--0-sw"),
 }
 

@@ -105,7 +105,7 @@ def _headline(study: Study, actions: list[Action], violations: list[str]) -> str
 
 def _steps(study: Study, genome: Genome, actions: list[Action]) -> Table:
     rows: list[list[Cell]] = []
-    for kind, at, price in actions:
+    for kind, at, price in sorted(actions, key=lambda action: -action.price):
         route, value = study.routes[at], int(genome[at])
         branch = route.form(value) if value else route.today
         details, why = "", _SWITCHING_REASONS.get(kind, "")
