@@ -15,7 +15,7 @@ from distplan.core.settings import Settings
 
 class MilpParameters(Settings):
     time_limit_s: float = Field(120.0, gt=0)
-    """For the exact model, also under --certify. Without --certify, --time-limit replaces it."""
+    """For the exact model, also under --certify, unless --time-limit is given."""
 
 
 class _ExactProblem(Problem, Exact, Protocol):

@@ -13,7 +13,7 @@ from distplan.io.folders import holding, numbered_folders, refuse_other_work
 from distplan.report import REPORT_FILE
 from distplan.report.cells import format_quantity
 from distplan.report.progress import Bar, progress_bar
-from distplan.runtime import Placement, Trial, drive, open_executor
+from distplan.runtime import Outcome, Placement, Trial, TrialSpec, drive, open_executor
 from distplan.runtime.executor import EvaluationMode
 from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
@@ -100,13 +100,16 @@ def solve_request(
         trial = checkpoint.trial() if checkpoint else Trial(spec)
         compile_problem(setup)
         try:
-            _search(setup, trial, placement, checkpoint, bar)
+            with _saving_on_failure(checkpoint, trial):
+                _search(setup, trial, placement, checkpoint, bar)
+                bar.show("Certifying the plan")
+                outcome = final_outcome(trial)
         except KeyboardInterrupt:
             if not (folder and trial.epochs):
                 raise
-            raise Interrupted(_finish(setup, trial, folder, bar)) from None
+            raise Interrupted(_finish(setup, spec, trial.outcome(), folder, bar)) from None
         with _saving_on_failure(checkpoint, trial):
-            result = _finish(setup, trial, folder, bar)
+            result = _finish(setup, spec, outcome, folder, bar)
         if checkpoint:
             checkpoint.discard()
     return result
@@ -117,7 +120,6 @@ def _search(
 ) -> None:
     bar.show("Searching" if placement.local else "Starting Ray")
     with (
-        _saving_on_failure(checkpoint, trial),
         open_executor(placement) as executor,
         closing(drive([trial], executor)) as epochs,
     ):
@@ -147,16 +149,16 @@ def _show_progress(setup: Setup, trial: Trial, bar: Bar) -> None:
     if best is not None and best.scores.violation[0] == 0:
         unit = setup.problem.objectives[0].unit
         standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
-    limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.time_limit_s))
+    limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
     bar.show(f"{trial.evaluations:,} evaluations, {standing}", share)
 
 
-def _finish(setup: Setup, trial: Trial, folder: Path | None, bar: Bar) -> Result:
-    bar.show("Certifying the plan")
-    outcome = final_outcome(trial)
+def _finish(
+    setup: Setup, spec: TrialSpec, outcome: Outcome, folder: Path | None, bar: Bar
+) -> Result:
     bar.show("Auditing the plan")
-    result = conclude(setup, trial.spec, outcome)
+    result = conclude(setup, spec, outcome)
     if folder:
         from distplan.report.solve_page import render_solve_page
 

@@ -35,7 +35,7 @@ def command(
         typer.Option(help="Whether islands send batches to Ray tasks."),
     ] = "auto",
     certify: Annotated[
-        bool, typer.Option("--certify", help="Then prove a lower bound, within milp.time_limit_s.")
+        bool, typer.Option("--certify", help="Then prove a lower bound with the exact model.")
     ] = False,
     out: options.Out = None,
 ) -> None:

@@ -42,7 +42,7 @@ class TrialSpec:
     time_limit_s: float | None = None
     migration: Migration = field(default_factory=Migration)
     certify_s: float | None = None
-    """The time that the problem's exact model gets afterwards, if any."""
+    """If set, the problem's exact model runs afterwards: for so long, or up to the time limit."""
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -66,13 +66,19 @@ class TrialSpec:
         migration = self.migration
         return self.islands > 1 and migration.topology != "none" and migration.migrants > 0
 
+    @property
+    def search_limit_s(self) -> float | None:
+        """Half of the time limit is kept back for certifying."""
+        return self.time_limit_s and self.time_limit_s / (1 if self.certify_s is None else 2)
+
     def island(self, index: int) -> IslandSpec:
         return IslandSpec(
             index=index,
             algorithm=self.algorithms[index % len(self.algorithms)],
             seed=self.seed,
             budget=self._budget_of(index),
-            stops_when_stalled=self.budget is None and self.time_limit_s is None,
+            stops_when_stalled=self.budget is None
+            and (self.time_limit_s is None or self.certify_s is not None),
             epoch_evaluations=self.migration.epoch_evaluations if self.migrates else None,
         )
 

@@ -98,7 +98,7 @@ class Trial:
         """The next epoch, for each island that has something to do."""
         due = [index for index in range(self.spec.islands) if self._is_due(index)]
         # Islands that take turns on a CPU share the time that is left.
-        left_s = (self.spec.time_limit_s or math.inf) - self.seconds
+        left_s = (self.spec.search_limit_s or math.inf) - self.seconds
         allowance_s = left_s / math.ceil(len(due) / cpus)
         return [
             Order(

@@ -17,6 +17,8 @@ def final_outcome(trial: Trial) -> Outcome:
     if time_limit_s is not None and trial.finished and isinstance(problem, Exact):
         started, best = perf_counter(), outcome.best
         start = best.genomes[0] if best.scores.violation[0] == 0 else None
+        if total_s := trial.spec.time_limit_s:
+            time_limit_s = max(total_s - outcome.seconds, total_s / 2)
         genome, bound = problem.solve_exactly(start, time_limit_s)
         if genome is not None:
             best = Population.join(

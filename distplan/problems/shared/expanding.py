@@ -105,7 +105,8 @@ class Expanding:
                 ACTIONS[kind],
                 at + 1,
                 *(ids[bus] for bus in self.ends[at]),
-                count,
+                count * (kind == CIRCUITS),
+                count * (kind == SHIFTERS),
                 round(cost, 9),
             ]
             for stage, kind, at, count, cost in self.additions(genome)
@@ -119,6 +120,7 @@ class Expanding:
                 "from_bus",
                 "to_bus",
                 "circuits",
+                "shifters",
                 "cost",
             ],
             rows=rows,

@@ -48,7 +48,8 @@ def audit_plan(study: Study, genome: Genome) -> Audit:
     return Audit(
         solver=SOLVER,
         summary=(
-            f"{len(sheds)} linear programme(s), one per stage and outage; "
+            f"{len(sheds)} linear programme(s) in the {study.model_name} model, "
+            "one per stage and outage; "
             f"at most {max(sheds.values()):.4f} MW is shed."
         ),
         findings=[

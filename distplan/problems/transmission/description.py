@@ -65,14 +65,10 @@ def _rounded(shed_mw: float) -> float:
     return shed_mw if shed_mw > NO_SHED_MW else 0.0
 
 
-def _model_name(study: Study) -> str:
-    return "transport" if study.model.is_transport else "DC"
-
-
 def _headline(
     study: Study, today_mw: float, planned_mw: float, circuits: int, shifters: int
 ) -> str:
-    start = f"In the {_model_name(study)} model, today's network sheds "
+    start = f"In the {study.model_name} model, today's network sheds "
     start += f"up to {today_mw:,.1f} MW." if today_mw else "no load."
     if not circuits + shifters:
         return start
@@ -143,7 +139,7 @@ def _drawing(study: Study, genome: Genome) -> Drawing:
 def _assumptions(study: Study) -> list[str]:
     settings = study.settings
     lines = [
-        f"The results rest on the {_model_name(study)} model: active power only, with no losses, "
+        f"The results rest on the {study.model_name} model: active power only, with no losses, "
         "voltages or stability. Check the plan with an AC study before you build it.",
         "Generation is dispatched freely within its limits, at no cost. "
         f"{settings.shed_tolerance_mw:g} MW may be shed in any one state.",

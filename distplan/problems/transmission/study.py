@@ -43,6 +43,10 @@ class Study(Expanding):
             settings.shed_tolerance_mw,
         )
 
+    @property
+    def model_name(self) -> str:
+        return "transport" if self.model.is_transport else "DC"
+
     def states(self, genome: Genome) -> Iterator[tuple[int, int]]:
         """Each stage, with INTACT or the corridor that loses a circuit."""
         for stage, circuits in enumerate(self.standing(genome)[CIRCUITS]):

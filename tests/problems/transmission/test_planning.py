@@ -146,3 +146,8 @@ def test_the_bundled_case_follows_its_rule(tmp_path):
         (tmp_path / name).read_text() == (folder / name).read_text()
         for name in ("buses.csv", "corridors.csv")
     )
+
+
+def test_under_a_time_limit_the_search_leaves_time_to_certify():
+    result = solve("threebus", certify=True, time_limit=3600)
+    assert (result.stopped_by, result.lower_bound) == ("convergence", result.objective)
