@@ -1,0 +1,61 @@
+"""What a release stored must open in every later one. Never rewrite these files: migrate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import distplan
+from distplan.api.reporting import rebuild_report
+from distplan.io.cases import shipped
+from distplan.problems import PROBLEMS
+from tests.support import problem_for, replace_in
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1")
+
+
+def test_a_result_gives_its_report_and_its_plan(stored):
+    rebuild_report(stored / "result")
+    assert "Feasible and audited" in (stored / "result/report.html").read_text()
+    assert distplan.check("threebus", stored / "result/plan.csv").objective == 2
+
+
+@pytest.mark.parametrize("problem", ["reinforcement", "reconfiguration", "transmission"])
+def test_a_checkpoint_is_taken_up(stored, problem):
+    folder = stored / f"checkpoint-{problem}"
+    checkpoint = json.loads((folder / "checkpoint.json").read_text())
+    result = distplan.solve(**checkpoint["request"], local=True, out=folder)
+    assert result.audited
+    assert result.history[0].seconds == checkpoint["history"][0]["seconds"]
+
+
+@pytest.mark.parametrize("form", ["experiment", "journal"])
+def test_an_experiment_is_read_and_extended(stored, form):
+    before = distplan.load_results(stored / form)
+    assert len(before.trials) == 2
+    assert len(before.migrations) > 0
+    replace_in(stored / "sweep.toml", "seeds = 2", "seeds = 3")
+    after = distplan.run(stored / "sweep.toml", local=True, out=stored / form)
+    assert after.trials.seconds[:2].tolist() == before.trials.seconds.tolist()
+    assert len(after.trials) == 3
+
+
+@pytest.mark.parametrize("problem", ["reinforcement", "transmission"])
+def test_a_case_means_what_it_meant(stored, problem):
+    example = PROBLEMS[problem].example
+    case = shutil.copytree(shipped("data") / example, stored / "case")
+    shutil.copy(stored / f"{problem}.toml", case / "case.toml")
+    ours, bundled = (
+        p.evaluate(p.existing()[None]) for p in (problem_for(case), problem_for(example))
+    )
+    assert (ours.objective, ours.violation) == (bundled.objective, bundled.violation)
+
+
+def test_a_later_format_is_refused_with_that_cause(stored):
+    replace_in(stored / "result/result.json", '"format_version": 1', '"format_version": 2')
+    with pytest.raises(distplan.InputError, match="format version 2 is newer"):
+        rebuild_report(stored / "result")
