@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+# Modules are compiled as they are first imported, which is much quicker than all of them at once.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint kernels clean
 
 demo: .venv/installed
 	$(BIN)/distplan solve grond31
 
-test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+test: .venv/installed
+	$(MAKE) --jobs 2 kernels lint
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -15,10 +19,14 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The slowest to compile; otherwise both test processes would.
+kernels: .venv/installed
+	$(BIN)/python -c "import distplan; distplan.solve('grond31', budget=100, local=True)"
+
 clean:
 	rm -rf .venv dist
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@

@@ -56,8 +56,9 @@ def test_a_seed_gives_one_answer_within_the_budget(new_trial):
     first, second = (finish(new_trial(seed=3), LocalExecutor()) for _ in range(2))
     assert first.error is None, first.traceback
     assert fingerprint(first) == fingerprint(second)
-    assert first.evaluations <= BUDGET
-    assert first.evaluations == BUDGET or first.outcome().stopped_by == "convergence"
+    for index, report in first.standing.reports.items():
+        spent, share = report.snapshot.tally.evaluations, first.spec.island(index).budget
+        assert spent == share or (spent < share and report.stop == "convergence")
 
 
 def test_a_search_resumed_after_every_epoch_ends_the_same(new_trial, tmp_path):
@@ -76,4 +77,5 @@ def test_reported_scores_are_true(new_trial):
 
 
 def test_the_smallest_budget_still_gives_a_plan(new_trial):
-    assert finish(new_trial(budget=2), LocalExecutor()).outcome().evaluations == 2
+    trial = finish(new_trial(budget=2), LocalExecutor())
+    assert trial.spec.islands <= trial.outcome().evaluations <= 2

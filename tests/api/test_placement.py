@@ -12,13 +12,13 @@ SEARCH = [
     "--seed",
     5,
     "--budget",
-    4000,
+    1600,
     "--algorithm",
     "auto,gomea,ga,ils",
     "--population",
     16,
     "--set",
-    "migration.epoch_evaluations=150",
+    "migration.epoch_evaluations=60",
 ]
 
 

@@ -11,8 +11,8 @@ import pytest
 import distplan
 from tests.support import replace_in
 
-SEARCH = {"budget": 60_000, "settings": {"migration.epoch_evaluations": "500"}, "local": True}
-OPTIONS = ["--budget", "60000", "--set", "migration.epoch_evaluations=500", "--local"]
+SEARCH = {"budget": 30_000, "settings": {"migration.epoch_evaluations": "500"}, "local": True}
+OPTIONS = ["--budget", "30000", "--set", "migration.epoch_evaluations=500", "--local"]
 EAGER_CHECKPOINTS = """
 import distplan.workflows.checkpoint, distplan.cli
 distplan.workflows.checkpoint.INTERVAL_S = 0

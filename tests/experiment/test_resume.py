@@ -10,20 +10,24 @@ import pandas as pd
 import pytest
 
 import distplan
+from distplan.experiment.definition import read_experiment
+from distplan.experiment.runner import run_experiment
 from distplan.io.folders import holding
+from distplan.runtime import Placement
 from tests.support import replace_in
 from tests.toys import Digits
 
 SWEEP = """
 case = "my case"
 seeds = 3
+problem = "reconfiguration"
 budget = 200
 islands = 2
 algorithm = "ils"
 [settings]
 migration.epoch_evaluations = 30
 [sweep]
-load_growth = [0.02, 0.021]
+v_max_pu = [1.1, 1.09]
 """
 
 # Dies in the second write to the journal, half a line in; or else once Parquet is being rewritten.
@@ -61,7 +65,11 @@ def sweep(tmp_path, grond_copy):
 
 
 def run(sweep, out="out"):
-    return distplan.run(sweep, local=True, out=sweep.parent / out)
+    """All of `distplan.run` but the report, which takes longer than these trials."""
+    run_experiment(
+        read_experiment(sweep), sweep.parent / out, Placement(local=True), lambda *_: None
+    )
+    return distplan.load_results(sweep.parent / out)
 
 
 def assert_like_an_undisturbed_run(sweep):
@@ -83,9 +91,9 @@ def assert_like_an_undisturbed_run(sweep):
 def test_more_seeds_and_values_extend_an_experiment(sweep):
     before = run(sweep).trials
     replace_in(sweep, "seeds = 3", "seeds = 4")
-    replace_in(sweep, "[0.02, 0.021]", "[0.019, 0.02, 0.021]")
+    replace_in(sweep, "[1.1, 1.09]", "[1.08, 1.1, 1.09]")
     after = run(sweep).trials
-    assert sorted(after.load_growth) == [0.019] * 4 + [0.02] * 4 + [0.021] * 4
+    assert sorted(after.v_max_pu) == [1.08] * 4 + [1.09] * 4 + [1.1] * 4
     # Their timings are the old ones, so they did not run again.
     assert set(zip(before.trial_id, before.seconds, strict=True)) < set(
         zip(after.trial_id, after.seconds, strict=True)

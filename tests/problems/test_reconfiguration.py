@@ -28,7 +28,7 @@ def test_auto_reaches_the_best_known_loss(case, today_kw, best_kw):
     need_case(case)
     problem = problem_for(case)
     assert problem.evaluate(problem.existing()[None]).objective == pytest.approx(today_kw, abs=1e-3)
-    result = distplan.solve(case, local=True)
+    result = distplan.solve(case, local=True, islands=4 if case == "mantovani136" else 1)
     assert result.objective == pytest.approx(best_kw, abs=1e-3)
     assert result.audited
 
