@@ -23,6 +23,7 @@ from distplan.workflows.request import Request, set_up
 
 CASE, BEST_KNOWN = "colombia93", 562.4175
 PLANS, SEEDS, MILP_CAP_S = 1000, 10, 120.0
+AUTO_BUDGET = 300_000  # only ends the run; auto takes the same steps without it
 
 
 class WarmHighs:
@@ -106,7 +107,7 @@ def evaluation(problem: Transmission) -> None:
 
 def seconds_to_best_known(seed: int) -> float:
     """The islands take turns on the one core, so each island's seconds count for all."""
-    result = distplan.solve(CASE, seed=seed, local=True)
+    result = distplan.solve(CASE, seed=seed, budget=AUTO_BUDGET, local=True)
     arrivals = [
         step.seconds for step in result.history if step.feasible and step.objective <= BEST_KNOWN
     ]

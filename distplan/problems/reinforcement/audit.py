@@ -48,14 +48,15 @@ class PlanInPandapower:
         states = study.forecast.extremes(study.build_year)
         survey = study.survey(self._genome, states) if study.is_radial(self._genome) else None
         losses_kw = [None] * len(states) if survey is None else survey.loss_kw.tolist()
-        intact = [self._situation(state, "", {}) for state in states]
+        outages = [] if survey is None else self._outages(survey)
+        groups = self._side_by_side(outages)
+        solutions = self._solve([[], *groups], states)
         findings = [
             finding
-            for solution, loss_kw in zip(self._solve(intact), losses_kw, strict=True)
-            for finding in self._examiner.findings(solution, study.model.normal, loss_kw)
+            for loss_kw in losses_kw
+            for finding in self._examiner.findings(next(solutions), study.model.normal, loss_kw)
         ]
-        outages = [] if survey is None else self._outages(survey)
-        findings += self._outage_findings(self._side_by_side(outages), states)
+        findings += self._outage_findings(groups, states, solutions)
         years = " and ".join(str(year) for year in sorted({state.year for state in states}))
         summary = (
             f"Normal operation and {len(outages)} outages, at peak load and at peak generation in "
@@ -83,23 +84,22 @@ class PlanInPandapower:
             groups[group].append(outage)
         return list(groups.values())
 
-    def _outage_findings(self, groups: list[list[Outage]], states: list[State]) -> list[str]:
-        situations = [
-            self._situation(state, *self._switched(group)) for group in groups for state in states
-        ]
+    def _outage_findings(
+        self, groups: list[list[Outage]], states: list[State], solutions: Iterator[Solution]
+    ) -> list[str]:
         limits = self._study.model.emergency
-        found = [self._examiner.findings(solution, limits) for solution in self._solve(situations)]
-        faulty = dict.fromkeys(at // len(states) for at, findings in enumerate(found) if findings)
+        alone: list[str] = []
+        together: list[str] = []
+        suspects: list[list[Outage]] = []
+        for group in groups:
+            found = [f for _ in states for f in self._examiner.findings(next(solutions), limits)]
+            (alone if len(group) == 1 else together).extend(found)
+            suspects += ([outage] for outage in group if found and len(group) > 1)
         # A finding should name its own outage, so the first few faulty groups are taken apart.
-        singles = [[outage] for at in faulty if len(groups[at]) > 1 for outage in groups[at]]
-        if singles and (named := self._outage_findings(singles[:NAMED_OUTAGES], states)):
-            return named + [
-                f
-                for at, each in enumerate(found)
-                if len(groups[at // len(states)]) == 1
-                for f in each
-            ]
-        return [finding for findings in found for finding in findings]
+        if suspects := suspects[:NAMED_OUTAGES]:
+            named = self._outage_findings(suspects, states, self._solve(suspects, states))
+            return alone + (named or together)
+        return alone
 
     def _switched(self, group: list[Outage]) -> tuple[str, Cells]:
         cells: Cells = {}
@@ -107,10 +107,8 @@ class PlanInPandapower:
             cells |= {(*key, "in_service"): False for key in self._keys[route]}
             cells |= self._closing(tie)
         network, routes = self._study.inputs.network, self._study.routes
-        return (
-            f"after the loss of {some(network.name(routes[at].today) for at, _ in group)}, ",
-            cells,
-        )
+        lost = some(network.name(routes[at].today) for at, _ in group)
+        return f"after the loss of {lost}, " if group else "", cells
 
     def _closing(self, tie: int) -> Cells:
         if tie not in self._closings:
@@ -120,7 +118,10 @@ class PlanInPandapower:
             }
         return self._closings[tie]
 
-    def _solve(self, situations: list[Situation]) -> Iterator[Solution]:
+    def _solve(self, groups: list[list[Outage]], states: list[State]) -> Iterator[Solution]:
+        """Each group in each state."""
+        switched = map(self._switched, groups)
+        situations = [self._situation(state, *each) for each in switched for state in states]
         return solve_situations(self.planned.net, situations)
 
     def _situation(self, state: State, label: str, cells: Cells) -> Situation:
