@@ -4,13 +4,13 @@ BIN := .venv/bin
 # Modules are compiled as they are first imported, which is much quicker than all of them at once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint kernels clean
+.PHONY: demo test lint clean
 
 demo: .venv/installed
 	$(BIN)/distplan solve grond31
 
 test: .venv/installed
-	$(MAKE) --jobs 2 kernels lint
+	$(MAKE) --jobs 2 compile-grond31 lint compile-threebus
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed
@@ -20,8 +20,8 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 # The slowest to compile; otherwise both test processes would.
-kernels: .venv/installed
-	$(BIN)/python -c "import distplan; distplan.solve('grond31', budget=100, local=True)"
+compile-%: .venv/installed
+	$(BIN)/python -c "import distplan; distplan.solve('$*', budget=100, local=True)"
 
 clean:
 	rm -rf .venv dist

@@ -14,7 +14,8 @@ from tests.support import replace_in
 SEARCH = {"budget": 30_000, "settings": {"migration.epoch_evaluations": "500"}, "local": True}
 OPTIONS = ["--budget", "30000", "--set", "migration.epoch_evaluations=500", "--local"]
 EAGER_CHECKPOINTS = """
-import distplan.workflows.checkpoint, distplan.cli
+import signal, distplan.workflows.checkpoint, distplan.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
 distplan.workflows.checkpoint.INTERVAL_S = 0
 distplan.cli.main()
 """
