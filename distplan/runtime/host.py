@@ -19,7 +19,16 @@ class Host:
                 self._islands[key] = Island(problem, order.island, order.snapshot)
             return self._islands[key].run_epoch(order, score)
         except Exception as error:
+            if _was_interrupted(error):
+                raise KeyboardInterrupt from None
             return Failure.of(error)
 
     def forget(self, key: IslandKey) -> None:
         self._islands.pop(key, None)
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C during a kernel reaches Python as the cause of a SystemError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

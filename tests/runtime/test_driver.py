@@ -1,5 +1,7 @@
+import pytest
+
 from distplan.runtime.executor import LocalExecutor
-from tests.toys import fingerprint, finish, toy_trial
+from tests.toys import Digits, fingerprint, finish, toy_trial
 
 
 def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
@@ -16,3 +18,12 @@ def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
         finish(toy_trial(), LocalExecutor())
     )
     assert executor.pauses > 0
+
+
+def test_ctrl_c_inside_a_kernel_is_no_failure_of_the_trial():
+    class Interrupted(Digits):
+        def evaluate(self, genomes):
+            raise SystemError from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        finish(toy_trial(Interrupted()), LocalExecutor())
