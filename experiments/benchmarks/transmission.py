@@ -22,7 +22,7 @@ from distplan.problems.transmission.problem import Transmission
 from distplan.workflows.request import Request, set_up
 
 CASE, BEST_KNOWN = "colombia93", 562.4175
-PLANS, SEEDS, MILP_CAP_S = 1000, 10, 120.0
+PLANS, SEEDS, MILP_CAP_S = 1000, 10, 150.0
 AUTO_BUDGET = 300_000  # only ends the run; auto takes the same steps without it
 
 
