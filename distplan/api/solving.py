@@ -101,11 +101,11 @@ def solve_request(
         compile_problem(setup)
         try:
             with _saving_on_failure(checkpoint, trial):
-                _search(setup, trial, placement, checkpoint, bar)
+                _search(trial, placement, checkpoint, bar)
                 bar.show("Certifying the plan")
                 outcome = final_outcome(trial)
         except KeyboardInterrupt:
-            if not (folder and trial.epochs):
+            if not (folder and trial.has_plan):
                 raise
             raise Interrupted(_finish(setup, spec, trial.outcome(), folder, bar)) from None
         with _saving_on_failure(checkpoint, trial):
@@ -115,9 +115,7 @@ def solve_request(
     return result
 
 
-def _search(
-    setup: Setup, trial: Trial, placement: Placement, checkpoint: Checkpoint | None, bar: Bar
-) -> None:
+def _search(trial: Trial, placement: Placement, checkpoint: Checkpoint | None, bar: Bar) -> None:
     bar.show("Searching" if placement.local else "Starting Ray")
     with (
         open_executor(placement) as executor,
@@ -125,7 +123,7 @@ def _search(
     ):
         bar.show("Searching")
         for _ in epochs:
-            _show_progress(setup, trial, bar)
+            _show_progress(trial, bar)
             if checkpoint:
                 checkpoint.save_when_due(trial)
     if trial.error is not None:
@@ -143,11 +141,11 @@ def _saving_on_failure(checkpoint: Checkpoint | None, trial: Trial) -> Iterator[
         raise
 
 
-def _show_progress(setup: Setup, trial: Trial, bar: Bar) -> None:
-    spec, best = trial.spec, trial.best
+def _show_progress(trial: Trial, bar: Bar) -> None:
+    spec, best = trial.spec, trial.search.best
     standing = "no feasible plan yet"
     if best is not None and best.scores.violation[0] == 0:
-        unit = setup.problem.objectives[0].unit
+        unit = trial.search.spec.problem.objectives[0].unit
         standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
     limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
@@ -163,7 +161,7 @@ def _finish(
         from distplan.report.solve_page import render_solve_page
 
         bar.show("Writing the report")
-        problem, genome = setup.problem, outcome.best.genomes[0]
+        problem, genome = outcome.problem, outcome.best.genomes[0]
         write_result(
             folder, result, problem.export(genome) if isinstance(problem, Exporting) else {}
         )

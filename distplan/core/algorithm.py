@@ -31,6 +31,10 @@ class Evaluate(Protocol):
     def seconds_left(self) -> float | None:
         """Under a time limit."""
 
+    @property
+    def evaluations_left(self) -> float:
+        """Of the island's budget; infinite without one."""
+
 
 class Progress(Enum):
     SEARCHING = auto()
@@ -47,6 +51,7 @@ class Algorithm(Protocol[StateT]):
     relies on in `needs`, and the type of its state in `State`. All that changes lives in that
     state: a dataclass of numbers, text, arrays, lists and further such dataclasses. All chance
     comes from `rng`. One that uses none may set `is_solitary`, and then runs on one island.
+    One that sets `trades_off` gets the problem's further objectives too.
     """
 
     def start(self, rng: Generator, evaluate: Evaluate) -> StateT: ...

@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 from numpy.random import Generator
 
-from distplan.core.arrays import Genome, Genomes, Ints
+from distplan.core.arrays import Floats, Genome, Genomes, Ints
 from distplan.core.plan import Audit, Plan, Table
-from distplan.core.scores import Bar, Scores
+from distplan.core.scores import Bar, Population, Scores
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,88 @@ class Repairing(Protocol):
 
 
 @runtime_checkable
+class Reworkable(Protocol):
+    """Has a compiled search of its own, which scores a move by what it touches alone."""
+
+    sitting_evaluations: int
+    """How many moves are worth one call."""
+
+    def rework(
+        self, genome: Genome, prices: Floats, evaluations: int, rng: Generator
+    ) -> tuple[Genome, Floats, int]:
+        """A better plan if it finds one, and how many of the `evaluations` that took.
+
+        `prices` is what it learns of its limits from call to call; empty at first.
+        """
+
+
+@runtime_checkable
+class Recombining(Protocol):
+    """Can tell the independent parts in which two plans differ."""
+
+    def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
+        """The better of each part, and the evaluations that took."""
+
+
+@runtime_checkable
+class Polishing(Protocol):
+    """Has real genes, and follows their gradients."""
+
+    def polish(self, genome: Genome, evaluations: float) -> tuple[Genome, int]:
+        """The nearest local optimum, and how many of the `evaluations` that took."""
+
+
+@runtime_checkable
+class Collecting(Protocol):
+    """Wants more of a search than its best plan. It does not screen."""
+
+    def collect(self, kept: Population, scored: Population) -> Population:
+        """What to keep of both, whatever their order."""
+
+
+@runtime_checkable
+class TradingOff(Protocol):
+    """Has a further goal to set against its objective."""
+
+    def trade_off(self) -> Problem:
+        """The same genes under several objectives, so ordered that the best plan stays first."""
+
+
+@runtime_checkable
+class Inheriting(Protocol):
+    """Has plans that each grow out of an earlier one, and may not undo it."""
+
+    def own_bounds(self, genomes: Genomes) -> tuple[Genomes, Genomes]:
+        """The least and the greatest value that each plan's genes may take."""
+
+
+@runtime_checkable
+class Timetabled(Protocol):
+    """Deals out fixed amounts of work over stages, in a matrix of stages by connections."""
+
+    def workload(self) -> tuple[int, Ints]:
+        """The number of stages, and what each connection's column must add up to."""
+
+    def mend(self, genomes: Genomes) -> Genomes:
+        """Shift work between stages so that every stage is supplied and radial."""
+
+    def failing_stages(self, scores: Scores) -> Floats:
+        """In how many stages each plan breaks a limit."""
+
+
+@runtime_checkable
+class TreeCoded(Protocol):
+    """Plans trees, and has a code in which every string is one."""
+
+    def code_bounds(self) -> Ints:
+        """How many values each place of the code takes, from 0 up."""
+
+    def encode(self, genomes: Genomes) -> Genomes: ...
+
+    def decode(self, codes: Genomes) -> Genomes: ...
+
+
+@runtime_checkable
 class Looped(Protocol):
     """Opens each loop of a network at one gene, which is then 0 or less; closed ones are 1."""
 
@@ -135,6 +217,13 @@ class Exact(Protocol):
         self, start: Genome | None, time_limit_s: float
     ) -> tuple[Genome | None, float]:
         """The best plan found, if any, and a lower bound: infinite if no plan is feasible."""
+
+
+@runtime_checkable
+class Bounded(Protocol):
+    """Has a lower bound that takes no time to speak of."""
+
+    def lower_bound(self) -> float: ...
 
 
 @runtime_checkable

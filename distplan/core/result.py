@@ -16,6 +16,27 @@ class Improvement(Record):
     objective: float
     feasible: bool
 
+    def later_by(self, evaluations: int, seconds: float) -> "Improvement":
+        counts = {"evaluations": self.evaluations + evaluations, "seconds": self.seconds + seconds}
+        return self.model_copy(update=counts)
+
+
+class TradeOff(Record):
+    """The front of a search with several objectives."""
+
+    names: list[str]
+    units: list[str]
+    points: list[list[float]]
+    plans: list[str]
+    """Each point's `plan.csv`, as a JSON list of objects."""
+    hypervolume: float
+    compromise: int
+
+    @property
+    def labels(self) -> list[str]:
+        pairs = zip(self.names, self.units, strict=True)
+        return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+
 
 class Result(Record):
     """The fields of `result.json`, with the plan and the search's history."""
@@ -52,3 +73,4 @@ class Result(Record):
     """How the input was read, where that was not plain."""
     plan: Plan
     history: list[Improvement]
+    front: TradeOff | None = None

@@ -97,6 +97,12 @@ class Population:
     def best(self, count: int = 1) -> "Population":
         return self[self.scores.order()[:count]]
 
+    def distinct(self) -> "Population":
+        """From best to worst, each genome once. Genomes settle ties, so order plays no part."""
+        firsts = {genome.tobytes(): row for row, genome in enumerate(self.genomes)}
+        plans = self[[firsts[genome] for genome in sorted(firsts)]]
+        return plans[plans.scores.order()]
+
     def replaced(self, rows: Rows, newcomers: "Population") -> "Population":
         """A copy in which `newcomers` stand at `rows`."""
         genomes = self.genomes.copy()

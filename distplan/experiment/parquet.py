@@ -1,4 +1,4 @@
-"""From a journal to the three Parquet files, and back."""
+"""From a journal to the Parquet files, and back."""
 
 import json
 from collections import defaultdict
@@ -78,7 +78,9 @@ def table_chunks(journal: Journal) -> Iterator[dict[str, pa.Table]]:
         rows = [shared[record["variant"]] | record for record in chunk]
         tables = {"trials": pa.Table.from_pylist(rows, schemas["trials"])}
         for name in NESTED:
-            nested = [(record["trial_id"], *row) for record in chunk for row in record[name]]
+            nested = [
+                (record["trial_id"], *row) for record in chunk for row in record.get(name, ())
+            ]
             columns = list(zip(*nested, strict=True)) or [()] * len(schemas[name])
             tables[name] = pa.table([list(column) for column in columns], schema=schemas[name])
         yield tables
@@ -89,6 +91,8 @@ def read_table(folder: Path, name: str) -> pa.Table:
     try:
         table = pq.read_table(path)
     except FileNotFoundError:
+        if name == "fronts":  # optional
+            return SCHEMAS[name].empty_table()
         raise InputError(f"{path} is missing") from None
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is not a readable Parquet file: {error}") from None

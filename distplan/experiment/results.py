@@ -1,6 +1,6 @@
 """An experiment's stored trials, as data frames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -23,6 +23,9 @@ class Results:
     name: str
     planned_trials: int
     """More than there are trials while the experiment is unfinished."""
+    fronts: pd.DataFrame = field(
+        default_factory=lambda: SCHEMAS["fronts"].empty_table().to_pandas()
+    )
 
 
 def read_results(folder: Path) -> Results:

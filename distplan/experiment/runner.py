@@ -17,6 +17,7 @@ from pathlib import Path
 
 from distplan.core.errors import DistplanError
 from distplan.core.plan import Audit
+from distplan.core.problem import Problem
 from distplan.core.scores import Population
 from distplan.experiment.definition import Experiment
 from distplan.experiment.journal import Record, trial_id
@@ -25,8 +26,16 @@ from distplan.experiment.variants import ReadyVariant, prepare_variants
 from distplan.io.folders import holding
 from distplan.runtime import Executor, Outcome, Placement, Trial, drive, open_executor
 from distplan.workflows.certification import final_outcome
-from distplan.workflows.conclusion import audit_plan, is_feasible, package_versions, plan_metrics
-from distplan.workflows.request import Setup, compile_problem
+from distplan.workflows.conclusion import (
+    audit_plan,
+    is_feasible,
+    package_versions,
+    plan_json,
+    plan_metrics,
+    trade_off,
+)
+from distplan.workflows.front_files import front_rows
+from distplan.workflows.request import compile_problem
 
 REMEMBERED_AUDITS = 1024
 
@@ -106,7 +115,8 @@ class _Recorder:
     """Turns trials into records. Many end on the same plan, which is then audited once."""
 
     def __init__(self) -> None:
-        self._audits: dict[tuple[int, bytes], Audit | None] = {}
+        self._audits: dict[tuple[int, bytes], tuple[Problem, Audit | None]] = {}
+        """Holding a problem keeps its id from being given to another."""
 
     def record(self, variant: ReadyVariant, trial: Trial) -> Record:
         record: Record = {
@@ -126,14 +136,13 @@ class _Recorder:
         if trial.error is not None:
             return record
         try:
-            return record | self._findings(variant.setup, final_outcome(trial))
+            return record | self._findings(final_outcome(trial))
         except Exception as error:
             return record | {"error": f"{type(error).__name__}: {error}"}
 
-    def _findings(self, setup: Setup, outcome: Outcome) -> Record:
-        best = outcome.best
-        audit = self._audit(setup, best) if best.scores.violation[0] == 0 else None
-        actions = setup.problem.actions(best.genomes[0])
+    def _findings(self, outcome: Outcome) -> Record:
+        best, problem, front = outcome.best, outcome.problem, trade_off(outcome)
+        audit = self._audit(problem, best) if best.scores.violation[0] == 0 else None
         return {
             "status": "ok",
             "objective": float(best.scores.objective[0]),
@@ -143,20 +152,17 @@ class _Recorder:
             "audited": audit is not None and audit.passed,
             "error": f"failed its audit: {audit.findings[0]}" if audit and audit.findings else None,
             "stopped_by": outcome.stopped_by,
-            "plan": json.dumps(
-                [dict(zip(actions.columns, row, strict=True)) for row in actions.rows]
-            ),
-            "metrics": json.dumps(plan_metrics(setup, best)),
+            "plan": plan_json(problem, best.genomes[0]),
+            "metrics": json.dumps(plan_metrics(problem, best)),
             "history": [list(step.model_dump().values()) for step in outcome.history],
             "migrations": [astuple(transfer) for transfer in outcome.migrations],
+            "fronts": front_rows(front) if front else [],
         }
 
-    def _audit(self, setup: Setup, plan: Population) -> Audit | None:
-        key = id(setup), plan.genomes.tobytes()
+    def _audit(self, problem: Problem, plan: Population) -> Audit | None:
+        key = id(problem), plan.genomes.tobytes()
         # Taken out and put back, so that the dict runs from least to most recently used.
-        self._audits[key] = (
-            self._audits.pop(key) if key in self._audits else audit_plan(setup, plan)
-        )
+        self._audits[key] = self._audits.pop(key, None) or (problem, audit_plan(problem, plan))
         if len(self._audits) > REMEMBERED_AUDITS:
             del self._audits[next(iter(self._audits))]
-        return self._audits[key]
+        return self._audits[key][1]

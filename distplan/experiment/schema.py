@@ -5,6 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from distplan.workflows.front_files import front_columns
+
 STORE_FORMAT_VERSION = 1
 
 _TEXT, _WHOLE, _REAL, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -63,9 +65,10 @@ SCHEMAS = {
             "feasible": _FLAG,
         }
     ),
+    "fronts": pa.schema({"trial_id": _TEXT, **front_columns()}),
 }
 
-NESTED = ("history", "migrations")
+NESTED = ("history", "migrations", "fronts")
 
 
 def with_attrs(schema: pa.Schema, attrs: dict[str, Any]) -> pa.Schema:

@@ -1,6 +1,7 @@
 """Decorators for numba kernels, cached on disk so that a machine compiles them once."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -20,8 +21,8 @@ def kernel(function: Function) -> Function:
     # So the cache folder is named after all the source that the kernel can reach.
     users_folder = numba.config.CACHE_DIR
     root = Path(users_folder or _PHYSICS / "__pycache__")
-    package = Path(function.__code__.co_filename).parent
-    numba.config.CACHE_DIR = str(root / f"kernels-{_digest(package)}")
+    module = Path(function.__code__.co_filename)
+    numba.config.CACHE_DIR = str(root / f"kernels-{_digest(module)}")
     try:
         return numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
@@ -44,11 +45,21 @@ def inlined(function: Function) -> Function:
 
 
 @cache
-def _digest(package: Path) -> str:
-    digest = hashlib.sha256()
-    for folder in (_PHYSICS, package.parent / "shared", package):
-        for path in sorted(folder.glob("*.py")):
-            source = path.read_bytes()
-            if b"physics.compiled" in source or b"np.dtype(" in source or b"numba" in source:
-                digest.update(source)
-    return digest.hexdigest()[:12]
+def _digest(module: Path) -> str:
+    reached, waiting = set(), [module]
+    while waiting:
+        if (path := waiting.pop()) not in reached:
+            reached.add(path)
+            waiting += _imports(path)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(reached))).hexdigest()[:12]
+
+
+@cache
+def _imports(module: Path) -> list[Path]:
+    """The modules of `physics` and `problems` that it names; no others hold compiled code."""
+    pattern = r"^from distplan\.((?:physics|problems)[\w.]*) import ([\w, ]*)"
+    paths = []
+    for source, names in re.findall(pattern, module.read_text("utf-8"), re.MULTILINE):
+        path = _PHYSICS.parent.joinpath(*source.split("."))
+        paths += [path.with_suffix(".py"), *(path / f"{n.strip()}.py" for n in names.split(","))]
+    return [path for path in paths if path.is_file()]

@@ -6,7 +6,7 @@ from itertools import count
 
 from distplan.runtime.epoch import Answer, Order, Report
 from distplan.runtime.executor import Executor, Job
-from distplan.runtime.on_ray.overrides import uninterrupted
+from distplan.runtime.overrides import uninterrupted
 from distplan.runtime.trial import Trial
 
 TURN_S = 0.08
@@ -43,9 +43,12 @@ def drive(trials: Iterable[Trial], executor: Executor) -> Generator[Trial, None,
                 continue
             with uninterrupted():  # Ctrl-C must find the trial between two epochs
                 flight.trial.complete_epoch(flight.answers, executor.cpus)
-            if flight.trial.finished:
+            if flight.trial.finished or flight.trial.search is not flight.search:
                 flights.pop(serial).forget_islands()
-            else:
+            if not flight.trial.finished:
+                if serial not in flights:  # the next stage
+                    flight = _Flight(flight.trial, executor)
+                    flights[flight.serial] = flight
                 flight.submit_epoch(is_alone=len(flights) == 1)
             yield flight.trial
     finally:
@@ -54,11 +57,12 @@ def drive(trials: Iterable[Trial], executor: Executor) -> Generator[Trial, None,
 
 
 class _Flight:
-    """A trial under way, with the answers to its current epoch."""
+    """A trial's search under way, with the answers to its current epoch."""
 
     def __init__(self, trial: Trial, executor: Executor) -> None:
         self.serial = next(_serial_numbers)
         self.trial = trial
+        self.search = trial.search
         self.jobs = 0
         self.answers: dict[int, Answer] = {}
         self._executor = executor
@@ -66,11 +70,11 @@ class _Flight:
         self._paused: dict[int, Report] = {}
 
     def submit_epoch(self, is_alone: bool) -> None:
-        orders = self.trial.orders(self._executor.cpus)
+        orders = self.search.orders(self._executor.cpus)
         self.jobs, self.answers = len(orders), {}
         # With nothing else to do, the CPUs would idle while an epoch's slowest islands end.
         takes_turns = (
-            self.trial.spec.migrates and is_alone and 1 < self._executor.cpus < len(orders)
+            self.search.spec.migrates and is_alone and 1 < self._executor.cpus < len(orders)
         )
         for order in orders:
             self._submit(replace(order, turn_s=TURN_S) if takes_turns else order)
@@ -98,9 +102,9 @@ class _Flight:
     def _submit(self, order: Order) -> None:
         self._orders[order.island.index] = order
         self._executor.submit(
-            Job((self.serial, order.island.index), self.trial.spec.problem, order)
+            Job((self.serial, order.island.index), self.search.spec.problem, order)
         )
 
     def forget_islands(self) -> None:
-        for island in range(self.trial.spec.islands):
+        for island in range(self.search.spec.islands):
             self._executor.forget((self.serial, island))

@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from distplan.core.arrays import Bools, Genomes
+from distplan.core.problem import Collecting
 from distplan.core.result import Improvement
 from distplan.core.scores import Bar, Population, Scores
 from distplan.runtime.scoring import Scorer
@@ -36,6 +37,7 @@ class Tally:
     seconds: float = 0.0
     best: Population | None = None
     lower_bound: float | None = None
+    collected: Population | None = None
 
 
 class Evaluator:
@@ -51,6 +53,7 @@ class Evaluator:
         allowance_s: float,
     ) -> None:
         self.improvements: list[Improvement] = []
+        self.collector: Collecting | None = None
         self._score = score
         self._no_scores = Scores(np.empty((0, objective_count)), np.empty(0))
         self._island = island
@@ -68,7 +71,7 @@ class Evaluator:
         if len(genomes) == 0:
             return self._no_scores
         self.check_limits()
-        room = self._budget - self._tally.evaluations
+        room = self.evaluations_left
         if len(genomes) > room:
             fitting = slice(int(room))
             self._evaluate(genomes[fitting], None if bar is None else bar[fitting])
@@ -93,6 +96,10 @@ class Evaluator:
             max(self._allowance_s - self.elapsed_s, 0.0) if self._allowance_s < math.inf else None
         )
 
+    @property
+    def evaluations_left(self) -> float:
+        return self._budget - self._tally.evaluations
+
     def check_limits(self) -> None:
         if self._tally.evaluations >= self._budget:
             raise LimitReached(Stop.BUDGET)
@@ -104,6 +111,9 @@ class Evaluator:
         if len(scores) != len(genomes):
             raise ValueError(f"the problem gave {len(scores)} scores for {len(genomes)} genomes")
         scores = without_nan(scores)
+        if self.collector:
+            scored, kept = Population(genomes, scores), self._tally.collected
+            self._tally.collected = self.collector.collect(kept or scored[:0], scored)
         if bar is not None:
             scores = made_infinite(scores, bar.is_missed_by(scores))
         self._keep_best(genomes, scores)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distplan.core.algorithm import Algorithm, Progress
-from distplan.core.problem import Problem
+from distplan.core.problem import Collecting, Problem
 from distplan.runtime.epoch import Order, Report, Snapshot
 from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
 from distplan.runtime.scoring import Scorer
@@ -26,7 +26,9 @@ class Island:
         self._objective_count = len(problem.objectives)
         self._algorithm: Algorithm[Any] = spec.algorithm.factory(problem, spec.algorithm.parameters)
         # The stream that SeedSequence(seed).spawn(islands) has at this index.
-        self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=[spec.index]))
+        key = [spec.index, spec.stage] if spec.stage else [spec.index]
+        self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=key))
+        self._collector = problem if isinstance(problem, Collecting) else None
         self._state: Any = None
         self._tally = Tally()
         if snapshot is not None:
@@ -38,6 +40,7 @@ class Island:
         evaluate = Evaluator(
             score, self._objective_count, spec.index, tally, spec.budget, order.allowance_s
         )
+        evaluate.collector = self._collector
         begun_at = tally.evaluations if order.begun_at is None else order.begun_at
         try:
             stop = self._search(order, begun_at, evaluate)

@@ -1,10 +1,12 @@
 """All that decides a trial's result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import Faults
-from distplan.core.problem import Problem
+from distplan.core.problem import Problem, TradingOff
 from distplan.core.settings import Settings
+from distplan.core.stages import Script, Stage, Staged
 from distplan.runtime.migration import Migration
 
 
@@ -28,10 +30,13 @@ class IslandSpec:
     stops_when_stalled: bool
     epoch_evaluations: int | None
     """None for an island that exchanges nothing, and so may pause after any step."""
+    stage: int = 0
 
 
 @dataclass(frozen=True)
 class TrialSpec:
+    """Also describes each single search of a trial."""
+
     problem: Problem
     algorithms: tuple[AlgorithmSpec, ...]
     """Cycled over the islands."""
@@ -43,6 +48,8 @@ class TrialSpec:
     migration: Migration = field(default_factory=Migration)
     certify_s: float | None = None
     """If set, the problem's exact model runs afterwards: for so long, or up to the time limit."""
+    stage: int = 0
+    """Each stage of a trial has random streams of its own."""
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -56,6 +63,11 @@ class TrialSpec:
             faults.append(
                 f"budget = {self.budget}: each of the {self.islands} islands needs at least one "
                 "evaluation; raise the budget or use fewer islands"
+            )
+        elif self.budget is not None and self.budget < self._fewest_evaluations:
+            faults.append(
+                f"budget = {self.budget}: this problem takes several searches, which need "
+                f"{self._fewest_evaluations} evaluations at the very least; raise the budget"
             )
         if self.time_limit_s is not None and not self.time_limit_s > 0:
             faults.append(f"time limit = {self.time_limit_s}: it should be more than 0 seconds")
@@ -71,6 +83,51 @@ class TrialSpec:
         """Half of the time limit is kept back for certifying."""
         return self.time_limit_s and self.time_limit_s / (1 if self.certify_s is None else 2)
 
+    @property
+    def trades_off(self) -> bool:
+        wanted = any(getattr(spec.factory, "trades_off", False) for spec in self.algorithms)
+        return wanted and isinstance(self.problem, TradingOff)
+
+    @property
+    def _staged(self) -> Staged | None:
+        return self.problem if isinstance(self.problem, Staged) and not self.trades_off else None
+
+    @property
+    def _fewest_evaluations(self) -> int:
+        return self.islands * (self._staged.stage_count if self._staged else 1)
+
+    def script(self) -> Script | None:
+        return self._staged.stages() if self._staged else None
+
+    def only_stage(self) -> Stage:
+        """Of a trial with no script."""
+        if self.trades_off and isinstance(self.problem, TradingOff):
+            return Stage(self.problem.trade_off(), 1.0)
+        return Stage(self.problem, 1.0, is_main=True)
+
+    def searched_problem(self) -> Problem:
+        """What the user's algorithms get, or one like it."""
+        return self._staged.rehearsal() if self._staged else self.only_stage().problem
+
+    def of_stage(self, stage: Stage, number: int) -> "TrialSpec":
+        algorithms, islands, budget = self.algorithms, self.islands, self.budget
+        if stage.algorithm:
+            factory = ALGORITHMS[stage.algorithm]
+            own = (spec for spec in algorithms if spec.factory is factory)
+            algorithms = (next(own, AlgorithmSpec(stage.algorithm, factory, factory.Parameters())),)
+            islands = 1 if getattr(factory, "is_solitary", False) else islands
+        if budget is not None:
+            budget = self.islands + int(stage.share * (budget - self._fewest_evaluations))
+        return replace(
+            self,
+            problem=stage.problem,
+            algorithms=algorithms,
+            islands=islands,
+            budget=budget,
+            time_limit_s=self.time_limit_s and self.time_limit_s * stage.share,
+            stage=number,
+        )
+
     def island(self, index: int) -> IslandSpec:
         return IslandSpec(
             index=index,
@@ -80,6 +137,7 @@ class TrialSpec:
             stops_when_stalled=self.budget is None
             and (self.time_limit_s is None or self.certify_s is not None),
             epoch_evaluations=self.migration.epoch_evaluations if self.migrates else None,
+            stage=self.stage,
         )
 
     def _budget_of(self, index: int) -> int | None:

@@ -1,23 +1,31 @@
-"""A trial as the driver sees it: it hands out an epoch's orders and takes in the answers."""
+"""A trial: one search, or the several that a staged problem asks for, one after another."""
 
-import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from distplan.core.errors import DistplanError
+from distplan.core.front import Front
+from distplan.core.problem import Bounded, Problem
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
-from distplan.runtime.epoch import Answer, Failure, Order, Report
+from distplan.core.stages import Decision, Stage
+from distplan.runtime.epoch import Answer, Failure
 from distplan.runtime.evaluator import Stop
-from distplan.runtime.migration import Transfer, choose_emigrants, sources_of
+from distplan.runtime.migration import Transfer
+from distplan.runtime.search import Search, Standing
 from distplan.runtime.spec import TrialSpec
 
 
 @dataclass(frozen=True)
 class Outcome:
+    problem: Problem
+    """The one to describe and audit `best`."""
     best: Population
-    """One row: the best plan ever scored on any island. The lowest island wins a tie."""
+    """One row: the best plan ever scored on any island, or the one that the stages decided on."""
     population: Population
-    """The islands' last populations, joined."""
+    """The islands' last populations, joined, with the scores that they were searched by."""
+    front: Front | None
+    algorithm: str
     evaluations: int
     seconds: float
     stopped_by: str
@@ -28,141 +36,141 @@ class Outcome:
     lower_bound: float | None
 
 
-@dataclass
-class Standing:
-    """Where a trial stands between two epochs: all that it takes to continue."""
-
-    epochs: int = 0
-    seconds: float = 0.0
-    """Time spent searching: waiting for Ray to start or for other trials does not count."""
-    reports: dict[int, Report] = field(default_factory=dict)
-    """Each island's latest."""
-    arrivals: dict[int, Population] = field(default_factory=dict)
-    history: list[Improvement] = field(default_factory=list)
-    migrations: list[Transfer] = field(default_factory=list)
-
-
 class Trial:
     """Changes only when a whole epoch is in, so it is always in a state to continue from."""
 
-    def __init__(self, spec: TrialSpec, standing: Standing | None = None) -> None:
+    def __init__(self, spec: TrialSpec, standings: Iterable[Standing] = ()) -> None:
         self.spec = spec
-        self.standing = standing or Standing()
-        self.error: str | None = None
-        self.traceback: str | None = None
+        self.failure: Failure | None = None
+        self._script = spec.script()
+        self._decision: Decision | None = None
+        self._stages = [next(self._script) if self._script else spec.only_stage()]
+        self.searches = [Search(spec.of_stage(self._stages[0], 0))]
+        for standing in standings:
+            self.search.standing = standing
+            self._advance()
+
+    @property
+    def search(self) -> Search:
+        """The one under way, or else the last."""
+        return self.searches[-1]
+
+    @property
+    def error(self) -> str | None:
+        return self.failure and self.failure.error
+
+    @property
+    def traceback(self) -> str | None:
+        return self.failure and self.failure.traceback
 
     @property
     def epochs(self) -> int:
-        return self.standing.epochs
+        return sum(search.standing.epochs for search in self.searches)
 
     @property
     def seconds(self) -> float:
-        return self.standing.seconds
-
-    @property
-    def finished(self) -> bool:
-        stops = [report.stop for report in self.standing.reports.values()]
-        return self.error is not None or (bool(stops) and all(stops))
+        return sum(search.standing.seconds for search in self.searches)
 
     @property
     def evaluations(self) -> int:
-        return sum(report.snapshot.tally.evaluations for report in self.standing.reports.values())
+        return sum(search.evaluations for search in self.searches)
 
     @property
-    def best(self) -> Population | None:
-        bests = [report.best for report in self.standing.reports.values()]
-        return Population.join(*bests).best() if bests else None
+    def finished(self) -> bool:
+        return self.failure is not None or self.search.finished
 
-    def outcome(self) -> Outcome:
-        """The result so far. Raises if the trial failed or has yet to complete an epoch."""
-        best = self.best
-        if self.error is not None or best is None:
-            raise DistplanError(f"the search has no result: {self.error or 'it has not begun'}")
-        bounds = (report.snapshot.tally.lower_bound for report in self.standing.reports.values())
-        return Outcome(
-            best=best,
-            population=Population.join(
-                *(report.population for report in self.standing.reports.values())
-            ),
-            evaluations=self.evaluations,
-            seconds=self.seconds,
-            stopped_by=self._stopped_by(),
-            history=sorted(
-                self.standing.history, key=lambda found: (found.island, found.evaluations)
-            ),
-            migrations=list(self.standing.migrations),
-            lower_bound=max((bound for bound in bounds if bound is not None), default=None),
-        )
-
-    def orders(self, cpus: int) -> list[Order]:
-        """The next epoch, for each island that has something to do."""
-        due = [index for index in range(self.spec.islands) if self._is_due(index)]
-        # Islands that take turns on a CPU share the time that is left.
-        left_s = (self.spec.search_limit_s or math.inf) - self.seconds
-        allowance_s = left_s / math.ceil(len(due) / cpus)
-        return [
-            Order(
-                island=self.spec.island(index),
-                snapshot=self.standing.reports[index].snapshot if self.standing.reports else None,
-                migrants=self.standing.arrivals.get(index),
-                allowance_s=allowance_s,
-            )
-            for index in due
-        ]
+    @property
+    def has_plan(self) -> bool:
+        """Stages have none before they are all done."""
+        is_far_enough = self._decision is not None if self._script else self.epochs > 0
+        return self.failure is None and is_far_enough
 
     def complete_epoch(self, answers: dict[int, Answer], cpus: int) -> None:
         """Take in the answer to each order, by island. The order of arrival plays no part."""
-        reports: dict[int, Report] = {}
+        reports = {}
         for index, answer in sorted(answers.items()):
             if isinstance(answer, Failure):
-                self.error, self.traceback = answer.error, answer.traceback
+                self.failure = answer
                 return
             reports[index] = answer
-        for report in reports.values():
-            self.standing.history += report.improvements
-        self.standing.reports |= reports
-        seconds = [report.seconds for report in reports.values()]
-        self.standing.seconds += max(*seconds, sum(seconds) / cpus)
-        self.standing.epochs += 1
-        self.standing.arrivals = (
-            self._exchange() if self.spec.migrates and not self.finished else {}
+        self.search.complete_epoch(reports, cpus)
+        self._advance()
+
+    def outcome(self) -> Outcome:
+        if not self.has_plan:
+            raise DistplanError(f"the search has no result: {self.error or 'it has only begun'}")
+        found, searched = self.search.found(), self.search.spec.problem
+        problem, best, front = self.spec.problem, found.best, None
+        if self._decision:
+            problem, genomes = self._decision.problem, self._decision.genome[None]
+            best = Population(genomes, problem.evaluate(genomes))
+        elif searched is not problem:
+            best = Population(best.genomes, problem.evaluate(best.genomes))
+        if len(searched.objectives) > 1:
+            front = Front.among(searched.objectives, Population.join(found.best, found.population))
+        bounds = [search.lower_bound for search in self._main_searches()]
+        bounds += [problem.lower_bound()] if isinstance(problem, Bounded) else []
+        chosen = [s for s, stage in self._with_stages() if not stage.algorithm] or self.searches
+        return Outcome(
+            problem=problem,
+            best=best,
+            population=found.population,
+            front=front,
+            algorithm=",".join(algorithm.name for algorithm in chosen[0].spec.algorithms),
+            evaluations=self.evaluations,
+            seconds=self.seconds,
+            stopped_by=self._stopped_by(),
+            history=self._history(best),
+            migrations=self._migrations(),
+            lower_bound=max((bound for bound in bounds if bound is not None), default=None),
         )
 
-    def _is_due(self, index: int) -> bool:
-        return (
-            not self.standing.reports
-            or self.standing.reports[index].stop is None
-            or index in self.standing.arrivals
+    def _advance(self) -> None:
+        if not (self._script and self.search.finished):
+            return
+        try:
+            stage = self._script.send(self.search.found())
+            self.searches.append(Search(self.spec.of_stage(stage, len(self.searches))))
+            self._stages.append(stage)
+        except StopIteration as end:
+            self._decision = end.value
+        except Exception as error:
+            self.failure = Failure.of(error)
+
+    def _with_stages(self) -> Iterable[tuple[Search, Stage]]:
+        return zip(self.searches, self._stages, strict=True)
+
+    def _main_searches(self) -> list[Search]:
+        return [search for search, stage in self._with_stages() if stage.is_main]
+
+    def _history(self, best: Population) -> list[Improvement]:
+        """Of the main stage, after an even share of the work before it; else the end alone."""
+        islands, evaluations, seconds = self.spec.islands, 0, 0.0
+        for search, stage in self._with_stages():
+            if stage.is_main:
+                steps = sorted(search.standing.history, key=lambda s: (s.island, s.evaluations))
+                return [step.later_by(evaluations // islands, seconds) for step in steps]
+            evaluations += search.evaluations
+            seconds += search.standing.seconds
+        end = Improvement(
+            island=0,
+            evaluations=evaluations // islands,
+            seconds=seconds,
+            objective=float(best.scores.objective[0]),
+            feasible=bool(best.scores.violation[0] == 0),
         )
+        return [end]
 
-    def _exchange(self) -> dict[int, Population]:
-        migration = self.spec.migration
-        emigrants = [
-            choose_emigrants(report.population, migration.migrants)
-            for report in self.standing.reports.values()
-        ]
-        arrivals = {}
-        for target, report in self.standing.reports.items():
-            if report.stop in (Stop.BUDGET, Stop.TIME_LIMIT):
-                continue
-            sources = sources_of(target, migration.topology, self.spec.islands)
-            for source in sources:
-                self._record(source, target, emigrants[source])
-            migrants = Population.join(*(emigrants[source] for source in sources))
-            if len(migrants):
-                arrivals[target] = migrants
-        return arrivals
-
-    def _record(self, source: int, target: int, migrants: Population) -> None:
-        scores = migrants.scores
-        self.standing.migrations += [
-            Transfer(self.epochs, source, target, float(objective), bool(violation == 0))
-            for objective, violation in zip(scores.objective, scores.violation, strict=True)
-        ]
+    def _migrations(self) -> list[Transfer]:
+        transfers, epochs = [], 0
+        for search in self.searches:
+            transfers += [replace(t, epoch=t.epoch + epochs) for t in search.standing.migrations]
+            epochs += search.standing.epochs
+        return transfers
 
     def _stopped_by(self) -> str:
         if not self.finished:
             return "interruption"
-        stops = {report.stop for report in self.standing.reports.values()}
+        stops = {r.stop for search in self.searches for r in search.standing.reports.values()}
         limits = [limit for limit in (Stop.TIME_LIMIT, Stop.BUDGET) if limit in stops]
         return (limits[0] if limits else Stop.CONVERGENCE).value

@@ -13,7 +13,8 @@ PROOF_TOLERANCE = 1e-6
 
 def final_outcome(trial: Trial) -> Outcome:
     """The trial's outcome, certified if asked for. A better plan of the model's is kept."""
-    outcome, problem, time_limit_s = trial.outcome(), trial.spec.problem, trial.spec.certify_s
+    outcome, time_limit_s = trial.outcome(), trial.spec.certify_s
+    problem = outcome.problem
     if time_limit_s is not None and trial.finished and isinstance(problem, Exact):
         started, best = perf_counter(), outcome.best
         start = best.genomes[0] if best.scores.violation[0] == 0 else None

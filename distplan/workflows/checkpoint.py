@@ -7,14 +7,16 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import InputError
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
+from distplan.core.stages import HELPERS
 from distplan.io.files import write_atomically
 from distplan.runtime import Transfer, Trial, TrialSpec
 from distplan.runtime.epoch import Report, Snapshot
 from distplan.runtime.evaluator import Stop, Tally
-from distplan.runtime.trial import Standing
+from distplan.runtime.search import Standing
 from distplan.workflows.plain import dataclasses_in, from_plain, to_plain
 from distplan.workflows.request import Request, Setup, search_digest
 from distplan.workflows.result_files import refuse_newer_format
@@ -59,7 +61,7 @@ class Checkpoint:
                 "or give --out a new folder"
             )
         try:
-            return Trial(self._spec, self._standing(stored))
+            return Trial(self._spec, map(self._standing, [*stored.get("earlier", []), stored]))
         except (KeyError, TypeError, ValueError) as error:
             raise _damaged(self._path) from error
 
@@ -72,24 +74,29 @@ class Checkpoint:
             return
         started = perf_counter()
         try:
-            content = self._header | _plain_standing(trial.standing)
+            *earlier, last = (_plain_standing(search.standing) for search in trial.searches)
         except TypeError as error:
             self._is_storable = False
             log.warning("No checkpoints are written: in the algorithm's state, %s.", error)
             return
-        write_atomically(self._path, json.dumps(content))
+        write_atomically(self._path, json.dumps(self._header | last | {"earlier": earlier}))
         self._due = perf_counter() + max(INTERVAL_S, (perf_counter() - started) / SHARE_OF_TIME)
 
     def discard(self) -> None:
         self._path.unlink(missing_ok=True)
 
     def _standing(self, stored: dict[str, Any]) -> Standing:
-        states = (getattr(spec.factory, "State", None) for spec in self._spec.algorithms)
-        classes = dataclasses_in(Population, *states)
+        factories = [spec.factory for spec in self._spec.algorithms]
+        factories += [ALGORITHMS[name] for name in HELPERS]
+        classes = dataclasses_in(Population, *(getattr(f, "State", None) for f in factories[::-1]))
         reports = {}
         for index, island in enumerate(from_plain(stored["islands"], classes)):
             tally = Tally(
-                island["evaluations"], island["seconds"], island["best"], island["lower_bound"]
+                island["evaluations"],
+                island["seconds"],
+                island["best"],
+                island["lower_bound"],
+                island.get("collected"),
             )
             snapshot = Snapshot(island["state"], island["rng"], tally)
             stop = island["stop"] and Stop(island["stop"])
@@ -112,6 +119,7 @@ def _plain_standing(standing: Standing) -> dict[str, Any]:
             "evaluations": report.snapshot.tally.evaluations,
             "seconds": report.snapshot.tally.seconds,
             "lower_bound": report.snapshot.tally.lower_bound,
+            "collected": report.snapshot.tally.collected,
             "best": report.best,
             "population": report.population,
             "stop": report.stop and report.stop.value,

@@ -1,14 +1,18 @@
 """From a search's outcome to a result: described, audited, and with all that decided it."""
 
+import json
 import platform
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
+from distplan.core.arrays import Genome
+from distplan.core.front import best_compromise, hypervolume
 from distplan.core.plan import Audit, Plan
-from distplan.core.problem import Auditing, Describing, Measuring
-from distplan.core.result import Result
+from distplan.core.problem import Auditing, Describing, Measuring, Problem
+from distplan.core.result import Result, TradeOff
 from distplan.core.scores import Population
 from distplan.runtime import Outcome, TrialSpec
 from distplan.workflows.request import Setup, search_settings
@@ -18,9 +22,9 @@ _PACKAGES = ("distplan", "numpy", "scipy", "numba", "pandapower", "ray")
 
 def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
     return _result(
-        setup,
+        replace(setup, problem=outcome.problem),
         outcome.best,
-        algorithm=",".join(algorithm.name for algorithm in spec.algorithms),
+        algorithm=outcome.algorithm,
         seed=spec.seed,
         islands=spec.islands,
         evaluations=outcome.evaluations,
@@ -29,7 +33,27 @@ def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
         search=search_settings(spec),
         history=outcome.history,
         lower_bound=outcome.lower_bound,
+        front=trade_off(outcome),
     )
+
+
+def trade_off(outcome: Outcome) -> TradeOff | None:
+    if not (outcome.front and len(plans := outcome.front.plans)):
+        return None
+    points = plans.scores.objectives
+    return TradeOff(
+        names=[objective.name for objective in outcome.front.objectives],
+        units=[objective.unit for objective in outcome.front.objectives],
+        points=points.tolist(),
+        plans=[plan_json(outcome.problem, genome) for genome in plans.genomes],
+        hypervolume=hypervolume(points, points),
+        compromise=best_compromise(points),
+    )
+
+
+def plan_json(problem: Problem, genome: Genome) -> str:
+    actions = problem.actions(genome)
+    return json.dumps([dict(zip(actions.columns, row, strict=True)) for row in actions.rows])
 
 
 def judge(setup: Setup, plan: Population) -> Result:
@@ -38,13 +62,13 @@ def judge(setup: Setup, plan: Population) -> Result:
     return _result(setup, plan, evaluations=1, seconds=0.0, history=[], **unsearched)
 
 
-def audit_plan(setup: Setup, plan: Population) -> Audit | None:
-    return setup.problem.audit(plan.genomes[0]) if isinstance(setup.problem, Auditing) else None
+def audit_plan(problem: Problem, plan: Population) -> Audit | None:
+    return problem.audit(plan.genomes[0]) if isinstance(problem, Auditing) else None
 
 
-def plan_metrics(setup: Setup, plan: Population) -> dict[str, float]:
+def plan_metrics(problem: Problem, plan: Population) -> dict[str, float]:
     """Only the finite ones, since JSON holds no others."""
-    metrics = setup.problem.metrics(plan.genomes[0]) if isinstance(setup.problem, Measuring) else {}
+    metrics = problem.metrics(plan.genomes[0]) if isinstance(problem, Measuring) else {}
     return {name: float(value) for name, value in metrics.items() if isfinite(value)}
 
 
@@ -65,7 +89,7 @@ def _result(setup: Setup, best: Population, **search: Any) -> Result:
         else Plan(actions=problem.actions(genome))
     )
     notes = list(dict.fromkeys(setup.case.notes))
-    audit = audit_plan(setup, best)
+    audit = audit_plan(problem, best)
     return Result(
         case=setup.case.name,
         problem=setup.name,
@@ -78,7 +102,7 @@ def _result(setup: Setup, best: Population, **search: Any) -> Result:
         audit=audit,
         violation=float(best.scores.violation[0]),
         costs=plan.costs,
-        metrics=plan_metrics(setup, best),
+        metrics=plan_metrics(problem, best),
         settings=setup.settings.model_dump(mode="json"),
         versions=package_versions(),
         plan=plan,

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import Faults, InputError, unknown
-from distplan.core.problem import Compiling, Exact, Problem
+from distplan.core.problem import Bounded, Compiling, Exact, Problem
 from distplan.core.settings import Settings
 from distplan.io.cases import MANIFEST, Case, open_case
 from distplan.problems import PROBLEMS, default_problem
@@ -114,7 +114,7 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
             by_owner[owner][parameter] = value
     if len(names) > request.islands:
         faults.append(f"{len(names)} algorithms need as many islands; there are {request.islands}")
-    if request.certify and not isinstance(setup.problem, Exact):
+    if request.certify and not isinstance(setup.problem, Exact | Bounded):
         faults.append(f"--certify needs an exact model, and problem '{setup.name}' has none")
     specs: dict[str, AlgorithmSpec] = {}
     for name in dict.fromkeys(
@@ -128,14 +128,12 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
             specs[name] = _algorithm(
                 name, by_owner[name], request.population if name in names else None, origin
             )
-            if name in names:
-                _check_pairing(specs[name], setup)
     with faults.collecting():
         migration = Migration.parse(by_owner[MIGRATION], f"{origin} {MIGRATION}")
     faults.raise_if_any()
     algorithms = tuple(specs[name] for name in names)
     is_solitary = all(getattr(spec.factory, "is_solitary", False) for spec in algorithms)
-    return TrialSpec(
+    spec = TrialSpec(
         setup.problem,
         algorithms,
         request.seed,
@@ -147,6 +145,8 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
         if request.certify
         else None,
     )
+    _check_pairings(spec, setup.name)
+    return spec
 
 
 def search_settings(spec: TrialSpec) -> dict[str, Any]:
@@ -201,12 +201,20 @@ def _algorithm(
     return AlgorithmSpec(name, factory, parameters.parse(values, f"{origin} {name}"))
 
 
-def _check_pairing(spec: AlgorithmSpec, setup: Setup) -> None:
-    for ability in getattr(spec.factory, "needs", ()):
-        if not isinstance(setup.problem, ability):
-            wanted = (inspect.getdoc(ability) or ability.__name__).partition("\n")[0]
-            raise InputError(
-                f"algorithm '{spec.name}' cannot search problem '{setup.name}'. It needs one that "
-                f"{wanted[0].lower()}{wanted[1:]} Choose another, such as auto."
+def _check_pairings(spec: TrialSpec, problem_name: str) -> None:
+    problem, faults = spec.searched_problem(), Faults()
+    for algorithm in spec.algorithms:
+        refusal = f"algorithm '{algorithm.name}' cannot search problem '{problem_name}'"
+        lacking = [a for a in getattr(algorithm.factory, "needs", ()) if not isinstance(problem, a)]
+        if lacking:
+            wanted = (inspect.getdoc(lacking[0]) or lacking[0].__name__).partition("\n")[0]
+            faults.append(
+                f"{refusal}. It needs one that {wanted[0].lower()}{wanted[1:]} "
+                "Choose another, such as auto."
             )
-    spec.factory(setup.problem, spec.parameters)  # it may have objections of its own
+        elif spec.trades_off and not getattr(algorithm.factory, "trades_off", False):
+            faults.append(f"{refusal} beside one that seeks a front; run them apart")
+        else:
+            with faults.collecting():
+                algorithm.factory(problem, algorithm.parameters)  # it may object itself
+    faults.raise_if_any()

@@ -10,17 +10,21 @@ from pydantic import ValidationError
 from distplan.core.errors import InputError
 from distplan.core.result import RESULT_FORMAT_VERSION, Result
 from distplan.io.files import csv_text, read_bytes, write_atomically
+from distplan.workflows.front_files import write_front
 
 RESULT_FILE = "result.json"
 DETAILS_FILE = "details.json"
 PLAN_FILE = "plan.csv"
-_DETAILS = {"plan", "history"}
+FRONT_FILE = "front.parquet"
+_DETAILS = {"plan", "history", "front"}
 
 
 def write_result(folder: Path, result: Result, exports: dict[str, str]) -> None:
     """`result.json` comes last: where it stands, the rest is complete."""
     for name, text in {PLAN_FILE: csv_text(result.plan.actions), **exports}.items():
         write_atomically(folder / name, text)
+    if result.front:
+        write_front(folder / FRONT_FILE, result.front)
     details = result.model_dump(include=_DETAILS | {"format_version"})
     write_atomically(folder / DETAILS_FILE, _json(details, indent=None))
     write_atomically(folder / RESULT_FILE, _json(result.model_dump(exclude=_DETAILS), indent=2))

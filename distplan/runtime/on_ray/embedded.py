@@ -17,7 +17,7 @@ from ray._private import ray_constants, utils
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
-from distplan.runtime.on_ray.overrides import attribute, environment, uninterrupted
+from distplan.runtime.overrides import attribute, environment, uninterrupted
 
 THREAD_LIMITS = (
     "NUMBA_NUM_THREADS",

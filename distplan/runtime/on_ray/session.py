@@ -13,8 +13,8 @@ from ray.exceptions import AuthenticationError
 from distplan.core.errors import DistplanError, InputError
 from distplan.runtime.on_ray.embedded import embedded_ray, loopback_only
 from distplan.runtime.on_ray.jobs import LOOPBACK_HOSTS
-from distplan.runtime.on_ray.overrides import exit_on_sigterm, sigterm_handler_kept
 from distplan.runtime.on_ray.shipping import modules_beside_script
+from distplan.runtime.overrides import exit_on_sigterm, sigterm_handler_kept
 
 CONNECT_TIMEOUT_S = 5.0
 

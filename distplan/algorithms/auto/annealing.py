@@ -1,16 +1,17 @@
-"""The default search: rounds of annealing over the problem's own moves, each ended by a descent.
+"""Rounds of annealing over the problem's own moves, each ended by a descent.
 
 While it anneals, the problem repairs every neighbour, so that a change of structure is judged
 with its details fitted. The walk may cross infeasible ground, at a price that rises for as long
-as it stays there. The descent then trims what the repair, a heuristic, left too rich.
+as it stays there. The descent then trims what the repair, a heuristic, left too rich, and
+where genes are real a gradient step finishes the plan.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import Field
 
+from distplan.algorithms.auto.parameters import AutoParameters, is_trifling
 from distplan.algorithms.shared.local import (
     bar_of,
     better_of,
@@ -18,11 +19,10 @@ from distplan.algorithms.shared.local import (
     neighbourhood_of,
     plan_by_hand,
 )
-from distplan.core.algorithm import Evaluate, Progress
+from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats, Genomes
-from distplan.core.problem import Problem, Repairing, RulesOfThumb
+from distplan.core.problem import Polishing, Problem, Repairing, RulesOfThumb
 from distplan.core.scores import Bar, Population
-from distplan.core.settings import Settings
 
 # Temperatures are shares of a typical uphill move's cost. Rounds take turns: one explores
 # afresh from the first plan, the next reworks the best plan of any island.
@@ -31,19 +31,9 @@ REWORKING_HEAT = 0.5
 FINAL_HEAT = 0.05
 PRICE_STEP = 1.15
 PRICE_RANGE = (1e-2, 1e9)
-TRIFLE = 1e-4  # a smaller relative gain is kept, but does not prolong the search
 TERRAIN_SAMPLE = 64
 ANNEALING_TRIES_PER_MOVE = 16
 DESCENT_TRIES_PER_MOVE = 6
-
-
-class AutoParameters(Settings):
-    population: int = Field(8, ge=1, le=1_000_000)
-    """Neighbours tried at a time."""
-    patience: int = Field(4, ge=1)
-    """Stop after so many rounds that found nothing better."""
-    effort: float = Field(1.0, gt=0, le=1e6)
-    """Scales the length of a round."""
 
 
 @dataclass(frozen=True)
@@ -69,14 +59,16 @@ class Round:
     def explores(self) -> bool:
         return self.number % 2 == 0
 
+    def offered(self, plans: Population) -> "Round":
+        """A migrant waits for the next round, so that islands do not all walk the same way."""
+        best = better_of(self.best, plans)
+        if best is self.best:
+            return self
+        idle_rounds = self.idle_rounds if is_trifling(self.best, best) else 0
+        return replace(self, best=best, idle_rounds=idle_rounds)
 
-class Auto:
-    """Annealing with repair, descent and restarts. Needs no tuning, and stops by itself."""
 
-    Parameters = AutoParameters
-    State = Round
-    needs = ()
-
+class Annealing:
     def __init__(self, problem: Problem, parameters: AutoParameters) -> None:
         self.problem, self.parameters = problem, parameters
         self.moves = neighbourhood_of(problem)
@@ -94,32 +86,14 @@ class Auto:
         plan = better_of(plan, Population(genomes, evaluate(genomes)))
         around = self._terrain(plan, rng, evaluate)
         state = self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
-        return state if by_hand is None else self.accept(state, by_hand)
+        return self._polished(state if by_hand is None else state.offered(by_hand), evaluate)
 
     def step(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         if state.tries < self.annealing_tries:
             return self._anneal(state, rng, evaluate)
         if state.failed_descents < self.descent_tries:
             return self._descend(state, rng, evaluate)
-        return self._next_round(state, rng, evaluate)
-
-    def accept(self, state: Round, migrants: Population) -> Round:
-        """A migrant waits for the next round, so that islands do not all walk the same way."""
-        best = better_of(state.best, migrants)
-        if best is state.best:
-            return state
-        old, new = state.best.scores, best.scores
-        trifling = np.allclose(
-            [new.objective, new.violation], [old.objective, old.violation], TRIFLE, 0
-        )
-        return replace(state, best=best, idle_rounds=state.idle_rounds if trifling else 0)
-
-    def population(self, state: Round) -> Population:
-        return state.best
-
-    def progress(self, state: Round) -> Progress:
-        stalled = state.idle_rounds > self.parameters.patience
-        return Progress.STALLED if stalled else Progress.SEARCHING
+        return self._next_round(self._polished(state, evaluate), rng, evaluate)
 
     def _anneal(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         """Move to the neighbour that wins under noise, or stay.
@@ -149,11 +123,18 @@ class Auto:
         tried = Population(genomes, evaluate(genomes, bar_of(state.record, count)))
         return self._noted(replace(state, failed_descents=state.failed_descents + count), tried)
 
+    def _polished(self, state: Round, evaluate: Evaluate) -> Round:
+        if not isinstance(self.problem, Polishing):
+            return state
+        genome, used = self.problem.polish(state.record.genomes[0], evaluate.evaluations_left - 1)
+        evaluate.charge(used)
+        return state.offered(Population(genome[None], evaluate(genome[None])))
+
     def _noted(self, state: Round, tried: Population) -> Round:
         record = better_of(state.record, tried)
         if record is state.record:
             return state
-        return self.accept(replace(state, record=record, failed_descents=0), record)
+        return replace(state, record=record, failed_descents=0).offered(record)
 
     def _next_round(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         around = self._terrain(state.best, rng, evaluate)
@@ -161,7 +142,7 @@ class Auto:
         start = around.best() if state.explores else state.first
         fresh = Round(state.first, state.best, start, start, *_scales(around))
         fresh = replace(fresh, number=state.number + 1, idle_rounds=state.idle_rounds + 1)
-        return self.accept(fresh, around)
+        return fresh.offered(around)
 
     def _terrain(self, plan: Population, rng: Generator, evaluate: Evaluate) -> Population:
         genomes = self._repaired(self._neighbours(plan, TERRAIN_SAMPLE, rng), rng, evaluate)

@@ -1,0 +1,24 @@
+"""What a user can set of `auto`, and when it counts a round as idle."""
+
+import numpy as np
+from pydantic import Field
+
+from distplan.core.scores import Population
+from distplan.core.settings import Settings
+
+TRIFLE = 1e-4
+
+
+class AutoParameters(Settings):
+    population: int = Field(8, ge=1, le=1_000_000)
+    """Neighbours tried at a time."""
+    patience: int = Field(4, ge=1)
+    """Stop after so many rounds that found nothing better."""
+    effort: float = Field(1.0, gt=0, le=1e6)
+    """Scales the length of a round."""
+
+
+def is_trifling(old: Population, new: Population) -> bool:
+    """Such a gain is kept, but does not prolong the search."""
+    before, after = ([p.scores.objective, p.scores.violation] for p in (old, new))
+    return bool(np.allclose(after, before, TRIFLE, 0))

@@ -1,0 +1,48 @@
+"""The plans that trade several objectives off, and what can be said of them as a whole."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from distplan.core.arrays import Floats
+from distplan.core.problem import Objective
+from distplan.core.scores import Population
+
+REFERENCE_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Front:
+    objectives: tuple[Objective, ...]
+    plans: Population
+    """Feasible, dominated by none, and in the order of the first objective."""
+
+    @classmethod
+    def among(cls, objectives: tuple[Objective, ...], plans: Population) -> Self:
+        import moocore
+
+        plans = plans[plans.scores.violation == 0]
+        if len(plans):
+            plans = plans[moocore.is_nondominated(plans.scores.objectives)]
+        return cls(objectives, plans[plans.scores.order()])
+
+
+def best_compromise(points: Floats) -> int:
+    """The point with the largest sum of fuzzy memberships."""
+    return int(memberships(points).sum(axis=1).argmax())
+
+
+def memberships(points: Floats) -> Floats:
+    """1 at each column's least value and 0 at its greatest; 1 where all are equal."""
+    spans = np.ptp(points, axis=0)
+    return 1 - (points - points.min(axis=0)) / np.where(spans > 0, spans, 1)
+
+
+def hypervolume(points: Floats, among: Floats) -> float:
+    """The share that `points` dominate of the box around `among`, widened a tenth to the bad."""
+    import moocore
+
+    spans = np.ptp(among, axis=0)
+    scaled = (points - among.min(axis=0)) / np.where(spans > 0, spans, 1) / (1 + REFERENCE_MARGIN)
+    return float(moocore.hypervolume(scaled, ref=np.ones(points.shape[1])))
