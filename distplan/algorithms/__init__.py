@@ -7,6 +7,7 @@ ALGORITHMS = Registry(
     {
         "aco": "distplan.algorithms.aco:AntColony",
         "auto": "distplan.algorithms.auto:Auto",
+        "bga": "distplan.algorithms.bga:BalancedGa",
         "cbga": "distplan.algorithms.cbga:ChuBeasley",
         "dcga": "distplan.algorithms.dcga:DecimalGa",
         "ega": "distplan.algorithms.ega:EnhancedGa",
@@ -16,6 +17,7 @@ ALGORITHMS = Registry(
         "miasaki": "distplan.algorithms.miasaki:Miasaki",
         "milp": "distplan.algorithms.milp:Milp",
         "rules": "distplan.algorithms.rules:Rules",
+        "ssga": "distplan.algorithms.ssga:SteadyStateGa",
         "vgs": "distplan.algorithms.vgs:Constructive",
     },
 )

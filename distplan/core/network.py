@@ -1,10 +1,12 @@
 """The one network model: buses and the branches between them, in physical units."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from math import hypot, inf
 from typing import ClassVar, Literal
 
-from distplan.core.arrays import Bools, Complexes, Floats
+import numpy as np
+
+from distplan.core.arrays import Bools, Complexes, Floats, Records
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,21 @@ class Buses:
     @property
     def is_source(self) -> Bools:
         return self.source_pu > 0
+
+    @property
+    def demand_kva(self) -> Complexes:
+        return self.load_kva + self.storage_kva - self.generation_kva
+
+    @property
+    def has_power(self) -> Bools:
+        return (self.load_kva != 0) | (self.generation_kva != 0) | (self.storage_kva != 0)
+
+    def arrays(self) -> dict[str, Records]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("ids", "position")}
+
+    @classmethod
+    def named(cls, ids: list[str], **arrays: Records) -> "Buses":
+        return cls(ids, **arrays, position={name: at for at, name in enumerate(ids)})
 
 
 @dataclass(frozen=True)
@@ -121,6 +138,13 @@ class Branch:
         return replace(self, elements=tuple(turned), closed=False)
 
     @property
+    def line(self) -> Line:
+        """Of a branch that is one line."""
+        (line,) = self.elements
+        assert isinstance(line, Line)
+        return line
+
+    @property
     def is_line(self) -> bool:
         return all(isinstance(element, Line) for element in self.elements)
 
@@ -153,6 +177,20 @@ class Network:
             return False
         return known[len(known) // 4] > 0.3 and known[3 * len(known) // 4] < 1.2
 
+    def on_buses(self, kept: Bools) -> "Network":
+        """The part between those buses."""
+        if kept.all():
+            return self
+        place = (np.cumsum(kept) - 1).tolist()
+        ids = [self.buses.ids[bus] for bus in np.flatnonzero(kept)]
+        buses = Buses.named(ids, **{name: a[kept] for name, a in self.buses.arrays().items()})
+        branches = [
+            replace(b, from_bus=place[b.from_bus], to_bus=place[b.to_bus])
+            for b in self.branches
+            if kept[b.from_bus] and kept[b.to_bus]
+        ]
+        return replace(self, buses=buses, branches=branches, pandapower_json=None)
+
     def label(self, branch: Branch) -> str:
         """'3-4', in the user's own bus ids."""
         if branch.elements:
@@ -162,3 +200,21 @@ class Network:
     def name(self, branch: Branch) -> str:
         """'line 3-4'."""
         return f"{branch.elements[0].kind if branch.elements else 'line'} {self.label(branch)}"
+
+
+def side_by_side(networks: dict[str, Network]) -> Network:
+    """As one, not connected. Each name gains its network's title."""
+    ids: list[str] = []
+    branches = []
+    for title, network in networks.items():
+        for branch in network.branches:
+            elements = tuple(
+                replace(e, **{k: f"{getattr(e, k)} ({title})" for k in ("id", "from_id", "to_id")})  # type: ignore[arg-type]
+                for e in branch.elements
+            )
+            start, end = branch.from_bus + len(ids), branch.to_bus + len(ids)
+            branches.append(replace(branch, from_bus=start, to_bus=end, elements=elements))
+        ids += [f"{name} ({title})" for name in network.buses.ids]
+    parts = [network.buses.arrays() for network in networks.values()]
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return Network(Buses.named(ids, **arrays), branches, network.frequency_hz)

@@ -51,6 +51,8 @@ class Node(Record):
     x: float | None = None
     y: float | None = None
     """Drawn to one scale. Where coordinates are missing, the report lays the network out."""
+    view: int | None = None
+    """The only one in which it shows, if not in all."""
 
 
 class Link(Record):

@@ -163,6 +163,9 @@ class TradingOff(Protocol):
 class Inheriting(Protocol):
     """Has plans that each grow out of an earlier one, and may not undo it."""
 
+    lineages: int
+    """How many earlier plans there are. The last gene says which one a plan grows out of."""
+
     def own_bounds(self, genomes: Genomes) -> tuple[Genomes, Genomes]:
         """The least and the greatest value that each plan's genes may take."""
 

@@ -162,7 +162,8 @@ class _Recorder:
     def _audit(self, problem: Problem, plan: Population) -> Audit | None:
         key = id(problem), plan.genomes.tobytes()
         # Taken out and put back, so that the dict runs from least to most recently used.
-        self._audits[key] = self._audits.pop(key, None) or (problem, audit_plan(problem, plan))
+        is_known = key in self._audits
+        self._audits[key] = self._audits.pop(key) if is_known else (problem, audit_plan(problem, plan))
         if len(self._audits) > REMEMBERED_AUDITS:
             del self._audits[next(iter(self._audits))]
         return self._audits[key][1]

@@ -1,12 +1,14 @@
 """Judging pandapower's solutions against a plan's limits. Imports pandapower: load late."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
 
+from distplan.core.arrays import Floats
 from distplan.core.errors import some
-from distplan.core.network import Network
+from distplan.core.network import Network, side_by_side
 from distplan.core.plan import Audit
 from distplan.io.pandapower_export import PlannedNet, planned_net
 from distplan.io.pandapower_flows import Situation, Solution, solve_situations
@@ -22,6 +24,7 @@ LOSS_FLOOR_KW = 1e-4
 class Examiner:
     def __init__(self, planned: PlannedNet, network: Network) -> None:
         self._net = planned.net
+        self._is_users = network.pandapower_json is not None
         names = list(network.buses.position)
         self._bus_names = np.array(names, object)
         self._bus_rows = self._net.bus.index.get_indexer([planned.bus_index[n] for n in names])
@@ -48,13 +51,13 @@ class Examiner:
                 yield f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu (limit {limit:g})"
         for table, percent in solution.loading_percent.items():
             if np.nanmax(percent, initial=0.0) > 100 * (limits.loading + SLACK):
-                worst = np.nanargmax(percent)
+                worst = self._net[table].iloc[np.nanargmax(percent)]
                 yield (
-                    f"{table} {self._net[table].index[worst]} is loaded to {percent[worst]:.2f} % "
-                    f"(limit {100 * limits.loading:g} %)"
+                    f"{table} {worst.name if self._is_users else worst['name']} is loaded to "
+                    f"{np.nanmax(percent):.2f} % (limit {100 * limits.loading:g} %)"
                 )
         if loss_kw is not None and not np.isclose(
-            solution.loss_kw, loss_kw, LOSS_TOLERANCE, LOSS_FLOOR_KW
+            solution.loss_kw, loss_kw, LOSS_TOLERANCE, max(LOSS_FLOOR_KW, solution.resolution_kw)
         ):
             yield f"the loss is {solution.loss_kw:.4f} kW, but {loss_kw:.4f} kW was costed"
 
@@ -69,3 +72,31 @@ def audit_one_state(
         summary="One load flow, checked for supply, radial operation, loading, voltage and losses.",
         findings=Examiner(planned, before).findings(solution, limits, loss_kw),
     )
+
+
+def audit_side_by_side(
+    networks: dict[str, Network],
+    limits: Limits,
+    loss_kw: float | None,
+    may_be_meshed: bool,
+    capacity_kva: Floats | None,
+) -> Audit:
+    """Networks of our own making, by title, in one run. The loss is that of all together."""
+    network = side_by_side(networks) if len(networks) > 1 else next(iter(networks.values()))
+    planned = PlannedNet(network)
+    (solution,) = solve_situations(planned.net, [Situation("as planned")])
+    solution = replace(solution, loops=0) if may_be_meshed else solution
+    findings = Examiner(planned, network).findings(solution, limits, loss_kw)
+    checks = ["supply", *["radial operation"] * (not may_be_meshed), "loading", "voltage"]
+    if capacity_kva is not None:
+        checks.append("substation capacity")
+        sources = np.array(network.buses.ids)[network.buses.is_source]
+        allowed_kva = capacity_kva * (1 + SLACK) + solution.resolution_kw
+        findings += [
+            f"as planned: source {sources[at]} gives {solution.source_kva[at]:,.1f} kVA "
+            f"(limit {capacity_kva[at]:g})"
+            for at in np.flatnonzero(solution.source_kva > allowed_kva)
+        ]
+    flows = f"{len(networks)} load flows" if len(networks) > 1 else "One load flow"
+    summary = f"{flows}, checked for {', '.join(checks)} and losses."
+    return Audit(solver=SOLVER, summary=summary, findings=findings)

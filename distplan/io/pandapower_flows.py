@@ -42,6 +42,10 @@ class Solution:
     """NaN at a bus that is cut off."""
     loading_percent: dict[str, Floats]
     loss_kw: float
+    resolution_kw: float
+    """Powers are no more exact than this."""
+    source_kva: Floats
+    """By ext_grid."""
 
 
 def solve_situations(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
@@ -67,10 +71,12 @@ def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solut
     lossy = ((net.switch.et == "b") & (net.switch.z_ohm > 0)).to_numpy()
     in_couplers = (result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, lossy]
     losses_mw = np.hstack([result("line", "pl_mw"), result("trafo", "pl_mw"), in_couplers])
+    source_kva = 1000 * np.hypot(result("ext_grid", "p_mw"), result("ext_grid", "q_mvar"))
+    resolution_kw = 1000 * _tolerance_mva(net)
     for at, situation in enumerate(situations):
         percent = {table: values[at] for table, values in loading.items()}
         loss_kw = float(np.nansum(losses_mw[at])) * 1000
-        yield Solution(situation, int(loops[at]), converged, vm_pu[at], percent, loss_kw)
+        yield Solution(situation, int(loops[at]), converged, vm_pu[at], percent, loss_kw, resolution_kw, source_kva[at])
 
 
 def _run(net: Net) -> bool:

@@ -1,10 +1,10 @@
 """Reading a `plan.csv` back: its rows, and the branches that they mean."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from distplan.core.errors import Faults
+from distplan.core.errors import Faults, unknown
 from distplan.core.network import Branch, Buses
 from distplan.io.cells import csv_readings, decode
 from distplan.io.files import read_bytes
@@ -23,8 +23,15 @@ def open_table(path: Path, columns: Sequence[Column], faults: Faults) -> Sheet:
     return Sheet(csv_readings(text, path.name), columns, faults, [])
 
 
-def open_plan(path: Path, further: Sequence[Column], faults: Faults) -> Sheet:
+def open_plan(
+    path: Path, further: Sequence[Column], faults: Faults, actions: Collection[str] = ()
+) -> Sheet:
+    """Given `actions`, it refuses any other, and puts them in lower case."""
     sheet = open_table(path, (*_COLUMNS, *further), faults)
+    for row, action in enumerate(sheet["action"] if actions else ()):
+        sheet["action"][row] = action.lower()
+        if action and action.lower() not in actions:
+            sheet.fault(row, "action", unknown("action", action, actions))
     faults.raise_if_any()
     return sheet
 

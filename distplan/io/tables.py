@@ -1,5 +1,6 @@
 """The one table reader: finds the header, types the columns, and names every fault's place."""
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -65,7 +66,14 @@ class Sheet:
     def has(self, column: str) -> bool:
         return column in self._places
 
-    def fault(self, row: int, column: str, message: str) -> None:
+    def select(self, rows: Ints) -> "Sheet":
+        """Those rows alone. Faults still name their places in the file."""
+        part = copy.copy(self)
+        part._row_numbers = [self._row_numbers[row] for row in rows]
+        part._values = {name: values[rows] for name, values in self._values.items()}
+        return part
+
+    def fault(self, row: int | np.intp, column: str, message: str) -> None:
         self._faults.append(
             f"{self.origin} row {self._row_numbers[row]}, column {column}: {message}"
         )

@@ -10,6 +10,7 @@ PROBLEMS = Registry(
     "problem",
     {
         "adequacy": "distplan.problems.adequacy.problem:Adequacy",
+        "greenfield": "distplan.problems.greenfield.problem:Greenfield",
         "reconfiguration": "distplan.problems.reconfiguration.problem:Reconfiguration",
         "reinforcement": "distplan.problems.reinforcement.problem:Reinforcement",
         "transmission": "distplan.problems.transmission.problem:Transmission",

@@ -57,11 +57,11 @@ class Trial:
 
     @property
     def error(self) -> str | None:
-        return self.failure and self.failure.error
+        return self.failure.error if self.failure else None
 
     @property
     def traceback(self) -> str | None:
-        return self.failure and self.failure.traceback
+        return self.failure.traceback if self.failure else None
 
     @property
     def epochs(self) -> int:

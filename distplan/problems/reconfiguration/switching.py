@@ -17,7 +17,7 @@ from distplan.physics.topology import spanning_forest
 from distplan.problems.reconfiguration.kernels import Model
 from distplan.problems.shared.cables import read_cables
 from distplan.problems.shared.settings import RadialSettings
-from distplan.problems.shared.structure import structural_faults
+from distplan.problems.shared.breaches import limit_breaches, structural_faults
 from distplan.problems.shared.table_network import read_branch_table, read_bus_table
 
 GENE_TYPE = np.int8
@@ -29,14 +29,13 @@ class Switching:
         self.network = network = _read_network(case, settings)
         buses = network.buses
         self.today = np.array([branch.closed for branch in network.branches], GENE_TYPE)
-        self.demand_kva = buses.load_kva + buses.storage_kva - buses.generation_kva
+        self.demand_kva = buses.demand_kva
         # A transformer that is in service stays so.
         switchable = [not b.closed or (b.switchable and b.is_line) for b in network.branches]
-        limits = Limits(settings.v_min_pu, settings.v_max_pu, settings.normal_loading)
         self.model = Model(
             switched_grid(network),
             self.demand_kva / KVA_PER_PU,
-            limits,
+            settings.limits,
             np.array(switchable, np.bool_),
             np.array([branch.opens_at_either_end for branch in network.branches], np.bool_),
         )
@@ -62,13 +61,7 @@ class Switching:
                 "the voltage collapses"
             ]
             return
-        vm_pu, loading = flow.vm_pu[0], flow.loading[0]
-        for at in np.argsort(-loading)[: (loading > limits.loading).sum()]:
-            percent = f"{100 * loading[at]:.1f} % (limit {100 * limits.loading:g} %)"
-            yield f"{network.name(network.branches[at])} carries {percent}"
-        allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
-        for bus in np.argsort(-abs(vm_pu - allowed))[: (vm_pu != allowed).sum()]:
-            yield f"bus {network.buses.ids[bus]} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
+        yield from limit_breaches(network, flow.vm_pu[0], flow.loading[0], limits)
 
 
 def _read_network(case: Case, settings: RadialSettings) -> Network:

@@ -10,7 +10,7 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.forecast import State
 from distplan.problems.reinforcement.study import Study
 from distplan.problems.reinforcement.survey import NORMAL, OUTAGE, Survey
-from distplan.problems.shared.structure import structural_faults
+from distplan.problems.shared.breaches import structural_faults
 
 VOLTAGE_SEVERITY = 10
 

@@ -134,7 +134,7 @@ class Study:
             routes,
             choices,
             settings.max_new_feeders if settings.rules == "B" else len(routes),
-            Limits(settings.v_min_pu, settings.v_max_pu, settings.normal_loading),
+            settings.limits,
             Limits(settings.v_min_pu, settings.v_max_pu, settings.emergency_loading),
             settings.n_minus_1,
             states=no_demand,

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from distplan.core.settings import Settings
+from distplan.physics.radial import Limits
 
 
 class RadialSettings(Settings):
@@ -20,6 +21,10 @@ class RadialSettings(Settings):
     """Highest voltage at any bus."""
     normal_loading: float = Field(1.0, gt=0, le=5)
     """Highest current over rating in normal operation; 1.0 is 100 %."""
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.v_min_pu, self.v_max_pu, self.normal_loading)
 
     @model_validator(mode="after")
     def _voltages_are_in_order(self) -> Self:

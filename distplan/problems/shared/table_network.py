@@ -17,12 +17,18 @@ class BusTable(NamedTuple):
     buses: Buses
 
 
+def open_bus_table(
+    case: Case, settings: RadialSettings, further: Sequence[Column], faults: Faults
+) -> Sheet:
+    if settings.v_nom_kv is None:
+        faults.append("setting v_nom_kv is missing; give it in case.toml, or with --set")
+    return case.table("buses", (*BUS_COLUMNS, *further), faults)
+
+
 def read_bus_table(
     case: Case, settings: RadialSettings, further: Sequence[Column], faults: Faults
 ) -> BusTable:
-    if settings.v_nom_kv is None:
-        faults.append("setting v_nom_kv is missing; give it in case.toml, or with --set")
-    sheet = case.table("buses", (*BUS_COLUMNS, *further), faults)
+    sheet = open_bus_table(case, settings, further, faults)
     return BusTable(sheet, read_buses(sheet, settings.v_nom_kv or 1.0, settings.source_pu, faults))
 
 

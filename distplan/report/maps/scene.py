@@ -46,6 +46,7 @@ class Spot:
     style: str
     at: complex
     text: str
+    view: int | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def build_scene(drawing: Drawing) -> Scene:
         texts = [_shorten(node.label) for node in nodes]
         distinct = list(dict.fromkeys(course for in_view in courses for course in in_view))
         centres = geometry.label_centres(points, texts, distinct)
-        labels = [Spot("label", at, text) for at, text in zip(centres, texts, strict=True)]
+        places = zip(centres, texts, nodes, strict=True)
+        labels = [Spot("label", at, text, node.view) for at, text, node in places]
 
     used = {stroke.style for panel in panels for stroke in panel.strokes + panel.highlights}
     if used & LOADING_BANDS.keys():
@@ -96,7 +98,7 @@ def build_scene(drawing: Drawing) -> Scene:
         is_detailed=is_detailed,
         panels=panels,
         nodes=[
-            Spot("source" if node.is_source else "bus", at, node.label)
+            Spot("source" if node.is_source else "bus", at, node.label, node.view)
             for node, at in zip(nodes, points.tolist(), strict=True)
             if is_detailed or node.is_source
         ],
