@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from distplan.algorithms.shared.breeding import two_point_offspring
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats
@@ -11,7 +12,6 @@ from distplan.core.errors import InputError
 from distplan.core.problem import Problem
 from distplan.core.scores import Population, Scores
 
-CUTS = 2
 
 
 class DcgaParameters(PopulationParameters):
@@ -35,16 +35,8 @@ class DecimalGa(Generational):
             raise InputError("dcga takes integer genes only; use auto here")
 
     def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
-        parents, genes, pairs = state.population, self.problem.genes, (self.size + 1) // 2
-        mothers, fathers = parents.genomes[
-            rng.choice(self.size, (2, pairs), p=_wheel(parents.scores))
-        ]
-        cuts = rng.integers(1, max(2, len(genes)), (CUTS, pairs, 1))
-        swap = (np.arange(len(genes)) >= cuts).sum(axis=0) % 2 == 1
-        swap &= rng.random((pairs, 1)) < self.parameters.crossover_rate
-        children = np.concatenate(
-            [np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)]
-        )[: self.size - 1]
+        parents, genes = state.population, self.problem.genes
+        children = two_point_offspring(parents, self.size - 1, self.parameters.crossover_rate, rng)
         steps = (2 * rng.integers(2, size=children.shape) - 1) * (
             rng.random(children.shape) < self.parameters.mutation_rate
         )
@@ -52,14 +44,3 @@ class DecimalGa(Generational):
         return state.followed_by(
             Population.join(parents.best(), Population(children, evaluate(children)))
         )
-
-
-def _wheel(scores: Scores) -> Floats:
-    """Shares by a plan's lead over the worst: in cost if any is feasible, else in violation."""
-    feasible = scores.violation == 0
-    badness = scores.objective if feasible.any() else scores.violation
-    counted = np.isfinite(badness) & (feasible | ~feasible.any())
-    lead = np.where(counted, badness[counted].max(initial=-np.inf) - badness, 0.0)
-    # The worst that counts keeps a share, and so do the infeasible, a smaller one.
-    shares = lead / (lead.max() or 1.0) + (1 + counted) / len(scores)
-    return shares / shares.sum()

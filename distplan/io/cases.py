@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from distplan.core.errors import Faults, InputError, unknown
+from distplan.core.plan import Table
 from distplan.core.settings import Settings
 from distplan.io.cells import Cells, csv_readings, decode, workbook_sheets
-from distplan.io.files import parse_toml, read_bytes
+from distplan.io.files import csv_text, parse_toml, read_bytes
 from distplan.io.tables import Column, Sheet, normal_name
 
 CASE_FORMAT_VERSION = 1
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
 MANIFEST = "case.toml"
+GENERATED = "generated {}"
 NETWORK_SUFFIXES = (".json", ".m")
 
 
@@ -47,6 +49,7 @@ class Case:
         """The content of the files read so far, by name."""
         self.notes: list[str] = []
         """What the user should know about how the input was read."""
+        self._generated: dict[str, str] = {}
         self.manifest = self._read_manifest()
 
     @property
@@ -77,6 +80,16 @@ class Case:
     def has_table(self, name: str) -> bool:
         return name in self._table_files or name in self._sheets
 
+    def provide(self, name: str, table: Table) -> None:
+        """Add a generated table, which is then read like any other."""
+        if self.has_table(name) and self._table_files.get(name) != GENERATED.format(name):
+            raise InputError(
+                f"{self.path}: the settings ask for generated {name}, but the case has its own; "
+                "drop the table or the setting"
+            )
+        self._generated[name] = csv_text(table)
+        self._table_files[name] = GENERATED.format(name)
+
     def table(self, name: str, columns: Sequence[Column], faults: Faults) -> Sheet:
         """Read `NAME.csv`, or the sheet of that name. Faults in its cells are added to `faults`."""
         try:
@@ -86,7 +99,7 @@ class Case:
 
     def _readings(self, name: str, columns: Sequence[Column]) -> list[Cells]:
         if file := self._table_files.get(name):
-            return csv_readings(self.text(file), file)
+            return csv_readings(self._generated.get(name) or self.text(file), file)
         if name in self._sheets:
             return [self._sheets[name]]
         needed = ", ".join(column.name for column in columns if column.default is None)

@@ -38,7 +38,7 @@ def element_circuit(element: Element, from_kv: float, to_kv: float, hertz: float
             y = complex(cable.g_us_per_km * 1e-6, 2 * pi * hertz * cable.c_nf_per_km * 1e-9)
             half_y = y * element.length_km * base_ohm * element.parallel / 2
             rated_a = cable.max_current_a * element.parallel * element.derating
-            ratings = _current_pu(rated_a, from_kv), _current_pu(rated_a, to_kv)
+            ratings = current_pu(rated_a, from_kv), current_pu(rated_a, to_kv)
             return Circuit(z / element.parallel, half_y, half_y, 1.0, *ratings)
         case Transformer():
             return _transformer_circuit(element, from_kv, to_kv)
@@ -46,7 +46,7 @@ def element_circuit(element: Element, from_kv: float, to_kv: float, hertz: float
             return Circuit(element.impedance_ohm / from_kv**2)
 
 
-def _current_pu(current_a: float, v_nom_kv: float) -> float:
+def current_pu(current_a: float, v_nom_kv: float) -> float:
     return current_a * sqrt(3) * v_nom_kv / KVA_PER_PU
 
 

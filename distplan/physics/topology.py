@@ -8,7 +8,7 @@ from distplan.physics.compiled import inlined, kernel
 
 
 @inlined
-def _root(group: Ints, bus: int) -> int:
+def root_of(group: Ints, bus: int) -> int:
     while group[bus] != bus:
         group[bus] = group[group[bus]]
         bus = group[bus]
@@ -28,13 +28,13 @@ def spanning_forest(ends: Ints, is_source: Bools, order: Ints) -> tuple[Bools, B
             group[bus] = supply
     taken = np.zeros(len(ends), np.bool_)
     for branch in order:
-        one, other = _root(group, ends[branch, 0]), _root(group, ends[branch, 1])
+        one, other = root_of(group, ends[branch, 0]), root_of(group, ends[branch, 1])
         if one != other:
             group[min(one, other)] = max(one, other)
             taken[branch] = True
     supplied = np.empty(supply, np.bool_)
     for bus in range(supply):
-        supplied[bus] = _root(group, bus) == supply
+        supplied[bus] = root_of(group, bus) == supply
     return taken, supplied
 
 
@@ -55,10 +55,10 @@ def survey_graph(network: Network) -> tuple[Ints, Bools]:
 def _lowest_connected(size: int, edges: Ints) -> Ints:
     group = np.arange(size)
     for edge in range(len(edges)):
-        one, other = _root(group, edges[edge, 0]), _root(group, edges[edge, 1])
+        one, other = root_of(group, edges[edge, 0]), root_of(group, edges[edge, 1])
         group[max(one, other)] = min(one, other)
     for vertex in range(size):
-        group[vertex] = _root(group, vertex)
+        group[vertex] = root_of(group, vertex)
     return group
 
 

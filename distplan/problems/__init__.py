@@ -13,6 +13,8 @@ PROBLEMS = Registry(
         "greenfield": "distplan.problems.greenfield.problem:Greenfield",
         "reconfiguration": "distplan.problems.reconfiguration.problem:Reconfiguration",
         "reinforcement": "distplan.problems.reinforcement.problem:Reinforcement",
+        "routing": "distplan.problems.routing.problem:Routing",
+        "scheduling": "distplan.problems.scheduling.problem:Scheduling",
         "transmission": "distplan.problems.transmission.problem:Transmission",
     },
 )
@@ -22,10 +24,14 @@ def default_problem(case: Case) -> str:
     """For a case that does not name one."""
     if case.has_table("corridors"):
         return "transmission"
+    if case.has_table("paths"):
+        return "greenfield"
     if (name := case.network_file or "").lower().endswith(".m"):
         # Without candidates it has no lengths or prices, so there is nothing to cost.
         has_candidates = re.search(r"^[^%\n]*\.ne_branch\s*=", case.text(name), re.MULTILINE)
         return "transmission" if has_candidates else "reconfiguration"
+    if case.has_table("buses") and not case.has_table("branches") and not case.network_file:
+        return "routing"
     if case.network_file or case.has_table("cables"):
         return "reinforcement"
     raise InputError(

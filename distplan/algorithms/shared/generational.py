@@ -33,14 +33,15 @@ class PopulationParameters(Settings):
 
 
 class Generational:
-    """Starts from random plans. Stalls after `patience` idle generations.
+    """Starts from random plans. Stalls after so many `generations`, or `patience` idle ones.
 
-    Without a patience it has no mutation, and has converged once all plans score the same.
+    With neither it has no mutation, and has converged once all plans score the same.
     """
 
     State: ClassVar[type] = Generation
     needs: ClassVar[tuple[type, ...]] = ()
     patience: int | None = None
+    generations: int | None = None
 
     def __init__(self, problem: Problem, parameters: PopulationParameters) -> None:
         self.problem = problem
@@ -62,6 +63,8 @@ class Generational:
         return state.population
 
     def progress(self, state: Generation) -> Progress:
+        if self.generations is not None:
+            return Progress.STALLED if state.number >= self.generations else Progress.SEARCHING
         if self.patience is not None:
             return Progress.STALLED if state.idle >= self.patience else Progress.SEARCHING
         scores = state.population.scores

@@ -31,3 +31,22 @@ class RadialSettings(Settings):
         if self.v_min_pu >= self.v_max_pu:
             raise ValueError("v_min_pu must lie below v_max_pu")
         return self
+
+
+class DesignSettings(RadialSettings):
+    """Of problems that weigh new lines against their losses."""
+
+    currency: str = "EUR"
+    """The unit of every price."""
+    horizon_years: int = Field(10, ge=1, le=100)
+    """The years that are costed."""
+    discount_rate: float = Field(0.1, ge=0, le=0.5)
+    """Per year."""
+    energy_price_per_kwh: float = Field(0.1, ge=0)
+    """What a lost kWh costs."""
+    loss_hours: float = Field(2500.0, ge=0, le=8760)
+    """A year's lost energy over the peak loss."""
+
+    @property
+    def loss_cost_per_kw_year(self) -> float:
+        return self.energy_price_per_kwh * self.loss_hours

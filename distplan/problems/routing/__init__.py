@@ -1,0 +1,1 @@
+"""Trees from many substations to many consumers (Sabattin et al., 2012)."""

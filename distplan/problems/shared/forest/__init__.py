@@ -1,0 +1,1 @@
+"""Designing trees from many substations: candidate routes, conductor sizing and tree moves."""
