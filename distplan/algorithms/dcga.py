@@ -1,17 +1,14 @@
 """The decimal-coded genetic algorithm of Mahdavi and Mahdavi (2011), section III."""
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
 from distplan.algorithms.shared.breeding import two_point_offspring
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
 from distplan.core.algorithm import Evaluate
-from distplan.core.arrays import Floats
 from distplan.core.errors import InputError
 from distplan.core.problem import Problem
-from distplan.core.scores import Population, Scores
-
+from distplan.core.scores import Population
 
 
 class DcgaParameters(PopulationParameters):

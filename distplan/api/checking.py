@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from distplan.api.solving import write_folder
 from distplan.core.errors import InputError
 from distplan.core.problem import Existing, PlanReading
 from distplan.core.result import Result
 from distplan.core.scores import Population
+from distplan.io.folders import holding, numbered_folders, refuse_other_work
 from distplan.workflows.conclusion import judge
-from distplan.workflows.request import Request, set_up
+from distplan.workflows.request import Request, Setup, set_up
 
 
 def check(
@@ -31,6 +33,26 @@ def check(
         "settings": settings or {},
     }
     setup = set_up(Request.parse(options))
+    return judge(setup, _given_plan(setup, plan))
+
+
+def assess(request: Request, folder: Path) -> Result:
+    """Like `check` with no plan, but it writes the files of a solve."""
+    with holding(folder):
+        refuse_other_work(folder)
+        setup = set_up(request)
+        plan = _given_plan(setup, None)
+        result = judge(setup, plan)
+        write_folder(folder, result, setup.problem, plan.genomes[0])
+    return result
+
+
+def assessment_folder(request: Request) -> Path:
+    name = f"{Path(request.case).resolve().stem}-{request.problem}"
+    return next(folder for folder in numbered_folders(name) if not folder.exists())
+
+
+def _given_plan(setup: Setup, plan: str | Path | None) -> Population:
     if plan is None and isinstance(setup.problem, Existing):
         genome = setup.problem.existing()
     elif plan is not None and isinstance(setup.problem, PlanReading):
@@ -38,4 +60,4 @@ def check(
     else:
         lack = "has no existing network to score" if plan is None else "cannot read a plan back"
         raise InputError(f"the case is valid, but problem '{setup.name}' {lack}")
-    return judge(setup, Population(genome[None], setup.problem.evaluate(genome[None])))
+    return Population(genome[None], setup.problem.evaluate(genome[None]))

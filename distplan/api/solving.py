@@ -5,8 +5,9 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from distplan.core.arrays import Genome
 from distplan.core.errors import DistplanError
-from distplan.core.problem import Exporting
+from distplan.core.problem import Exporting, Problem
 from distplan.core.result import Result
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
@@ -158,12 +159,13 @@ def _finish(
     bar.show("Auditing the plan")
     result = conclude(setup, spec, outcome)
     if folder:
-        from distplan.report.solve_page import render_solve_page
-
         bar.show("Writing the report")
-        problem, genome = outcome.problem, outcome.best.genomes[0]
-        write_result(
-            folder, result, problem.export(genome) if isinstance(problem, Exporting) else {}
-        )
-        write_atomically(folder / REPORT_FILE, render_solve_page(result))
+        write_folder(folder, result, outcome.problem, outcome.best.genomes[0])
     return result
+
+
+def write_folder(folder: Path, result: Result, problem: Problem, genome: Genome) -> None:
+    from distplan.report.solve_page import render_solve_page
+
+    write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
+    write_atomically(folder / REPORT_FILE, render_solve_page(result))

@@ -5,7 +5,7 @@ import sys
 import typer
 from rich.console import Console
 
-from distplan.cli import check, init, listing, report, reproduce, run, solve, submit
+from distplan.cli import check, init, listing, reliability, report, reproduce, run, solve, submit
 from distplan.cli.options import BAD_INPUT, FAILED
 from distplan.core.errors import DistplanError, InputError
 
@@ -25,6 +25,7 @@ app.command("run")(run.command)
 app.command("report")(report.command)
 app.command("reproduce")(reproduce.command)
 app.command("submit")(submit.command)
+app.command("reliability")(reliability.command)
 app.command("list")(listing.command)
 app.command("init")(init.command)
 

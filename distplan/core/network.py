@@ -45,7 +45,9 @@ class Buses:
         return (self.load_kva != 0) | (self.generation_kva != 0) | (self.storage_kva != 0)
 
     def arrays(self) -> dict[str, Records]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("ids", "position")}
+        return {
+            f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("ids", "position")
+        }
 
     @classmethod
     def named(cls, ids: list[str], **arrays: Records) -> "Buses":
@@ -82,6 +84,12 @@ class _Element:
     derating: float = 1.0
     live_end: Literal["from", "to"] | None = None
     """The end that stays connected while the branch is open."""
+    kind: ClassVar[str]
+
+    def answers_to(self, name: str) -> bool:
+        """To '3-4' and '4-3', to 'line 7', and to '7'."""
+        ends = f"{self.from_id}-{self.to_id}", f"{self.to_id}-{self.from_id}"
+        return name in (*ends, f"{self.kind} {self.id}", self.id)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -163,7 +163,9 @@ class _Recorder:
         key = id(problem), plan.genomes.tobytes()
         # Taken out and put back, so that the dict runs from least to most recently used.
         is_known = key in self._audits
-        self._audits[key] = self._audits.pop(key) if is_known else (problem, audit_plan(problem, plan))
+        self._audits[key] = (
+            self._audits.pop(key) if is_known else (problem, audit_plan(problem, plan))
+        )
         if len(self._audits) > REMEMBERED_AUDITS:
             del self._audits[next(iter(self._audits))]
         return self._audits[key][1]

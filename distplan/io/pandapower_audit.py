@@ -62,16 +62,36 @@ class Examiner:
             yield f"the loss is {solution.loss_kw:.4f} kW, but {loss_kw:.4f} kW was costed"
 
 
-def audit_one_state(
-    before: Network, after: Network, limits: Limits, loss_kw: float | None
+def audit_conditions(
+    before: Network,
+    after: Network,
+    limits: Limits,
+    states: list[tuple[str, float, float, float | None]],
 ) -> Audit:
+    """Each state is a name, factors on load and on generation, and the loss that was costed."""
     planned = planned_net(before, after)
-    (solution,) = solve_situations(planned.net, [Situation("in normal operation")])
-    return Audit(
-        solver=SOLVER,
-        summary="One load flow, checked for supply, radial operation, loading, voltage and losses.",
-        findings=Examiner(planned, before).findings(solution, limits, loss_kw),
-    )
+    net, examiner = planned.net, Examiner(planned, before)
+    situations = [
+        Situation(
+            f"in {name}",
+            {
+                (t, "scaling"): net[t].scaling.to_numpy() * f
+                for t, f in (("load", load), ("sgen", generation))
+            },
+        )
+        for name, load, generation, _ in states
+    ]
+    solutions = zip(solve_situations(net, situations), states, strict=True)
+    findings = [
+        f for solution, state in solutions for f in examiner.findings(solution, limits, state[-1])
+    ]
+    return _audit(len(states), ["supply", "radial operation", "loading", "voltage"], findings)
+
+
+def _audit(count: int, checks: list[str], findings: list[str]) -> Audit:
+    flows = f"{count} load flows" if count > 1 else "One load flow"
+    summary = f"{flows}, checked for {', '.join(checks)} and losses."
+    return Audit(solver=SOLVER, summary=summary, findings=findings)
 
 
 def audit_side_by_side(
@@ -93,10 +113,8 @@ def audit_side_by_side(
         sources = np.array(network.buses.ids)[network.buses.is_source]
         allowed_kva = capacity_kva * (1 + SLACK) + solution.resolution_kw
         findings += [
-            f"as planned: source {sources[at]} gives {solution.source_kva[at]:,.1f} kVA "
+            f"as planned: source {sources[at]} gives {abs(solution.source_kva[at]):,.1f} kVA "
             f"(limit {capacity_kva[at]:g})"
-            for at in np.flatnonzero(solution.source_kva > allowed_kva)
+            for at in np.flatnonzero(abs(solution.source_kva) > allowed_kva)
         ]
-    flows = f"{len(networks)} load flows" if len(networks) > 1 else "One load flow"
-    summary = f"{flows}, checked for {', '.join(checks)} and losses."
-    return Audit(solver=SOLVER, summary=summary, findings=findings)
+    return _audit(len(networks), checks, findings)

@@ -24,8 +24,8 @@ _NUMBERS = {
         **dict.fromkeys(
             ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "parallel", "df"), POSITIVE
         ),
-        **dict.fromkeys(("vkr_percent", "pfe_kw", "i0_percent"), NOT_NEGATIVE),
-        "shift_degree": ANY,
+        **dict.fromkeys(("vkr_percent", "pfe_kw"), NOT_NEGATIVE),
+        **dict.fromkeys(("i0_percent", "shift_degree"), ANY),
     },
     **dict.fromkeys(("load", "sgen", "storage"), _INJECTION),
     "shunt": {"p_mw": ANY, "q_mvar": ANY, "step": ANY},

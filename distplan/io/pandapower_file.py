@@ -28,7 +28,7 @@ _EXPECTED_CLASSES = re.compile(
     r"|(shapely|geojson|networkx)[\w.]*:[A-Z]\w*|shapely:\w*"
 )
 _ADVICE = {
-    "gen": "model it as an sgen, or a slack as an ext_grid",
+    "gen": "model it as an sgen, or a slack as an ext_grid, or use --problem congestion",
     "trafo3w": "model it as two-winding transformers",
     "controller": "set taps and powers to the values to plan for, and remove it",
     "motor": "model it as a load",
@@ -74,7 +74,7 @@ def deserialise(text: str) -> Net:
         return pp.from_json_string(text, convert=True, drop_invalid_geodata=True)
 
 
-def open_pandapower(text: str, origin: str) -> Net:
+def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Net:
     _inspect(text, origin)
     try:
         net = deserialise(text)
@@ -83,7 +83,7 @@ def open_pandapower(text: str, origin: str) -> Net:
     ) as error:  # pandapower raises all sorts, and its advice is to switch checks off
         reason = str(error).partition("skip_checks")[0].rpartition(". ")[0] or str(error)
         raise InputError(f"{origin}: pandapower refuses this file: {reason}") from None
-    faults = Faults(f"{origin}: {fault}" for fault in _unmodelled(net))
+    faults = Faults(f"{origin}: {fault}" for fault in _unmodelled(net, with_generators))
     faults.raise_if_any()
     return net
 
@@ -146,12 +146,13 @@ def _is_newer(format_version: object) -> bool:
         return False
 
 
-def _unmodelled(net: Net) -> Iterator[str]:
+def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
     for name, table in net.items():
         is_element = isinstance(table, pd.DataFrame) and "in_service" in table
         if (
             is_element
             and name not in MODELLED_TABLES
+            and not (with_generators and name == "gen")
             and len(used := table.index[table.in_service.astype(bool)])
         ):
             advice = _ADVICE.get(name, "replace it, or take it out of service")
@@ -165,6 +166,13 @@ def _unmodelled(net: Net) -> Iterator[str]:
     for option, value in net.get("user_pf_options", {}).items():
         if _NEUTRAL_OPTIONS.get(option, value) != value:
             yield f"user_pf_options: {option} = {value!r} is not modelled; remove it"
+
+
+def line_breakers(text: str) -> set[tuple[str, str]]:
+    """The line and the bus of each circuit breaker."""
+    switch = deserialise(text).switch
+    breakers = switch[(switch.et == "l") & (switch["type"] == "CB")]
+    return {(str(row.element), str(row.bus)) for row in breakers.itertuples()}
 
 
 def unused_limits(net: Net) -> list[str]:

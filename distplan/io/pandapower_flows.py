@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 
-from distplan.core.arrays import Floats, Ints
+from distplan.core.arrays import Complexes, Floats, Ints
 from distplan.io.pandapower_checks import BUS_COLUMNS, SWITCHED_TABLES
 from distplan.io.pandapower_file import Net, quietly
 from distplan.physics.topology import components
@@ -44,7 +44,7 @@ class Solution:
     loss_kw: float
     resolution_kw: float
     """Powers are no more exact than this."""
-    source_kva: Floats
+    source_kva: Complexes
     """By ext_grid."""
 
 
@@ -56,7 +56,7 @@ def solve_situations(net: Net, situations: Sequence[Situation]) -> Iterator[Solu
 
 def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
     stack, count = _stack(net, situations), len(situations)
-    converged = _run(stack)
+    converged = run_flow(stack)
     if not converged and count > 1:
         yield from _solve_together(net, situations[: count // 2])
         yield from _solve_together(net, situations[count // 2 :])
@@ -71,19 +71,30 @@ def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solut
     lossy = ((net.switch.et == "b") & (net.switch.z_ohm > 0)).to_numpy()
     in_couplers = (result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, lossy]
     losses_mw = np.hstack([result("line", "pl_mw"), result("trafo", "pl_mw"), in_couplers])
-    source_kva = 1000 * np.hypot(result("ext_grid", "p_mw"), result("ext_grid", "q_mvar"))
+    source_kva = 1000 * (result("ext_grid", "p_mw") + 1j * result("ext_grid", "q_mvar"))
     resolution_kw = 1000 * _tolerance_mva(net)
     for at, situation in enumerate(situations):
         percent = {table: values[at] for table, values in loading.items()}
         loss_kw = float(np.nansum(losses_mw[at])) * 1000
-        yield Solution(situation, int(loops[at]), converged, vm_pu[at], percent, loss_kw, resolution_kw, source_kva[at])
+        yield Solution(
+            situation,
+            int(loops[at]),
+            converged,
+            vm_pu[at],
+            percent,
+            loss_kw,
+            resolution_kw,
+            source_kva[at],
+        )
 
 
-def _run(net: Net) -> bool:
+def run_flow(net: Net, **options: Any) -> bool:
     try:
         with quietly():
             # Without numba: compiling would take longer than the whole audit.
-            pp.runpp(net, numba=False, max_iteration=30, tolerance_mva=_tolerance_mva(net))
+            pp.runpp(
+                net, numba=False, max_iteration=30, tolerance_mva=_tolerance_mva(net), **options
+            )
     except pp.LoadflowNotConverged:
         return False
     return True

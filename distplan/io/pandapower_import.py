@@ -21,13 +21,18 @@ LEFT_OUT = -1
 
 
 def read_pandapower(text: str, origin: str, notes: list[str]) -> Network:
-    net = open_pandapower(text, origin)
+    return pandapower_network(open_pandapower(text, origin), text, origin, notes)
+
+
+def pandapower_network(
+    net: Net, text: str, origin: str, notes: list[str], is_meshed: bool = False
+) -> Network:
     for check in (value_faults, physical_faults):
         Faults(f"{origin}: {fault}" for fault in check(net)).raise_if_any()
-    reader = _Reader(net, origin)
+    reader = _Reader(net, origin, is_meshed)
     network = Network(reader.buses, reader.branches, float(net.f_hz), pandapower_json=text)
     reader.faults.raise_if_any()
-    if limits := unused_limits(net):
+    if not is_meshed and (limits := unused_limits(net)):
         reader.notes.append(f"{some(limits)} is not used: limits come from the settings.")
     notes += (f"{origin}: {note}" for note in reader.notes)
     return geodata.with_km_coordinates(network)
@@ -47,7 +52,7 @@ class _Wiring:
 
 
 class _Reader:
-    def __init__(self, net: Net, origin: str) -> None:
+    def __init__(self, net: Net, origin: str, is_meshed: bool) -> None:
         self._net, self._origin = net, origin
         self.faults = Faults()
         self.notes: list[str] = []
@@ -55,7 +60,7 @@ class _Reader:
         self._in_service = net.bus.in_service.to_numpy(bool)
         self._fused = self._fuse()
         wirings = [*self._wirings("line"), *self._wirings("trafo"), *self._couplers()]
-        wirings = self._with_lines_out_of_service(wirings)
+        wirings = wirings if is_meshed else self._with_lines_out_of_service(wirings)
         self._node = self._number_supplied(wirings)
         self._dead_ends: list[tuple[str, int]] = []
         branches = [branch for wiring in wirings if (branch := self._branch(wiring))]

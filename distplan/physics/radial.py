@@ -76,9 +76,14 @@ def loss(grid: Grid, tree: Tree) -> float:
     """Active loss in lines and transformers, per unit."""
     total = 0.0
     for index in range(tree.counts[1]):
-        node = tree.nodes[index]
-        total += node.r * node.i2 + (node.g - grid.shunt[node.bus].real) * node.v2
+        total += node_loss(grid, tree, index)
     return total
+
+
+@inlined
+def node_loss(grid: Grid, tree: Tree, index: int) -> float:
+    node = tree.nodes[np.uint32(index)]
+    return float(node.r * node.i2 + (node.g - grid.shunt[np.uint32(node.bus)].real) * node.v2)
 
 
 @inlined
@@ -111,16 +116,21 @@ VOLTAGE_WEIGHT = 5.0  # a per cent of voltage counts like ten per cent of loadin
 @leaf
 def excess(grid: Grid, tree: Tree, limits: Limits) -> float:
     """How far a solved tree is beyond its limits, summed over buses and branches."""
-    low, high, loaded = limits.v_min_pu**2, limits.v_max_pu**2, limits.loading**2
     total = 0.0
     for index in range(tree.counts[1]):
-        v2 = tree.nodes[index].v2
-        total += VOLTAGE_WEIGHT * (max(low - v2, 0.0) + max(v2 - high, 0.0))
-    for index in range(tree.counts[0], tree.counts[1]):
-        squared = squared_loading(grid, tree, index)
-        if squared > loaded:
-            total += np.sqrt(squared) - limits.loading
+        total += node_excess(grid, tree, index, limits)
     return total
+
+
+@inlined
+def node_excess(grid: Grid, tree: Tree, index: int, limits: Limits) -> float:
+    v2 = tree.nodes[np.uint32(index)].v2
+    total = VOLTAGE_WEIGHT * max(limits.v_min_pu**2 - v2, v2 - limits.v_max_pu**2, 0.0)
+    if index >= tree.counts[0]:
+        squared = squared_loading(grid, tree, index)
+        if squared > limits.loading**2:
+            total += np.sqrt(squared) - limits.loading
+    return float(total)
 
 
 @leaf

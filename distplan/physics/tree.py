@@ -177,11 +177,13 @@ def on_loops(grid: Grid, rows: Ints, ties: Ints) -> Bools:
 
 
 @kernel
-def supplying_branches(grid: Grid, rows: Ints) -> Ints:
-    """By bus: the branch that leads towards its source, or NONE."""
+def grown(grid: Grid, rows: Ints) -> Tree:
     tree = new_tree(grid)
     grow(grid, rows, tree)
-    supplying = np.full(len(grid.shunt), NONE)
-    for index in range(tree.counts[1]):
-        supplying[tree.nodes[index].bus] = tree.nodes[index].branch
-    return supplying
+    return tree
+
+
+def supplying_branches(grid: Grid, rows: Ints) -> Ints:
+    """By bus: the branch that leads towards its source, or NONE."""
+    tree = grown(grid, rows)
+    return np.where(tree.node_of == NONE, NONE, tree.nodes["branch"][tree.node_of])

@@ -10,22 +10,25 @@ PROBLEMS = Registry(
     "problem",
     {
         "adequacy": "distplan.problems.adequacy.problem:Adequacy",
+        "congestion": "distplan.problems.congestion.problem:Congestion",
         "greenfield": "distplan.problems.greenfield.problem:Greenfield",
+        "islanding": "distplan.problems.islanding.problem:Islanding",
         "reconfiguration": "distplan.problems.reconfiguration.problem:Reconfiguration",
         "reinforcement": "distplan.problems.reinforcement.problem:Reinforcement",
+        "reliability": "distplan.problems.reliability.problem:Reliability",
         "routing": "distplan.problems.routing.problem:Routing",
         "scheduling": "distplan.problems.scheduling.problem:Scheduling",
         "transmission": "distplan.problems.transmission.problem:Transmission",
     },
 )
+_TELLING_TABLES = {"corridors": "transmission", "paths": "greenfield", "sections": "reliability"}
 
 
 def default_problem(case: Case) -> str:
     """For a case that does not name one."""
-    if case.has_table("corridors"):
-        return "transmission"
-    if case.has_table("paths"):
-        return "greenfield"
+    for table, problem in _TELLING_TABLES.items():
+        if case.has_table(table):
+            return problem
     if (name := case.network_file or "").lower().endswith(".m"):
         # Without candidates it has no lengths or prices, so there is nothing to cost.
         has_candidates = re.search(r"^[^%\n]*\.ne_branch\s*=", case.text(name), re.MULTILINE)

@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from distplan.core.result import Result
+import numpy as np
+from markupsafe import Markup
+
+from distplan.core.plan import Table
+from distplan.core.result import Result, TradeOff
 from distplan.report import summary
 from distplan.report.cells import MISSING
 from distplan.report.charts import chart_svg
 from distplan.report.convergence import convergence_svg
+from distplan.report.fronts import front_svg, front_table
 from distplan.report.maps.scene import build_scene
 from distplan.report.pages import render_page
 
@@ -29,8 +34,15 @@ def render_solve_page(result: Result) -> str:
         scene=build_scene(drawing) if drawing and drawing.nodes and drawing.views else None,
         charts=[(chart, chart_svg(chart, f"chart {i}")) for i, chart in enumerate(plan.charts)],
         convergence=convergence_svg(result) if result.history else None,
+        front=_front(result.front) if result.front else None,
         records={title: list(_flatten(values)) for title, values in records.items() if values},
     )
+
+
+def _front(front: TradeOff) -> tuple[Markup, Table]:
+    points = np.array(front.points)
+    series = {"Plans": points, "Best compromise": points[[front.compromise]]}
+    return front_svg(series, front.labels, "front"), front_table(front)
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -7,6 +7,7 @@ from typing import Literal
 from distplan.core.plan import Cell, Figure, Table
 from distplan.core.result import Result
 from distplan.report.cells import counted, format_quantity
+from distplan.report.fronts import front_figures
 
 NO_ACTIONS = "The plan has no actions."
 
@@ -63,6 +64,7 @@ def headline_figures(result: Result) -> list[Figure]:
     """The objective, the plan's own figures, and the lower bound where there is one."""
     name = _sentence_case(result.objective_name)
     figures = [Figure(label=name, value=result.objective, unit=result.unit), *result.plan.figures]
+    figures += front_figures(result.front) if result.front else []
     if (bound := result.lower_bound) is not None:
         gap = _percent(result.objective - bound, abs(result.objective)) if result.feasible else None
         note = "" if gap is None else f"gap {format_quantity(round(gap, 2), '%')}"

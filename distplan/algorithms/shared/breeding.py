@@ -12,11 +12,15 @@ CUTS = 2
 def two_point_offspring(parents: Population, count: int, rate: float, rng: Generator) -> Genomes:
     """Of parents chosen by roulette, who cross with the chance `rate`."""
     pairs, genes = count // 2 + 1, parents.genomes.shape[1]
-    mothers, fathers = parents.genomes[rng.choice(len(parents), (2, pairs), p=_wheel(parents.scores))]
+    mothers, fathers = parents.genomes[
+        rng.choice(len(parents), (2, pairs), p=_wheel(parents.scores))
+    ]
     cuts = rng.integers(1, max(2, genes), (CUTS, pairs, 1))
     swap = (np.arange(genes) >= cuts).sum(axis=0) % 2 == 1
     swap &= rng.random((pairs, 1)) < rate
-    return np.concatenate([np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)])[:count]
+    return np.concatenate([np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)])[
+        :count
+    ]
 
 
 def universal_sample(fitness: Floats, count: int, rng: Generator) -> Ints:

@@ -65,7 +65,9 @@ class SteadyState(Generational, ABC):
 
     def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
         pool = state.population
-        rows = (rng.integers(len(pool)) + np.array([0, rng.integers(1, max(2, len(pool)))])) % len(pool)
+        rows = (rng.integers(len(pool)) + np.array([0, rng.integers(1, max(2, len(pool)))])) % len(
+            pool
+        )
         parents = pool.genomes[rows]
         lower, upper = self.problem.own_bounds(parents)
         children = np.where(self.exchanged(parents, rng), parents[::-1], parents)

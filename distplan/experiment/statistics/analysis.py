@@ -12,6 +12,7 @@ from distplan.experiment.curves import TracedCurve, trace_curves
 from distplan.experiment.results import Results
 from distplan.experiment.statistics import estimates
 from distplan.experiment.statistics.contest import Contest, Entry, hold_contest
+from distplan.experiment.statistics.fronts import FrontContest, front_contests
 from distplan.experiment.statistics.labels import label_variants
 from distplan.experiment.statistics.ranks import Friedman, friedman
 
@@ -39,6 +40,7 @@ class Analysis:
     contests: list[Contest]
     overall: Overall | None
     curves: list[TracedCurve]
+    fronts: list[FrontContest]
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -61,6 +63,7 @@ def analyse(results: Results, target_gap_percent: float = DEFAULT_TARGET_GAP_PER
         contests,
         _overall(contests),
         trace_curves(trials) if "curve" in trials else [],
+        front_contests(trials, results.fronts),
     )
 
 

@@ -32,8 +32,11 @@ UNRATED_MVA = 1e5
 
 
 def read_matpower(text: str, origin: str, v_nom_kv: float | None, notes: list[str]) -> Network:
-    case = read_matpower_case(text, origin)
-    base_kv = _base_voltages(case, v_nom_kv, notes)
+    return matpower_network(read_matpower_case(text, origin), v_nom_kv, notes)
+
+
+def matpower_network(case: MatpowerCase, v_nom_kv: float | None, notes: list[str]) -> Network:
+    origin, base_kv = case.origin, _base_voltages(case, v_nom_kv, notes)
     is_used = case.bus["BUS_TYPE"] != ISOLATED_BUS
     node = np.cumsum(is_used) - 1
     ends = np.column_stack([case.rows_of(case.branch[end]) for end in ("F_BUS", "T_BUS")])
@@ -106,7 +109,7 @@ def _generators(case: MatpowerCase, faults: Faults) -> tuple[Floats, Complexes]:
     source_pu[rows[holds_slack]] = case.gen["VG"][holds_slack]
     if not source_pu.any():
         faults.append(f"{case.origin}: no bus is a source; give the substation bus type 3")
-    message = "a generator that holds its bus's voltage is not modelled; give that bus type 1"
+    message = "a generator that holds its bus's voltage is not modelled; give that bus type 1, or use --problem congestion"
     faults += case.where("gen", running & (kinds[rows] == VOLTAGE_BUS), message)
     generation_mva = np.zeros(len(kinds), complex)
     output = running & ~holds_slack

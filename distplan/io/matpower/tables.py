@@ -1,7 +1,7 @@
 """A case file's bus, generator and branch matrices, checked, with their columns by name."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,11 +24,8 @@ class MatpowerCase:
     bus: Columns
     gen: Columns
     branch: Columns
-    matrices: Matrices
-
-    @property
-    def bus_ids(self) -> list[str]:
-        return [f"{number:.0f}" for number in self.bus["BUS_I"]]
+    bus_ids: list[str]
+    matrices: Matrices = field(default_factory=Matrices)
 
     def rows_of(self, bus_numbers: Floats) -> Ints:
         order = np.argsort(self.bus["BUS_I"])
@@ -63,7 +60,8 @@ def read_matpower_case(text: str, origin: str) -> MatpowerCase:
     bus, gen, branch = (
         dict(zip(names, values[name].T, strict=False)) for name, names in COLUMNS.items()
     )
-    case = MatpowerCase(origin, base_mva, bus, gen, branch, matrices)
+    ids = [f"{number:.0f}" for number in bus["BUS_I"]]
+    case = MatpowerCase(origin, base_mva, bus, gen, branch, ids, matrices)
     Faults(_value_faults(case)).raise_if_any()
     return case
 

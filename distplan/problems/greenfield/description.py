@@ -30,7 +30,9 @@ class Study:
     @property
     def outcomes(self) -> list[tuple[Layout, Genome]]:
         """Of the chosen candidate, in the futures where it has a feasible one."""
-        pairs = zip(self.developments[self.chosen], self.appraisal.total_cost[self.chosen], strict=True)
+        pairs = zip(
+            self.developments[self.chosen], self.appraisal.total_cost[self.chosen], strict=True
+        )
         return [development for development, cost in pairs if cost < np.inf]
 
 

@@ -82,7 +82,9 @@ class Greenfield(Layout):
         genomes[:, :-1] = self.circuits(genomes)
         lean = [not (genomes[:at] <= genome).all(axis=1).any() for at, genome in enumerate(genomes)]
         genomes = genomes[lean]
-        return genomes[distinct_plans(genomes, self.settings.uniqueness)[: self.settings.candidates]]
+        return genomes[
+            distinct_plans(genomes, self.settings.uniqueness)[: self.settings.candidates]
+        ]
 
     def solve_exactly(
         self, start: Genome | None, time_limit_s: float
@@ -100,7 +102,9 @@ class Greenfield(Layout):
     def metrics(self, genome: Genome) -> dict[str, float]:
         if not self.study:
             return {}
-        return {rule: scores[self.study.chosen] for rule, scores in self.study.appraisal.scores.items()}
+        return {
+            rule: scores[self.study.chosen] for rule, scores in self.study.appraisal.scores.items()
+        }
 
     def read_plan(self, path: Path) -> Genome:
         faults, genome, network = Faults(), self.existing(), self.site.network

@@ -27,7 +27,9 @@ def least_cost_tree(
     drawn = np.zeros((flows, len(paths.is_source)))
     drawn[np.arange(len(loads)) % flows, loads] = 1
     programme = Programme()
-    arcs = programme.variables(0, np.ones(paths.ends.shape), (site.cost * (floor == 0))[:, None], True)
+    arcs = programme.variables(
+        0, np.ones(paths.ends.shape), (site.cost * (floor == 0))[:, None], True
+    )
     flow = programme.variables(0, np.full((flows, *paths.ends.shape), np.inf))
     programme.rows(-np.inf, 0, (1, flow), (-drawn.sum(axis=1)[:, None, None], arcs))
     balance = programme.rows(np.where(paths.is_source, -np.inf, drawn), drawn)

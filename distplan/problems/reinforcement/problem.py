@@ -1,5 +1,6 @@
 """The `reinforcement` problem, as searches and commands see it."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -7,11 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
-from distplan.core.plan import Audit, Plan, Table
+from distplan.core.plan import Audit, Figure, Plan, Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.io.files import csv_text
+from distplan.physics.reliability import ABSENT
 from distplan.physics.topology import components, spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.actions import action_table, read_actions
@@ -25,6 +27,9 @@ from distplan.problems.reinforcement.sizing import size_plans
 from distplan.problems.reinforcement.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.study import GENE_TYPE, Study
 from distplan.problems.shared.chance import new_stream
+from distplan.problems.shared.reliability.exposure import read_exposure
+from distplan.problems.shared.reliability.goal import SAIDI, AgainstSaidi, branch_states
+from distplan.problems.shared.reliability.supply import Supply
 
 # A search with no budget should end in minutes, so costly plans get fewer moves. The work is
 # reckoned in buses solved, not in seconds: the answer must not depend on the machine.
@@ -53,6 +58,7 @@ class Reinforcement:
     def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
         self.study = study = Study(read_inputs(case, settings), settings)
         self.objectives = (Objective("net present cost", settings.currency),)
+        self._exposure = read_exposure(case, study.inputs.network.buses)
         routes = study.model.routes
         upper = routes["options"].astype(GENE_TYPE)
         can_be_empty = np.array([route.can_be_empty for route in study.routes], np.bool_)
@@ -122,7 +128,25 @@ class Reinforcement:
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, genome, lambda: self.by_hand()[0])
+        plan = describe_plan(self.study, genome, lambda: self.by_hand()[0])
+        if not self.study.is_radial(genome):
+            return plan
+        before, after = self._supply.saidi_h(
+            branch_states(np.array([self.existing(), genome]), ABSENT)
+        )
+        saidi = Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
+        assumptions = [f"For SAIDI: {each}" for each in self._supply.exposure.assumptions]
+        more = {"figures": [*plan.figures, saidi], "assumptions": plan.assumptions + assumptions}
+        return plan.model_copy(update=more)
+
+    def trade_off(self) -> AgainstSaidi:
+        return AgainstSaidi(self, self._supply, ABSENT)
+
+    @cached_property
+    def _supply(self) -> Supply:
+        """A route fails like its first option, whichever is chosen."""
+        forms = [route.form(route.existing_value or 1) for route in self.study.routes]
+        return Supply.of_network(replace(self.study.inputs.network, branches=forms), self._exposure)
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         return measure_plan(self.study, self._stations, genome)

@@ -19,12 +19,17 @@ def describe_plan(trees: Trees, genome: Genome) -> Plan:
         for at in sources[supply_kva[sources] > capacity_kva[sources]]
     ]
     if solved.violation[0] and not violations:
-        violations = ["a bus is not connected, or a line takes a route or cable that is not allowed"]
+        violations = [
+            "a bus is not connected, or a line takes a route or cable that is not allowed"
+        ]
     feeders = np.bincount(genome[: len(ids)][solved.cable > 0], minlength=len(ids))
     substations: list[list[Cell]] = [
-        [ids[at], int(feeders[at]), float(supply_kva[at]), float(capacity_kva[at])] for at in sources
+        [ids[at], int(feeders[at]), float(supply_kva[at]), float(capacity_kva[at])]
+        for at in sources
     ]
-    loss = [] if laid.loss_kw is None else [Figure(label="Peak loss", value=laid.loss_kw, unit="kW")]
+    loss = (
+        [] if laid.loss_kw is None else [Figure(label="Peak loss", value=laid.loss_kw, unit="kW")]
+    )
     return Plan(
         actions=trees.actions(genome),
         headline=f"{feeders[sources].sum():,} feeder(s) from {len(sources):,} substation(s) reach "

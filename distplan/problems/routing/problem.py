@@ -45,7 +45,9 @@ class Routing(Trees):
         capacity = Column("capacity_kva", default=inf, at_least=0)
         sheet, buses = read_bus_table(case, settings, [capacity], faults)
         for row in np.flatnonzero(buses.is_source & (sheet["capacity_kva"] == 0)):
-            sheet.fault(row, "capacity_kva", "a source needs more than 0; leave it empty for no limit")
+            sheet.fault(
+                row, "capacity_kva", "a source needs more than 0; leave it empty for no limit"
+            )
         cables = read_cables(case, faults) if case.has_table("cables") else DEFAULT_CABLES
         case.notes += [DEFAULT_CABLES_NOTE] * (cables is DEFAULT_CABLES)
         catalogue = Catalogue.of(cables, settings, faults)

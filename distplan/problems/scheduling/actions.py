@@ -17,7 +17,11 @@ ACTIONS = ("build", "replace", "remove")
 
 def action_table(horizon: Horizon, schedule: Genome) -> Table:
     """Of `schedule[stage, route]`."""
-    before, ids, rows = np.vstack([horizon.today, schedule[:-1]]), horizon.buses.ids, list[list[Cell]]()
+    before, ids, rows = (
+        np.vstack([horizon.today, schedule[:-1]]),
+        horizon.buses.ids,
+        list[list[Cell]](),
+    )
     for stage, route in np.argwhere(schedule != before).tolist():
         old, new, km = before[stage, route], schedule[stage, route], float(horizon.routes.km[route])
         rows.append(
@@ -41,7 +45,9 @@ def read_actions(horizon: Horizon, path: Path) -> Genome:
     columns = Column("stage", "whole", 1, above=0), Column("cable", "text", "")
     sheet = open_plan(path, columns, faults, ACTIONS)
     cables = sheet.refer("cable", numbers, "cable", f"those with a cost: {some(numbers)}")
-    finder = RouteFinder(horizon.buses, [Branch(*ends, ()) for ends in horizon.routes.ends.tolist()])
+    finder = RouteFinder(
+        horizon.buses, [Branch(*ends, ()) for ends in horizon.routes.ends.tolist()]
+    )
     schedule = np.tile(horizon.today, (stages, 1))
     for row in np.argsort(sheet["stage"], kind="stable").tolist():
         stage, removes = sheet["stage"][row], sheet["action"][row] == "remove"

@@ -30,14 +30,18 @@ def describe_plan(horizon: Horizon, schedule: Genome) -> Plan:
             found.append(f"it costs {spent:,.0f} {currency} (budget {budget:,.0f})")
         violations += [f"stage {stage + 1}: {breach}" for breach in found]
     columns = ["Stage", "Year", "Action", "From bus", "To bus", "Cable", "km", f"Cost ({currency})"]
-    investment = Figure(label="Investment", value=float(accounts[0].sum()), unit=currency, note="undiscounted")
+    investment = Figure(
+        label="Investment", value=float(accounts[0].sum()), unit=currency, note="undiscounted"
+    )
     return Plan(
         actions=actions,
         headline="{} line(s) are built, {} reconductored and {} removed".format(*counts)
         + f" over {settings.horizon_years} years, in {settings.stages} stage(s).",
         steps=Table(title="What to build, and when", columns=columns, rows=actions.rows),
         figures=[investment, *laid_stage(horizon, schedule, settings.stages - 1).figures()],
-        costs={part: float(row @ horizon.discount) for part, row in zip(PARTS, accounts, strict=False)},
+        costs={
+            part: float(row @ horizon.discount) for part, row in zip(PARTS, accounts, strict=False)
+        },
         violations=violations,
         drawing=Drawing(nodes=draw_buses(horizon.buses), views=_views(horizon, schedule)),
         charts=[
@@ -47,7 +51,9 @@ def describe_plan(horizon: Horizon, schedule: Genome) -> Plan:
                 x_label="Year in which the stage begins",
                 y_label=currency,
                 x=horizon.start_years.tolist(),
-                series={p: row.tolist() for p, row in zip(PARTS, accounts, strict=False) if row.any()},
+                series={
+                    p: row.tolist() for p, row in zip(PARTS, accounts, strict=False) if row.any()
+                },
                 limits={"Budget": budget} if settings.yearly_budget else {},
             )
         ],

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from distplan.core.plan import Cell, Table
-from distplan.io.network_tables import read_buses
-from distplan.io.cases import Case
 from distplan.core.errors import Faults
+from distplan.core.plan import Cell, Table
+from distplan.io.cases import Case
+from distplan.io.network_tables import read_buses
 from distplan.problems.scheduling.settings import SchedulingSettings
 from distplan.problems.shared.forest.catalogue import Catalogue
 from distplan.problems.shared.forest.routes import near_routes
@@ -19,7 +19,9 @@ SPRAWL = 0.25
 """How far, in sides of the town, the order of arrival strays from the distance to the centre."""
 
 
-def generate_town(case: Case, settings: SchedulingSettings, count: int, catalogue: Catalogue) -> None:
+def generate_town(
+    case: Case, settings: SchedulingSettings, count: int, catalogue: Catalogue
+) -> None:
     """Today's lines are the shortest tree over today's buses, sized for today's load."""
     rng, side_km = np.random.default_rng(settings.generator_seed), (KM2_PER_BUS * count) ** 0.5
     places = rng.uniform(-0.5, 0.5, (count - 1, 2))

@@ -48,7 +48,9 @@ class Horizon:
         if settings.generated_buses:
             faults.raise_if_any()
             generate_town(case, settings, settings.generated_buses, catalogue)
-        sheet, self.buses = read_bus_table(case, settings, [Column("year", default=0, at_least=0)], faults)
+        sheet, self.buses = read_bus_table(
+            case, settings, [Column("year", default=0, at_least=0)], faults
+        )
         refuse_too_many_buses(len(sheet), sheet.origin, MAX_BUSES)
         for row in np.flatnonzero(self.buses.is_source & (sheet["year"] > 0)):
             sheet.fault(row, "year", "a source must stand from year 0")
@@ -59,7 +61,9 @@ class Horizon:
         self.end_years = np.append(self.start_years[1:], settings.horizon_years)
         built, standing = self._read_lines(case, faults)
         # By year and not by stage, so that the routes are the same for any number of stages.
-        groups = np.unique([self.has_arrived(year + 1) for year in range(settings.horizon_years)], axis=0)
+        groups = np.unique(
+            [self.has_arrived(year + 1) for year in range(settings.horizon_years)], axis=0
+        )
         self.routes = candidate_routes(case, sheet, self.buses, list(groups), built, faults)
         self.today = np.pad(standing, (0, len(self.routes.km) - len(standing))).astype(GENE_TYPE)
         self.model = self._model()
@@ -82,7 +86,9 @@ class Horizon:
         excess = accounts[:, EXCESS].sum(axis=1)
         return Scores(cost[:, None], (accounts[:, EXCESS] > 0).sum(axis=1) + excess / (1 + excess))
 
-    def static(self, year: float, standing: Genome, years_of_upkeep: float, years_of_loss: float) -> "Static":
+    def static(
+        self, year: float, standing: Genome, years_of_upkeep: float, years_of_loss: float
+    ) -> "Static":
         """The search for one network that serves the load of that year."""
         settings, kept = self.settings, self._needed(self.has_arrived(year), standing)
         inside = np.flatnonzero(kept[self.routes.ends].all(axis=1))
@@ -100,7 +106,14 @@ class Horizon:
 
     def laid(self, cables: Genome, year: float, title: str) -> Laid:
         branches = [self._branch(route, cables[route]) for route in np.flatnonzero(cables)]
-        state = Laid(title, self._network(year, branches), self.settings.limits, None, np.zeros(len(branches)), None)
+        state = Laid(
+            title,
+            self._network(year, branches),
+            self.settings.limits,
+            None,
+            np.zeros(len(branches)),
+            None,
+        )
         network = state.trimmed().network
         closed = switched_rows(np.ones((1, len(branches))))
         flow = radial_flows(switched_grid(network), closed, network.buses.demand_kva)
@@ -113,7 +126,10 @@ class Horizon:
     def _read_lines(self, case: Case, faults: Faults) -> tuple[Routes, Ints]:
         if not case.has_table("branches"):
             return NO_ROUTES, np.zeros(0, int)
-        sheet, numbers = case.table("branches", (*ROUTE_COLUMNS, Column("cable", "text")), faults), self.catalogue.numbers
+        sheet, numbers = (
+            case.table("branches", (*ROUTE_COLUMNS, Column("cable", "text")), faults),
+            self.catalogue.numbers,
+        )
         cables = sheet.refer("cable", numbers, "cable", f"the cables: {some(numbers)}")
         return listed_routes(sheet, self.buses, faults), cables
 
@@ -156,7 +172,9 @@ class Horizon:
         needed[ends[standing > 0]] = True
         order = np.lexsort((self.routes.km, (~needed[ends]).sum(axis=1)))
         tree = ends[spanning_forest(ends, self.buses.is_source, order)[0]]
-        while (idle := ((np.bincount(tree.ravel(), minlength=len(needed)) == 1) & ~needed)[tree]).any():
+        while (
+            idle := ((np.bincount(tree.ravel(), minlength=len(needed)) == 1) & ~needed)[tree]
+        ).any():
             tree = tree[~idle.any(axis=1)]
         needed[tree] = True
         return needed
@@ -166,7 +184,12 @@ class Static:
     """A forest problem on some of the buses, and the way back from its plans to all routes."""
 
     def __init__(self, trees: Trees, routes: Routes, numbers: Ints, route_count: int) -> None:
-        self.trees, self._ends, self._numbers, self._count = trees, routes.ends, numbers, route_count
+        self.trees, self._ends, self._numbers, self._count = (
+            trees,
+            routes.ends,
+            numbers,
+            route_count,
+        )
 
     def cables(self, genome: Genome) -> Genome:
         cables, chosen = np.zeros(self._count, GENE_TYPE), self.trees.solve(genome).cable

@@ -58,7 +58,9 @@ def stage_accounts(model: Model, schedules: Genomes) -> Floats:
 
 
 @leaf
-def _operate(model: Model, rows: Ints, lines: int, demand: Complexes, tree: Tree) -> tuple[float, float]:
+def _operate(
+    model: Model, rows: Ints, lines: int, demand: Complexes, tree: Tree
+) -> tuple[float, float]:
     """The loss and the excess over the limits. A line that is cut off, or loops, is a fault."""
     grow(model.grid, rows, tree)
     faults = lines - (tree.counts[1] - tree.counts[0])
@@ -128,7 +130,10 @@ def _choose_lines(works: Works, level: Genomes, stage: int, group: Ints, stands:
     for claim in range(5):
         for line in range(len(works.kind)):
             if stands[line] == -claim - 1:
-                one, other = root_of(group, works.ends[line, 0]), root_of(group, works.ends[line, 1])
+                one, other = (
+                    root_of(group, works.ends[line, 0]),
+                    root_of(group, works.ends[line, 1]),
+                )
                 group[min(one, other)], stands[line] = max(one, other), one != other
     for line in range(len(works.kind)):
         stands[line] = max(stands[line], 0)

@@ -108,7 +108,10 @@ class Scheduling:
         states = [laid_stage(horizon, schedule, stage) for stage in range(len(schedule))]
         if price := horizon.model.loss_price / KVA_PER_PU:
             costed_kw = horizon.accounts(genome[None])[0, LOSS] / price
-            states = [replace(s, loss_kw=s.loss_kw and kw) for s, kw in zip(states, costed_kw, strict=True)]
+            states = [
+                replace(s, loss_kw=s.loss_kw and kw)
+                for s, kw in zip(states, costed_kw, strict=True)
+            ]
         return audit_laid(states)
 
     def export(self, genome: Genome) -> dict[str, str]:

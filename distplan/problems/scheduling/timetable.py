@@ -24,7 +24,9 @@ class Timetable:
         self.horizon, self.target, today = horizon, target, horizon.today
         self.objectives = (Objective("present cost", horizon.settings.currency),)
         # With nothing to do there is still one column, which stays empty.
-        self._routes = np.flatnonzero(target != today) if (target != today).any() else np.zeros(1, int)
+        self._routes = (
+            np.flatnonzero(target != today) if (target != today).any() else np.zeros(1, int)
+        )
         is_laid = np.isfinite(horizon.catalogue.price[0])
         ladders = [
             [old, *(c for c in range(old + 1, new) if is_laid[c]), *[new] * int(new != old)]
@@ -46,7 +48,9 @@ class Timetable:
     def schedules(self, genomes: Genomes) -> Genomes:
         """[plan, stage, route]: the cables."""
         schedules = np.tile(self.horizon.today, (len(genomes), self._shape[0], 1))
-        schedules[..., self._routes] = self._ladders[np.arange(self._shape[1]), self._levels(genomes)]
+        schedules[..., self._routes] = self._ladders[
+            np.arange(self._shape[1]), self._levels(genomes)
+        ]
         return schedules
 
     def evaluate(self, genomes: Genomes) -> Scores:
@@ -65,15 +69,23 @@ class Timetable:
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
         """Some or all of a line's work moves to another stage: mostly a near one."""
         (stages, lines), count = self._shape, len(genomes)
-        levels, plans, line = self._levels(genomes), np.arange(count), rng.integers(lines, size=count)
+        levels, plans, line = (
+            self._levels(genomes),
+            np.arange(count),
+            rng.integers(lines, size=count),
+        )
         own, steps = levels[plans, :, line], self._steps[line][:, None]
         wanted = rng.integers(1, steps.clip(min=1) + 1).clip(max=steps)
         wanted = np.where(rng.random((count, 1)) < 0.5, steps, wanted)
-        shift = rng.choice([-1, 1], (count, 1)) * ((stages + 1) ** rng.random((count, 1))).astype(int)
+        shift = rng.choice([-1, 1], (count, 1)) * ((stages + 1) ** rng.random((count, 1))).astype(
+            int
+        )
         stage = ((own < wanted).sum(axis=1, keepdims=True) + shift).clip(0, stages - 1)
         # Before that stage the line stays short of the step, or gets none of its work at all.
         earlier = np.minimum(own, (wanted - 1).clip(min=0) * (rng.random((count, 1)) < 0.4))
-        levels[plans, :, line] = np.where(np.arange(stages) < stage, earlier, np.maximum(own, wanted))
+        levels[plans, :, line] = np.where(
+            np.arange(stages) < stage, earlier, np.maximum(own, wanted)
+        )
         # Under a budget it can pay to build before the need.
         return self._mended(levels, self.horizon.settings.yearly_budget is None)
 

@@ -40,3 +40,8 @@ def near_an_end(stream: Stream, count: int) -> int:
     while steps < count - 1 and uniform(stream) < 0.4:
         steps += 1
     return steps if uniform(stream) < 0.5 else count - 1 - steps
+
+
+@inlined
+def log_uniform(stream: Stream, bounds: tuple[float, float]) -> float:
+    return float(bounds[0] * (bounds[1] / bounds[0]) ** uniform(stream))

@@ -1,36 +1,49 @@
-"""Settings of every problem on a radially operated network."""
+"""Settings that several problems share."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from distplan.core.settings import Settings
 from distplan.physics.radial import Limits
 
 
-class RadialSettings(Settings):
-    v_nom_kv: float | None = Field(None, gt=0)
-    """Line-to-line voltage, where the input gives none."""
-    source_pu: float = Field(1.0, gt=0.5, lt=1.5)
-    """Source voltage of a network given as tables."""
-    frequency_hz: float = Field(50.0, gt=0)
-    """Of a network given as tables."""
+def _listed(value: Any) -> Any:
+    """'1-2, 2-5' is two names."""
+    if isinstance(value, str | int | float):
+        return [name.strip() for name in str(value).split(",") if name.strip()]
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class VoltageSettings(Settings):
     v_min_pu: float = Field(0.9, ge=0)
     """Lowest voltage at any bus."""
     v_max_pu: float = Field(1.1, gt=0)
     """Highest voltage at any bus."""
-    normal_loading: float = Field(1.0, gt=0, le=5)
-    """Highest current over rating in normal operation; 1.0 is 100 %."""
-
-    @property
-    def limits(self) -> Limits:
-        return Limits(self.v_min_pu, self.v_max_pu, self.normal_loading)
 
     @model_validator(mode="after")
     def _voltages_are_in_order(self) -> Self:
         if self.v_min_pu >= self.v_max_pu:
             raise ValueError("v_min_pu must lie below v_max_pu")
         return self
+
+
+class RadialSettings(VoltageSettings):
+    v_nom_kv: float | None = Field(None, gt=0)
+    """Line-to-line voltage, where the input gives none."""
+    source_pu: float = Field(1.0, gt=0.5, lt=1.5)
+    """Source voltage of a network given as tables."""
+    frequency_hz: float = Field(50.0, gt=0)
+    """Of a network given as tables."""
+    normal_loading: float = Field(1.0, gt=0, le=5)
+    """Highest current over rating in normal operation; 1.0 is 100 %."""
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.v_min_pu, self.v_max_pu, self.normal_loading)
 
 
 class DesignSettings(RadialSettings):

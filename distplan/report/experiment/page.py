@@ -11,6 +11,7 @@ from distplan.experiment.statistics.contest import MAX_COMPARED, Contest
 from distplan.report.charts import chart_svg
 from distplan.report.experiment import plots, tables, verdicts
 from distplan.report.experiment.curves import curve_chart, curve_table
+from distplan.report.fronts import front_svg
 from distplan.report.pages import render_page
 
 MAX_VERDICTS = 40
@@ -40,6 +41,11 @@ def render_experiment_page(analysis: Analysis) -> str:
         sections=[_section(analysis, contest) for contest in contests[:MAX_DETAILED_INSTANCES]],
         curves=[(chart, chart_svg(chart, f"curve {at}")) for at, chart in enumerate(curves)],
         curve_table=curve_table(analysis.curves),
+        fronts=[
+            (each.instance, front_svg(each.typical, each.labels, f"front {each.instance}"))
+            for each in analysis.fronts[:MAX_DETAILED_INSTANCES]
+        ],
+        hypervolumes=tables.hypervolumes(analysis),
         max_compared=MAX_COMPARED,
     )
 

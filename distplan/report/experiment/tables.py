@@ -1,5 +1,7 @@
 """An experiment's statistics as tables."""
 
+import numpy as np
+
 from distplan.core.plan import Cell, Table
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest, Entry
@@ -17,7 +19,21 @@ def all_tables(analysis: Analysis) -> dict[str, Table]:
         "ranks": ranks(analysis),
         "errors": errors(analysis),
         **({"curve": curve_table(analysis.curves)} if analysis.curves else {}),
+        **({"hypervolumes": hypervolumes(analysis)} if analysis.fronts else {}),
     }
+
+
+def hypervolumes(analysis: Analysis) -> Table:
+    return Table(
+        title="Hypervolume of the fronts",
+        note="The share that a front dominates of the box around all fronts on its instance.",
+        columns=["Instance", "Contender", "Fronts", "Least", "Median", "Greatest"],
+        rows=[
+            [contest.instance, contender, len(volumes), *np.quantile(volumes, [0, 0.5, 1]).tolist()]
+            for contest in analysis.fronts
+            for contender, volumes in contest.hypervolumes.items()
+        ],
+    )
 
 
 def objectives(contests: list[Contest]) -> Table:

@@ -41,7 +41,10 @@ class Catalogue:
             )
             for each in types
         ]
-        new = [inf, *(c.cost_per_km if laid else inf for c, laid in zip(cables, is_laid, strict=True))]
+        new = [
+            inf,
+            *(c.cost_per_km if laid else inf for c, laid in zip(cables, is_laid, strict=True)),
+        ]
         price = np.where(np.tri(len(types), dtype=bool), inf, np.array(new, float))
         np.fill_diagonal(price[1:, 1:], 0.0)
         return cls(types, np.array(per_km, CABLE), price)

@@ -11,7 +11,7 @@ import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Genome, Ints, Records
 from distplan.physics.compiled import inlined, kernel, leaf
-from distplan.problems.shared.chance import Stream, below, uniform
+from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
 from distplan.problems.shared.forest.model import Forest, best_cable, order_outwards, route
 
 # A longer loop is tried so much less often, which keeps the work per move bounded.
@@ -54,7 +54,12 @@ class _Work(NamedTuple):
 
 
 def exchange(
-    forest: Forest, genome: Genome, at: Pressures, along: Ints, moves: tuple[int, int], stream: Stream
+    forest: Forest,
+    genome: Genome,
+    at: Pressures,
+    along: Ints,
+    moves: tuple[int, int],
+    stream: Stream,
 ) -> Genome:
     """A forest after so many single moves and moves in episodes. `along` orders the map."""
     count, result = len(forest.demand), genome.copy()
@@ -105,11 +110,11 @@ def _load(forest: Forest, genome: Genome, at: Pressures, work: _Work) -> None:
 def _episode(
     forest: Forest, at: Pressures, work: _Work, along: Ints, most: int, stream: Stream
 ) -> int:
-    size = min(int(_between(PATCH_BUSES, uniform(stream))), len(along))
+    size = min(int(log_uniform(stream, PATCH_BUSES)), len(along))
     first, moves, mean_cost = below(stream, len(along)), min(MOVES_PER_PATCH_BUS * size, most), 0.0
     for index in range(first, first + size):
         mean_cost += abs(work.buses[along[index % len(along)]].cost) / size
-    heat = mean_cost * _between(HEAT, uniform(stream))
+    heat = mean_cost * log_uniform(stream, HEAT)
     total, least, made, kept = 0.0, 0.0, np.int64(0), np.int64(0)
     for move in range(moves):
         bus = along[(first + below(stream, size)) % len(along)]
@@ -123,13 +128,17 @@ def _episode(
         bus, parent, rehung = work.journal[entry, 0], work.journal[entry, 1], work.journal[entry, 2]
         _trace(work, bus, parent, np.inf)
         km, standing = route(forest, bus, parent)
-        _rehang(forest, at, work, np.int64(0), np.int64(work.buses[rehung].place), km, standing, np.bool_(True))
+        _rehang(
+            forest,
+            at,
+            work,
+            np.int64(0),
+            np.int64(work.buses[rehung].place),
+            km,
+            standing,
+            np.bool_(True),
+        )
     return moves
-
-
-@inlined
-def _between(bounds: tuple[float, float], share: float) -> float:
-    return bounds[0] * (bounds[1] / bounds[0]) ** share
 
 
 @leaf
@@ -222,7 +231,9 @@ def _transfer_cost(at: Pressures, work: _Work, side: int, moved: complex) -> flo
         return 0.0
     given, taken = work.buses[giver].current, work.buses[taker].current
     before = _overrun_cost(at, giver, given) + _overrun_cost(at, taker, taken)
-    return _overrun_cost(at, giver, given - moved) + _overrun_cost(at, taker, taken + moved) - before
+    return (
+        _overrun_cost(at, giver, given - moved) + _overrun_cost(at, taker, taken + moved) - before
+    )
 
 
 @inlined

@@ -32,7 +32,11 @@ class Solved(NamedTuple):
 
 def solve_forests(forest: Forest, genomes: Genomes) -> Solved:
     buses = len(forest.demand)
-    by_plan, whole, real = np.zeros((3, len(genomes))), np.zeros((6, buses), int), np.zeros((4, buses))
+    by_plan, whole, real = (
+        np.zeros((3, len(genomes))),
+        np.zeros((6, buses), int),
+        np.zeros((4, buses)),
+    )
     solved = Solved(*by_plan, *whole[:2], *real)
     tree = Tree(np.zeros(buses, NODE), whole[2], np.array([forest.is_source.sum(), 0]))
     _solve_all(forest, np.ascontiguousarray(genomes), tree, whole[3:], solved)

@@ -78,12 +78,16 @@ def candidate_routes(
     if buses.is_source.all():
         faults.append(f"{sheet.origin}: every bus is a source; add the consumers")
     if case.has_table("routes"):
-        routes = built.joined(listed_routes(case.table("routes", ROUTE_COLUMNS, faults), buses, faults))
+        routes = built.joined(
+            listed_routes(case.table("routes", ROUTE_COLUMNS, faults), buses, faults)
+        )
         everything = np.arange(len(routes.km))
         _, supplied = spanning_forest(routes.ends.astype(np.int32), buses.is_source, everything)
         if not supplied.all():
             stranded = some(np.array(buses.ids)[~supplied])
-            faults.append(f"routes: no chain of them leads from a source to bus {stranded}; add one")
+            faults.append(
+                f"routes: no chain of them leads from a source to bus {stranded}; add one"
+            )
         faults.raise_if_any()
         return routes
     place_km = buses.x + 1j * buses.y
@@ -91,7 +95,9 @@ def candidate_routes(
         faults.append(f"{sheet.origin}: give x_km and y_km of each bus, or a table of routes")
     else:
         for row in np.flatnonzero(np.isnan(place_km)):
-            sheet.fault(row, "x_km" if np.isnan(buses.x[row]) else "y_km", "the cell is empty; fill it in")
+            sheet.fault(
+                row, "x_km" if np.isnan(buses.x[row]) else "y_km", "the cell is empty; fill it in"
+            )
     faults.raise_if_any()
     for among in groups:
         built = built.joined(near_routes(place_km, buses.is_source, among))

@@ -131,7 +131,9 @@ class Trees:
             prices = updated(self.forest, prices, solved)
             singles = moves * 3 // 4 if solved.violation[0] else moves // 8
             at = pressures(self.forest, genome, prices, solved)
-            genome = exchange(self.forest, genome, at, self._along, (singles, moves - singles), stream)
+            genome = exchange(
+                self.forest, genome, at, self._along, (singles, moves - singles), stream
+            )
             solved = self.solve(genome)
             if solved.violation[0] == 0 and (cost := self._scores(solved).objective[0]) < least:
                 best, least = genome, cost
@@ -160,7 +162,9 @@ class Trees:
             ["build", ids[start], ids[end], types[cable].name, km, cost]
             for start, end, cable, km, cost in zip(*(c.tolist() for c in columns), strict=True)
         ]
-        return Table(columns=["action", "from_bus", "to_bus", "cable", "length_km", "cost"], rows=rows)
+        return Table(
+            columns=["action", "from_bus", "to_bus", "cable", "length_km", "cost"], rows=rows
+        )
 
     def laid(self, genome: Genome, title: str = "Planned") -> Laid:
         solved, types = self.solve(genome), self.catalogue.types

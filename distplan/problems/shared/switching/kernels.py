@@ -26,6 +26,8 @@ class Model(NamedTuple):
     grid: Grid
     """A `switched_grid`."""
     demand: Complexes
+    """[condition, bus]"""
+    weights: Floats
     limits: Limits
     switchable: Bools
     either_end: Bools
@@ -47,13 +49,15 @@ def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Flo
         faults = _grow(model, genomes[plan], rows, tree)
         if faults > 0:
             violation[plan] = NO_FLOW + faults
-        elif not radial.solve(tree, model.demand, radial.TOLERANCE_V2):
-            # With no loss to show, it must not look cheap at any price of violation.
-            violation[plan] = NO_FLOW / 2 + radial.excess(model.grid, tree, model.limits)
-        else:
-            loss_kw[plan] = radial.loss(model.grid, tree) * KVA_PER_PU
-            if loss_kw[plan] <= bars.objective[plan]:
-                violation[plan] = radial.excess(model.grid, tree, model.limits)
+            continue
+        for condition, weight in enumerate(model.weights):
+            if not radial.solve(tree, model.demand[condition], radial.TOLERANCE_V2):
+                loss_kw[plan] = 0.0
+                violation[plan] = NO_FLOW / 2 + radial.excess(model.grid, tree, model.limits)
+                break
+            loss_kw[plan] += weight * radial.loss(model.grid, tree) * KVA_PER_PU
+            if loss_kw[plan] <= bars.objective[plan] or len(model.weights) > 1:
+                violation[plan] += radial.excess(model.grid, tree, model.limits)
     return loss_kw, violation
 
 
@@ -82,8 +86,8 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
     """Also tells which plans were radial; the others are returned as they are."""
     moved, is_radial = genomes.copy(), np.zeros(len(genomes), np.bool_)
     tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
-    loop = np.empty(len(model.demand), np.int32)
-    open_points = genomes.shape[1] - len(model.demand) + len(model.grid.sources)
+    loop = np.empty(len(model.grid.shunt), np.int32)
+    open_points = genomes.shape[1] - len(loop) + len(model.grid.sources)
     for plan in range(len(genomes)):
         genome = moved[plan]
         while _grow(model, genome, rows, tree) == 0:
@@ -106,6 +110,6 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
 @kernel
 def loop_of(model: Model, genome: Genome, tie: int) -> Ints:
     """The switchable branches of the loop that `tie` keeps open, in a radial plan."""
-    tree, loop = new_tree(model.grid), np.empty(len(model.demand), np.int32)
+    tree, loop = new_tree(model.grid), np.empty(len(model.grid.shunt), np.int32)
     _grow(model, genome, np.empty(len(genome), np.int32), tree)
     return loop[: _switches_on_loop(model, tree, tie, loop)]

@@ -1,0 +1,180 @@
+"""A redispatch as actions and for the report, with the ranking of outages."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from distplan.core.arrays import Floats, Genome
+from distplan.core.errors import Faults, unknown
+from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
+from distplan.io.plan_files import open_table
+from distplan.io.tables import Column
+from distplan.problems.congestion.market import NO_LIMIT_MW, Market, State
+from distplan.problems.shared.drawing import draw_buses
+
+ACTIONS = ("redispatch", "shed", "balance")
+OUTAGES_AT_A_TIME = 100
+SMALLEST_MW = 1e-9
+
+
+def action_table(market: Market, genome: Genome) -> Table:
+    """The slack's row is for information: its change follows from the others'."""
+    changes = genome - market.scheduled
+    units = [market.generators[at] for at in (*market.movable, 0)]
+    subjects = [(ACTIONS[0], unit.name, unit.bus_id) for unit in units[:-1]]
+    subjects += [(ACTIONS[1], "", market.network.buses.ids[bus]) for bus in market.sheddable]
+    subjects.append((ACTIONS[2], units[-1].name, units[-1].bus_id))
+    changes = np.append(changes, market.operate(genome[None]).output_mw[0, 0] - market.market_mw[0])
+    up, down = np.hstack([market.gene_bids, market.bids[:, :1]])
+    costs = np.where(changes > 0, up, -down) * changes
+    rows: list[list[Cell]] = [
+        [action, name or None, bus, round(float(mw), 9), round(float(cost), 6)]
+        for (action, name, bus), mw, cost in zip(subjects, changes, costs, strict=True)
+        if abs(mw) > (SMALLEST_MW if action != ACTIONS[2] else 1e-6)
+    ]
+    return Table(columns=["action", "generator", "bus", "change_mw", "cost_per_h"], rows=rows)
+
+
+def read_actions(market: Market, path: Path) -> Genome:
+    faults, genome = Faults(), market.scheduled.copy()
+    texts = (Column(name, "text", "") for name in ("generator", "bus"))
+    sheet = open_table(
+        path, [Column("action", "text", ACTIONS[0]), *texts, Column("change_mw")], faults
+    )
+    faults.raise_if_any()
+    buses = market.network.buses
+    units = {market.generators[unit].name: at for at, unit in enumerate(market.movable)}
+    loads = {buses.ids[bus]: len(units) + at for at, bus in enumerate(market.sheddable)}
+    for row, action in enumerate(name.lower() for name in sheet["action"]):
+        column, known = ("bus", loads) if action == "shed" else ("generator", units)
+        if action not in ACTIONS:
+            sheet.fault(row, "action", unknown("action", action, ACTIONS))
+        elif action == "balance":
+            continue
+        elif (at := known.get(sheet[column][row])) is None:
+            sheet.fault(row, column, unknown(f"{column} that can move", sheet[column][row], known))
+        else:
+            genome[at] += sheet["change_mw"][row]
+            if not market.lower[at] - 1e-6 <= genome[at] <= market.upper[at] + 1e-6:
+                limits = f"{market.lower[at]:g} to {market.upper[at]:g} MW"
+                sheet.fault(row, "change_mw", f"it leads to {genome[at]:g} MW, outside {limits}")
+    faults.raise_if_any()
+    return genome
+
+
+def severity(market: Market, flow_mw: Floats) -> Floats:
+    """Equation 1 of the paper, over the overloaded branches alone, as its Table 2 has it."""
+    loading = flow_mw / market.limit_mw
+    return (loading**2 * (loading > 1)).sum(axis=-1)
+
+
+def outage_severities(market: Market) -> Floats:
+    """By element, at the market's dispatch. Infinite with no load flow; NaN if buses are cut off."""
+    count, found = len(market.elements), []
+    for first in range(0, count, OUTAGES_AT_A_TIME):
+        failed = np.arange(first, min(first + OUTAGES_AT_A_TIME, count))
+        flows = market.intact_flows((np.arange(count) != failed[:, None]) * 1.0)
+        index = np.where(flows.converged, severity(market, market.flow_mw(flows)), np.inf)
+        found.append(np.where(flows.supplied.all(axis=1), index, np.nan))
+    return np.concatenate(found)
+
+
+def describe_plan(market: Market, genome: Genome) -> Plan:
+    state, actions = (
+        market.operate(np.array([market.scheduled, genome])),
+        action_table(market, genome),
+    )
+    currency, overloads = market.settings.currency, (state.flow_mw > market.limit_mw).sum(axis=1)
+    shed_mw = float(genome[len(market.movable) :].sum())
+    shed_cost = shed_mw * (market.settings.shedding_per_mwh or 0.0)
+    raised_mw = float((state.output_mw[1] - market.market_mw).clip(min=0).sum())
+    before = f"overloads {overloads[0]} branch(es)" if state.converged[0] else "has no load flow"
+    is_changed = (genome != market.scheduled).any()
+    titles = ["Market dispatch", "Redispatched"][: 1 + is_changed]
+    nodes = draw_buses(market.network.buses)
+    for bus in market.at_bus[market.is_running]:
+        nodes[bus] = nodes[bus].model_copy(update={"is_source": True})
+    return Plan(
+        actions=actions,
+        headline=f"The market's dispatch {before}."
+        + f" After redispatch, {overloads[1]} remain(s) overloaded."
+        * int(is_changed and state.converged[1]),
+        steps=Table(
+            title="What to change",
+            columns=["Action", "Generator", "Bus", "Change (MW)", f"Cost ({currency}/h)"],
+            rows=actions.rows,
+        ),
+        figures=[
+            Figure(label="Output raised", value=raised_mw, unit="MW"),
+            Figure(label="Load shed", value=shed_mw, unit="MW"),
+            Figure(label="Severity index before", value=float(severity(market, state.flow_mw[0]))),
+        ],
+        costs={"Redispatch": float(state.cost[1]) - shed_cost, "Load shedding": shed_cost},
+        violations=list(_breaches(market, state)),
+        drawing=Drawing(
+            nodes=nodes, views=[_view(market, state, *each) for each in enumerate(titles)]
+        ),
+        tables=[table for table in (_overloads(market, state), _ranking(market)) if table.rows],
+        assumptions=[
+            "Only active power is redispatched; voltage set points and taps stay as they are.",
+            "The slack takes up the rest and the losses, at its own bids.",
+            "Voltage limits apply at the buses where no generator holds the voltage.",
+        ],
+    )
+
+
+def _breaches(market: Market, state: State) -> Iterator[str]:
+    if not state.converged[1]:
+        yield "the load flow does not converge"
+        return
+    settings, flow_mw, vm_pu = market.settings, state.flow_mw[1], state.vm_pu[1]
+    for at in np.flatnonzero(flow_mw > market.limit_mw):
+        amount = f"{flow_mw[at]:.2f} {settings.flow_limit.upper()} (limit {market.limit_mw[at]:g})"
+        yield f"{market.elements[at].kind} {market.labels[at]} carries {amount}"
+    allowed = vm_pu.clip(settings.v_min_pu, settings.v_max_pu)
+    for bus in np.flatnonzero(market.watched & (vm_pu != allowed)):
+        yield f"bus {market.network.buses.ids[bus]} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
+    if (slack_mw := state.output_mw[1, 0]) != (limit := slack_mw.clip(*market.slack_range_mw)):
+        yield f"the slack gives {slack_mw:.2f} MW (limit {limit:g})"
+
+
+def _view(market: Market, state: State, row: int, title: str) -> View:
+    position, links = market.network.buses.position, []
+    for at, element in enumerate(market.elements):
+        loading = float(state.flow_mw[row, at] / market.limit_mw[at])
+        is_known = state.converged[row] and market.limit_mw[at] < NO_LIMIT_MW
+        links.append(
+            Link(
+                start=position[element.from_id],
+                end=position[element.to_id],
+                label=f"{element.kind} {market.labels[at]}",
+                closed=bool(market.in_service[at]),
+                loading_percent=round(100 * loading, 1) if is_known else None,
+                over_limit=loading > 1,
+            )
+        )
+    return View(title=title, links=links)
+
+
+def _overloads(market: Market, state: State) -> Table:
+    unit = market.settings.flow_limit.upper()
+    return Table(
+        title="Branches that the market's dispatch overloads",
+        columns=["Branch", *(f"{name} ({unit})" for name in ("Limit", "Before", "After"))],
+        rows=[
+            [market.labels[at], float(market.limit_mw[at]), *state.flow_mw[:, at].tolist()]
+            for at in np.flatnonzero(state.flow_mw[0] > market.limit_mw)
+        ],
+    )
+
+
+def _ranking(market: Market) -> Table:
+    index = outage_severities(market)
+    return Table(
+        title="Single outages, by severity index",
+        note="In the intact network at the market's load and dispatch; ∞ where there is no load "
+        f"flow. {(index == 0).sum()} more overload nothing, and {np.isnan(index).sum()} cut buses off.",
+        columns=["Outage", "Severity index"],
+        rows=[[market.labels[at], float(index[at])] for at in np.argsort(-index) if index[at] > 0],
+    )

@@ -1,0 +1,1 @@
+"""What problems that choose the open points of a network share."""

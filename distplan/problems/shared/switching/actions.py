@@ -1,0 +1,63 @@
+"""A switching plan as `plan.csv`, and back."""
+
+from pathlib import Path
+
+import numpy as np
+
+from distplan.core.arrays import Genome
+from distplan.core.errors import Faults
+from distplan.core.plan import Cell, Table
+from distplan.io.plan_files import RouteFinder, open_plan
+from distplan.io.tables import Column
+from distplan.physics.grid import switched
+from distplan.problems.shared.switching.network import Switching
+
+_STATES = {"close": 1, "open": 0}
+
+
+def action_table(switching: Switching, genome: Genome) -> Table:
+    changed = np.flatnonzero(genome != switching.today)
+    rows = [
+        [
+            "close" if genome[at] > 0 else "open",
+            *identify(switching, at),
+            open_end(switching, at, genome[at]),
+        ]
+        for at in changed[np.argsort(genome[changed] <= 0, kind="stable")]
+    ]
+    return Table(columns=["action", "element", "branch", "from_bus", "to_bus", "at_bus"], rows=rows)
+
+
+def read_actions(switching: Switching, path: Path) -> Genome:
+    faults, genome = Faults(), switching.today.copy()
+    sheet = open_plan(path, [Column("at_bus", "text", "")], faults, _STATES)
+    finder = RouteFinder(switching.network.buses, switching.network.branches)
+    for row, action in enumerate(sheet["action"]):
+        if (at := finder.find(sheet, row)) is not None:
+            genome[at], end = _STATES[action], sheet["at_bus"][row]
+            if action == "open" and end and end != open_end(switching, at, 0):
+                genome[at] = -1
+                if end != open_end(switching, at, -1):
+                    sheet.fault(row, "at_bus", f"this line cannot be opened at '{end}' alone")
+            if not (genome[at] or switching.model.switchable[at]):
+                sheet.fault(row, "action", "only a line that has a switch can be opened")
+    faults.raise_if_any()
+    return genome
+
+
+def identify(switching: Switching, at: int | np.intp) -> list[Cell]:
+    elements = switching.network.branches[at].elements
+    first = elements[0]
+    return [first.kind, "+".join(element.id for element in elements), first.from_id, first.to_id]
+
+
+def open_end(switching: Switching, at: int | np.intp, state: int) -> str | None:
+    """The bus at which a branch is open, if that is at one end only."""
+    element = switched(switching.network.branches[at], state).elements[0]
+    ends = {"from": element.to_id, "to": element.from_id}
+    return None if state > 0 else ends.get(element.live_end or "")
+
+
+def steps_table(actions: Table) -> Table:
+    columns = ["Action", "Element", "Id", "From bus", "To bus", "At bus"]
+    return Table(title="What to switch", columns=columns, rows=actions.rows)
