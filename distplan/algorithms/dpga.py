@@ -5,7 +5,7 @@ the problem's `mend`. The paper gives no rates and no fitness scaling; ours rank
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -46,7 +46,7 @@ class SchedulingGa(Generational):
     def step(self, state: Generation, rng: Generator, evaluate: Evaluate) -> Generation:
         parents, half = state.population, self.size // 2
         fitness = np.argsort(np.argsort(-self._penalised(parents.scores), kind="stable")) + 0.5
-        chosen = rng.permutation(universal_sample(fitness, self.size, rng))
+        chosen = rng.permutation(universal_sample(fitness.astype(float), self.size, rng))
         plans = parents.genomes[chosen].reshape(self.size, self.stages, -1)
         crossing = np.flatnonzero(rng.random(half) < self.parameters.crossover_rate)
         pairs = np.array([crossing, crossing + half])
@@ -124,7 +124,7 @@ MUTATIONS: tuple[Callable[[Genomes, Generator], Genomes], ...] = (moved, swapped
 """Each changes `plans[plan, stage, connection]` in place."""
 
 
-def _draw(allowed: Bools, rng: Generator) -> Ints:
+def _draw(allowed: Any, rng: Generator) -> Ints:
     """For each row, a random place of those allowed; any, where none is."""
     return (rng.random(allowed.shape) + allowed).argmax(axis=1)
 

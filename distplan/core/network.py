@@ -37,6 +37,10 @@ class Buses:
         return self.source_pu > 0
 
     @property
+    def place(self) -> Complexes:
+        return np.asarray(self.x + 1j * self.y, complex)
+
+    @property
     def demand_kva(self) -> Complexes:
         return self.load_kva + self.storage_kva - self.generation_kva
 

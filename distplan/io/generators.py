@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,7 @@ def _from_pandapower(text: str, origin: str, notes: list[str]) -> tuple[Network,
             net[kind].in_service & net[kind].bus.isin(net.bus.index[net.bus.in_service])
         ]
         given = table.reindex(columns=list(limits)).astype(float)
-        p_mw = table.p_mw * table.scaling if kind == "gen" else np.full(len(table), nan)
+        p_mw: Any = table.p_mw * table.scaling if kind == "gen" else np.full(len(table), nan)
         if kind == "gen":  # with no limit given, a unit can only be turned down
             given = given.fillna({"min_p_mw": p_mw.clip(upper=0), "max_p_mw": p_mw})
             if table.slack.any() or not np.isfinite(p_mw + table.vm_pu).all():
@@ -169,7 +170,7 @@ def _from_pandapower(text: str, origin: str, notes: list[str]) -> tuple[Network,
                 mw,
                 *bounds,
                 row.vm_pu,
-            )  # type: ignore[call-arg, misc]
+            )  # type: ignore[call-arg]
             for row, mw, bounds in rows
         ]
     if sum(each.name == "slack" for each in generators) > 1:

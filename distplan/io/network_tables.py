@@ -13,6 +13,7 @@ from distplan.io.tables import UNKNOWN, Column, Sheet
 from distplan.physics.topology import spanning_forest
 
 MAX_BUSES = 200_000
+SINGLY_NAMED = 5
 TYPICAL_OHM_PER_KM = 0.4
 
 BUS_COLUMNS = (
@@ -132,11 +133,15 @@ def _check_supply(
     fed = buses.is_source
     fed[pairs[~known][pairs[~known] != UNKNOWN]] = True
     _, supplied = spanning_forest(pairs, fed, np.flatnonzero(known & closed))
-    for bus in np.flatnonzero(~supplied):
-        if buses.position.get(buses.ids[bus]) == bus:
-            bus_sheet.fault(
-                int(bus),
-                "bus",
-                f"bus '{buses.ids[bus]}' is unsupplied: no path of closed branches reaches it "
-                "from a source; add or close a branch",
-            )
+    _, reachable = spanning_forest(pairs, fed, np.flatnonzero(known))
+    is_listed = np.array([buses.position.get(name) == at for at, name in enumerate(buses.ids)])
+    has_branch = np.isin(np.arange(len(buses)), pairs)
+    for lacking, cause in (
+        (~supplied & ~has_branch, "it has no branch; add one"),
+        (has_branch & ~reachable, "no branch, open or closed, leads there from a source; add one"),
+        (reachable & ~supplied, "open branches cut it off from every source; close one"),
+    ):
+        rows = np.flatnonzero(lacking & is_listed).tolist()
+        for group in [rows] if len(rows) > SINGLY_NAMED else ([row] for row in rows):
+            names = some(f"'{buses.ids[row]}'" for row in group)
+            bus_sheet.fault(group[0], "bus", f"bus {names} is unsupplied: {cause}")

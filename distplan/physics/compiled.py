@@ -8,9 +8,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a function anew for each literal or narrower type that it is called with.
+int64: Any = np.int64
+boolean: Any = np.bool_
 
 _PHYSICS = Path(__file__).parent
 

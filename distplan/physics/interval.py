@@ -45,7 +45,7 @@ def interval_flow(grid: Grid, rows: Ints, demands: Complexes) -> Bounds | None:
             squares[0] *= (arriving[0] > 0) | (arriving[1] < 0)
             i2[:, level] = squares.sum(axis=1) / v2[::-1, level]
             sent = arriving + _hull(z[:, level] * i2[:, None, level])
-            np.add.at(power, (..., nodes["parent"][level]), sent)
+            np.add.at(power.T, nodes["parent"][level], sent.T)
         for level in levels:
             drop = 2 * _hull(z[:, level] * power[..., level]).sum(axis=1)
             drop += (z[:, level] ** 2).sum(axis=0) * i2[:, level]

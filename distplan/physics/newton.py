@@ -57,8 +57,9 @@ def mesh_flows(
     mesh: Mesh, control: Control, circuits: Floats | Ints, injection_kva: Complexes
 ) -> MeshFlows:
     """Solve a batch. `circuits[plan, element]` or `injection_kva[plan, bus]` may be one row."""
-    circuits, injection_kva = np.atleast_2d(circuits, injection_kva)
-    (count,) = np.broadcast_shapes(len(circuits), len(injection_kva))
+    plans = np.array(circuits, float, order="C", ndmin=2)
+    kva = np.array(injection_kva, complex, order="C", ndmin=2)
+    (count,) = np.broadcast_shapes(len(plans), len(kva))
     buses, edges = len(mesh.rank), len(mesh.pattern.edges)
     flows = MeshFlows(
         np.zeros(count, np.bool_),
@@ -69,8 +70,7 @@ def mesh_flows(
     )
     shapes = [(buses,)] * 5 + [(buses, 2), (edges, 2), (edges, 2)]
     work = _Work(*(np.zeros(shape, complex) for shape in shapes))
-    circuits = np.array(circuits, float, order="C")
-    _solve_batch(mesh, control, circuits, np.array(injection_kva, complex, order="C"), work, flows)
+    _solve_batch(mesh, control, plans, kva, work, flows)
     return flows
 
 

@@ -25,8 +25,8 @@ def front_table(front: TradeOff) -> Table:
     ]
     return Table(
         title="The front",
-        note="front.parquet holds each of these plans. The best compromise has the largest sum of "
-        "fuzzy memberships, which run from 0 at an objective's worst on the front to 1 at its best.",
+        note="front.parquet holds each of these plans. The best compromise has the largest sum "
+        "of memberships, which run from 0 at an objective's worst on the front to 1 at its best.",
         columns=["Point", *front.labels, ""],
         rows=rows,
     )

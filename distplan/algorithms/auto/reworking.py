@@ -1,7 +1,8 @@
 """Rounds of a problem's own compiled search, which scores a move by what it touches alone.
 
-Each island keeps one draft. A round has the problem rework it in a few sittings, and then takes
-over the best plan of any island: whole, or just its better parts where the problem can tell them.
+Each island keeps one draft, which the problem reworks sitting by sitting. Where the problem can
+recombine plans, a draft that has settled gives its better parts to the best plan of any island,
+and a new one starts from scratch. Elsewhere each round goes on from that best plan.
 """
 
 from dataclasses import dataclass, replace
@@ -57,17 +58,19 @@ class Reworking:
         )
         evaluate.charge(used)
         current = Population(genome[None], evaluate(genome[None]))
+        has_settled = is_trifling(state.current, current)
         state = replace(state, current=current, prices=prices, sittings=state.sittings + 1)
-        if state.sittings % SITTINGS_PER_ROUND == 0:
-            state = self._next_round(state, evaluate)
-        return state.offered(current).offered(state.current)
-
-    def _next_round(self, state: Draft, evaluate: Evaluate) -> Draft:
-        current = state.current
+        ends_round = state.sittings % SITTINGS_PER_ROUND == 0
+        state = replace(state, idle_rounds=state.idle_rounds + ends_round).offered(current)
         if isinstance(self.problem, Recombining):
-            genome, used = self.problem.recombine(current.genomes[0], state.best.genomes[0])
-            evaluate.charge(used)
-            state = state.offered(Population(genome[None], evaluate(genome[None])))
-        elif current.scores.violation[0] == 0:
-            current = better_of(current, state.best)
-        return replace(state, current=current, idle_rounds=state.idle_rounds + 1)
+            return self._afresh(state, rng, evaluate) if has_settled else state
+        if ends_round and current.scores.violation[0] == 0:
+            return replace(state, current=better_of(current, state.best))
+        return state
+
+    def _afresh(self, state: Draft, rng: Generator, evaluate: Evaluate) -> Draft:
+        genome, used = self.problem.recombine(state.best.genomes[0], state.current.genomes[0])
+        evaluate.charge(used)
+        genomes = np.vstack([genome, self.problem.sample(1, rng)])
+        plans = Population(genomes, evaluate(genomes))
+        return replace(state.offered(plans), current=plans[1:])

@@ -79,8 +79,8 @@ class SteadyState(Generational, ABC):
         # No offspring takes up a line that its own earlier plan has built.
         children = np.where((lower <= children) & (children <= upper), children, parents)
         offspring = Population(children, evaluate(children))
-        for at, parent in enumerate(rows):
-            child, rival = offspring[at : at + 1], self.rival(pool, parent)
+        for number, parent in enumerate(rows):
+            child, rival = offspring[number : number + 1], self.rival(pool, parent)
             is_better = child.scores.beats(pool.scores[rival : rival + 1])[0]
             if is_better and not (pool.genomes == child.genomes).all(axis=1).any():
                 pool = pool.replaced([rival], child)

@@ -1,14 +1,31 @@
 """Functions that measure what no sweep does, by the names that paper files use."""
 
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from distplan.core.errors import InputError
+from distplan.core.plan import Table
 from distplan.core.registry import Registry
-from distplan.runtime import Placement
-from distplan.workflows.request import Request, set_up
+from distplan.experiment.runner import executor_for
+from distplan.io.files import csv_text, write_atomically
+from distplan.runtime import Outcome, Placement, Trial, drive
+from distplan.workflows.request import Request, compile_problem, plan_trial, set_up
 
-COMPUTATIONS = Registry("function", {"input_faults": f"{__name__}:input_faults"})
+_COMPUTED = "distplan.experiment.papers.computed"
+COMPUTATIONS = Registry(
+    "function",
+    {
+        "input_faults": f"{__name__}:input_faults",
+        "final_pools": f"{_COMPUTED}.wang:final_pools",
+        "developments": f"{_COMPUTED}.wang:developments",
+        "published_efficiencies": f"{_COMPUTED}.wang:published_efficiencies",
+        "savings": f"{_COMPUTED}.carrano:savings",
+        "supply_line": f"{_COMPUTED}.voropai:supply_line",
+        "severities": f"{_COMPUTED}.vijayakumar:severities",
+    },
+)
 """Each takes a `Workplace` and its named arguments, and returns numbers by name."""
 
 
@@ -16,9 +33,22 @@ COMPUTATIONS = Registry("function", {"input_faults": f"{__name__}:input_faults"}
 class Workplace:
     cases: list[Path]
     folder: Path
-    """Its own, for files to keep or to resume from. It need not exist yet."""
+    """Its own, for files to keep. It need not exist yet."""
     placement: Placement
-    """For `runner.executor_for`, which hands out the workers that the studies use."""
+
+    def outcomes(self, searches: list[dict[str, Any]]) -> list[Outcome]:
+        """Of a trial on the first case for each set of options, on the studies' own workers."""
+        trials = []
+        for options in searches:
+            request = Request.parse({"case": str(self.cases[0]), **options})
+            compile_problem(setup := set_up(request))
+            trials.append(Trial(plan_trial(setup, request)))
+        with executor_for(self.placement) as executor:
+            deque(drive(trials, executor), maxlen=0)
+        return [trial.outcome() for trial in trials]
+
+    def keep(self, name: str, table: Table) -> None:
+        write_atomically(self.folder / name, csv_text(table))
 
 
 def input_faults(place: Workplace, problem: str | None = None) -> dict[str, float]:

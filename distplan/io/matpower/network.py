@@ -109,7 +109,10 @@ def _generators(case: MatpowerCase, faults: Faults) -> tuple[Floats, Complexes]:
     source_pu[rows[holds_slack]] = case.gen["VG"][holds_slack]
     if not source_pu.any():
         faults.append(f"{case.origin}: no bus is a source; give the substation bus type 3")
-    message = "a generator that holds its bus's voltage is not modelled; give that bus type 1, or use --problem congestion"
+    message = (
+        "a generator that holds its bus's voltage is not modelled; give that bus type 1, "
+        "or use --problem congestion"
+    )
     faults += case.where("gen", running & (kinds[rows] == VOLTAGE_BUS), message)
     generation_mva = np.zeros(len(kinds), complex)
     output = running & ~holds_slack

@@ -64,13 +64,13 @@ def read_actions(market: Market, path: Path) -> Genome:
 
 
 def severity(market: Market, flow_mw: Floats) -> Floats:
-    """Equation 1 of the paper, over the overloaded branches alone, as its Table 2 has it."""
+    """Equation 1, over the overloaded branches alone, as its Table 2 has it."""
     loading = flow_mw / market.limit_mw
     return (loading**2 * (loading > 1)).sum(axis=-1)
 
 
 def outage_severities(market: Market) -> Floats:
-    """By element, at the market's dispatch. Infinite with no load flow; NaN if buses are cut off."""
+    """By element, at the market's dispatch. Infinite with no flow; NaN if a bus is cut off."""
     count, found = len(market.elements), []
     for first in range(0, count, OUTAGES_AT_A_TIME):
         failed = np.arange(first, min(first + OUTAGES_AT_A_TIME, count))
@@ -134,7 +134,8 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
         yield f"{market.elements[at].kind} {market.labels[at]} carries {amount}"
     allowed = vm_pu.clip(settings.v_min_pu, settings.v_max_pu)
     for bus in np.flatnonzero(market.watched & (vm_pu != allowed)):
-        yield f"bus {market.network.buses.ids[bus]} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
+        name = market.network.buses.ids[bus]
+        yield f"bus {name} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
     if (slack_mw := state.output_mw[1, 0]) != (limit := slack_mw.clip(*market.slack_range_mw)):
         yield f"the slack gives {slack_mw:.2f} MW (limit {limit:g})"
 
@@ -174,7 +175,8 @@ def _ranking(market: Market) -> Table:
     return Table(
         title="Single outages, by severity index",
         note="In the intact network at the market's load and dispatch; ∞ where there is no load "
-        f"flow. {(index == 0).sum()} more overload nothing, and {np.isnan(index).sum()} cut buses off.",
+        f"flow. {(index == 0).sum()} more overload nothing, and "
+        f"{np.isnan(index).sum()} cut buses off.",
         columns=["Outage", "Severity index"],
         rows=[[market.labels[at], float(index[at])] for at in np.argsort(-index) if index[at] > 0],
     )

@@ -43,7 +43,7 @@ def polished(market: Market, genome: Genome, evaluations: float) -> tuple[Genome
 
 
 def _step(market: Market, genome: Genome, state: State, radius: float, price: float) -> Genome:
-    """Variables: each gene's and the slack's move up from the market's, their moves down, excesses."""
+    """Its variables: each gene's and the slack's rise over the market, their falls, excesses."""
     from scipy import optimize, sparse
 
     rates = (state.margins[1:] - state.margins[0]).T / PROBE_MW

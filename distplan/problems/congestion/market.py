@@ -91,7 +91,7 @@ class Market:
         cost += np.ascontiguousarray(genomes[:, moved:]).sum(axis=1) * (
             settings.shedding_per_mwh or 0.0
         )
-        flow_mw, vm_pu = self.flow_mw(flows), abs(flows.voltage_pu)
+        flow_mw, vm_pu = self.flow_mw(flows), np.abs(flows.voltage_pu)
         watched = vm_pu[:, self.watched]
         margins = (
             flow_mw - self.limit_mw,
@@ -130,7 +130,7 @@ class Market:
     def _injections(self, output_mw: Floats, load_kva: Genomes) -> Genomes:
         """Without the slack's."""
         kva = self.network.buses.generation_kva - self.network.buses.storage_kva - load_kva
-        np.add.at(kva, (slice(None), self.at_bus[1:]), 1000 * output_mw[:, 1:])
+        np.add.at(kva.T, self.at_bus[1:], 1000 * output_mw[:, 1:].T)
         return kva
 
     def _slack_mw(self, flows: MeshFlows, kva: Genomes) -> Floats:
@@ -163,9 +163,8 @@ class Market:
         for name in self.settings.generators_out:
             if name not in names[1:]:
                 slack = "the slack cannot be out; make another generator the slack"
-                faults.append(
-                    f"generators_out: {slack if name in names else unknown('generator', name, names)}"
-                )
+                cause = slack if name in names else unknown("generator", name, names)
+                faults.append(f"generators_out: {cause}")
         faults.raise_if_any()
         return in_service, ~np.isin(names, self.settings.generators_out)
 

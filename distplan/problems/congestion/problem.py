@@ -37,7 +37,7 @@ class Redispatch:
 
 
 class CongestionAgainstCost(Redispatch):
-    """Overloads are an objective here, and no limit: equation 3 of the paper, without its factor."""
+    """Overloads are an objective here, and no limit: equation 3, without its factor."""
 
     def __init__(self, market: Market, cost: Objective) -> None:
         super().__init__(market)

@@ -35,7 +35,9 @@ class Layout:
         self, site: Site, settings: GreenfieldSettings, earlier: Genomes | None = None
     ) -> None:
         self.site, self.settings = site, settings
-        self.objectives = (Objective("construction cost", settings.currency),)
+        self.objectives: tuple[Objective, ...] = (
+            Objective("construction cost", settings.currency),
+        )
         network, buses = site.network, site.network.buses
         self.lineages = 1 if earlier is None else len(earlier)
         floors = np.tile(site.existing.astype(GENE_TYPE), (self.lineages, 1))
@@ -81,7 +83,7 @@ class Layout:
         return Scores(cost.round(9)[:, None], np.where(stranded, NO_FLOW + stranded, violation))
 
     def sample(self, count: int, rng: Generator) -> Genomes:
-        """From sparse to dense, then joined up; trees where loops are forbidden. Lineages in turn."""
+        """From sparse to dense, then joined up; or trees, if radial. Lineages take turns."""
         genomes = rng.integers(self.genes.upper + 1, size=(count, len(self.genes)), dtype=GENE_TYPE)
         genomes[:, -1] = (rng.integers(self.lineages) + np.arange(count)) % self.lineages
         density = rng.random((count, 1)) * (not self.settings.radial)

@@ -102,9 +102,10 @@ class Greenfield(Layout):
     def metrics(self, genome: Genome) -> dict[str, float]:
         if not self.study:
             return {}
-        return {
-            rule: scores[self.study.chosen] for rule, scores in self.study.appraisal.scores.items()
-        }
+        appraisal, chosen = self.study.appraisal, self.study.chosen
+        least = zip(self._futures, appraisal.total_cost.min(axis=0), strict=True)
+        found = {f"least_total_in_{site.name}": cost for site, cost in least}
+        return found | {str(rule): scores[chosen] for rule, scores in appraisal.scores.items()}
 
     def read_plan(self, path: Path) -> Genome:
         faults, genome, network = Faults(), self.existing(), self.site.network

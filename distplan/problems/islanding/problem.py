@@ -25,7 +25,7 @@ MOVES_PER_OPEN_POINT = 8
 class LeastShortage(Switched):
     """Among the plans whose loss is at most `most_loss_kw`."""
 
-    objectives = (Objective("weighted shortage", "kW"),)
+    objectives: tuple[Objective, ...] = (Objective("weighted shortage", "kW"),)
 
     def __init__(self, blackout: Blackout, start: Genome, most_loss_kw: float = np.inf) -> None:
         super().__init__(blackout.switching)
@@ -73,7 +73,7 @@ class Islanding(LeastShortage):
         if least.scores.violation[0]:
             return Decision(self, least.genomes[0])
         chosen, found = self.blackout.settings.concession, least.genomes
-        searches = []
+        searches: list[LeastShortage] = []
         for share in self._shares:
             most_loss_kw = (1 + share) * float(least.scores.objective[0])
             searches.append(LeastShortage(self.blackout, _best(searches, found), most_loss_kw))

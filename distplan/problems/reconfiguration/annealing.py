@@ -10,7 +10,7 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Ints, Records
 from distplan.physics import radial
-from distplan.physics.compiled import inlined, kernel, leaf
+from distplan.physics.compiled import inlined, int64, kernel, leaf
 from distplan.physics.grid import switched_rows
 from distplan.physics.tree import NONE, Tree, attach, clear, new_tree, plant, spread
 from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
@@ -48,20 +48,16 @@ class _Work(NamedTuple):
     """[present or changes by a move, LOSS and so on]"""
     sides: Ints
     ties: Ints
-    """[present or best, number]: the open points that are heated; then their best rows."""
+    """The open points that are heated; where they stood at their best; and their rows there."""
 
 
 def annealed(model: Model, genome: Genome, flows: int, stream: Stream) -> Genome:
     """Of a radial plan, after so many load flows."""
     count, rows = len(model.grid.shunt), switched_rows(genome)
-    records, sides = np.zeros((2, count), BUS), np.zeros((2, count + 1), int)
-    ties = np.zeros((3, int(MOST_HEATED)), int)
-    _run(
-        model,
-        _Work(rows, new_tree(model.grid), *records, np.zeros((2, 3)), sides, ties),
-        flows,
-        stream,
-    )
+    buses, trial = np.zeros((2, count), BUS)
+    sides, ties = np.zeros((2, count + 1), int), np.zeros((3, int(MOST_HEATED)), int)
+    work = _Work(rows, new_tree(model.grid), buses, trial, np.zeros((2, 3)), sides, ties)
+    _run(model, work, flows, stream)
     return (rows - switched_rows(0 * genome)).astype(genome.dtype)
 
 
@@ -116,7 +112,7 @@ def _move(model: Model, work: _Work, count: int, heat: float, price: float, stre
     turns = was == 3 * tie + 1 if opened == tie else uniform(stream) < 0.5
     rows[tie] = 3 * tie + 2
     rows[opened] = 3 * opened + 1 - (model.either_end[opened] and turns)
-    _solve(model, work, np.int64(heads[0]), np.int64(heads[1]), tie)
+    _solve(model, work, int64(heads[0]), int64(heads[1]), tie)
     change = work.totals[1]
     change[LOSS] += _source_loss(model, tie, rows[tie]) - _source_loss(model, tie, was)
     if opened != tie:
@@ -211,13 +207,13 @@ def _commit(work: _Work) -> None:
 
 @leaf
 def _solve_all(model: Model, work: _Work) -> None:
-    grid, none = model.grid, np.int64(NONE)
+    grid, none = model.grid, int64(NONE)
     for bus in work.buses:
         bus.loss, bus.excess, bus.head = 0.0, 0.0, NONE
     work.totals[0, LOSS] = work.totals[0, EXCESS] = work.totals[0, BREACHES] = 0.0
     for source in grid.sources:
         for at in range(grid.first_incidence[source], grid.first_incidence[source + 1]):
-            _solve(model, work, np.int64(grid.incidences[at].branch), none, none)
+            _solve(model, work, int64(grid.incidences[at].branch), none, none)
             _commit(work)
 
 

@@ -8,6 +8,7 @@ from distplan.core.plan import Plan
 from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
+from distplan.physics.topology import components
 from distplan.problems.reconfiguration.annealing import annealed
 from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.reliability.exposure import read_exposure
@@ -24,7 +25,7 @@ FLOWS_PER_OPEN_POINT = (400, 1500)
 
 
 class LeastLoss(Switched):
-    objectives = (Objective("loss", "kW"),)
+    objectives: tuple[Objective, ...] = (Objective("loss", "kW"),)
 
     def __init__(self, switching: Switching) -> None:
         super().__init__(switching)
@@ -44,6 +45,16 @@ class LeastLoss(Switched):
             genome = self.sample(1, rng)[0]
         flows = evaluations if self.open_points else 0
         return annealed(self.switching.model, genome, flows, new_stream(rng)), prices, flows
+
+    def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
+        """Feeders that neither plan joins do not affect each other."""
+        ends, is_source = self.switching.model.grid.ends, self.switching.network.buses.is_source
+        differs, is_inner = one != other, ~is_source[ends].any(axis=1)
+        group = components(len(is_source), ends[is_inner & (differs | (one > 0))])
+        part = np.where(is_source[ends], -1, group[ends]).max(axis=1)
+        swaps = differs & (part == np.unique(part[differs])[:, None])
+        scores = self.evaluate(np.vstack([one, np.where(swaps, other, one)]))
+        return np.where(swaps[scores[1:].beats(scores[:1])].any(axis=0), other, one), len(scores)
 
     def compile(self) -> None:
         self.rework(self.existing(), np.zeros(0), 0, np.random.default_rng(0))

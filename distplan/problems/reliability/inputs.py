@@ -6,13 +6,14 @@ from math import nan
 import numpy as np
 
 from distplan.core.errors import Faults, InputError, some, unknown
-from distplan.core.network import Branch, Buses, Line, LineType, Network
+from distplan.core.network import Branch, Buses, LineType, Network
 from distplan.io.cases import Case
 from distplan.io.network_tables import END_COLUMNS, read_ends
 from distplan.io.tables import Column, Sheet
 from distplan.physics.reliability import DISCONNECTOR, NO_DEVICE, PROTECTION
 from distplan.physics.topology import branch_ends, spanning_forest, survey_graph
 from distplan.problems.reliability.settings import ReliabilitySettings
+from distplan.problems.shared.laid import laid_branch
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.supply import KINDS, Supply
 from distplan.problems.shared.switching.network import read_radial_network
@@ -68,7 +69,7 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
     position = {name: at for at, name in enumerate(ids)}
     sources.refer("bus", position, "bus", "the sections")
     nothing, nowhere = np.zeros(len(ids), complex), np.full(len(ids), nan)
-    source_pu = 1.0 * np.isin(ids, sources["bus"])
+    source_pu = np.isin(ids, sources["bus"]).astype(float)
     kv = np.full(len(ids), settings.v_nom_kv or 10.0)
     buses = Buses(
         ids, kv, source_pu, nothing, nothing, nothing, nothing, nowhere, nowhere, position
@@ -114,9 +115,10 @@ def _branches(
 ) -> list[Branch]:
     branches = []
     for row, (start, end) in enumerate(read_ends(sheet, buses.position)):
-        ends = {"from_id": buses.ids[start], "to_id": buses.ids[end]}
         length_km = float(sheet["length_km"][row]) or 1e-3
-        line = Line(id=sheet[key][row], **ends, type=_NO_IMPEDANCE, length_km=length_km)
+        line = replace(
+            laid_branch(buses, start, end, _NO_IMPEDANCE, length_km).line, id=sheet[key][row]
+        )
         branches.append(Branch(start, end, (line,), closed, can_open[row]))
     return branches
 
@@ -135,7 +137,8 @@ def _switched(
             chosen |= found
             if sum(found) != 1:
                 faults.append(
-                    f"{key}: {sum(found)} branches are called '{name}'; give an id, 'line ID' or 'BUS-BUS'"
+                    f"{key}: {sum(found)} branches are called '{name}'; "
+                    "give an id, 'line ID' or 'BUS-BUS'"
                 )
     faults.raise_if_any()
     out, ends, buses = named["out_of_service"], branch_ends(network), network.buses
@@ -152,12 +155,12 @@ def _switched(
             f"open: bus {some(np.array(buses.ids)[~supplied])} loses supply; name a tie in close"
         )
     if (ties & taken).any():
-        notes.append(
-            f"{some(network.name(network.branches[at]) for at in np.flatnonzero(ties & taken))} was closed to feed past the outage."
-        )
+        closing = some(network.name(network.branches[at]) for at in np.flatnonzero(ties & taken))
+        notes.append(f"To feed past the outage, {closing} was closed.")
     if not supplied.all():
         notes.append(
-            f"Bus {some(np.array(buses.ids)[~supplied])} has no supply during the outage, and counts in no index."
+            f"Bus {some(np.array(buses.ids)[~supplied])} has no supply during the outage, "
+            "and counts in no index."
         )
     if not any(chosen.any() for chosen in named.values()):
         return supply, feeders

@@ -108,7 +108,8 @@ def learn_samples(supply: Supply, states: Ints, subjects: dict[str, Bools]) -> L
         f"after {training_s / (exact_s - neural_s):,.0f} queries" if exact_s > neural_s else "never"
     )
     note = (
-        f"Its inputs scale the failure rates and the times by {FACTOR_RANGE[0]} to {FACTOR_RANGE[1]}. "
+        f"Its inputs scale the failure rates and times by {FACTOR_RANGE[0]} "
+        f"to {FACTOR_RANGE[1]}. "
         f"A query takes {1e6 * neural_s:.1f} µs, and {1e6 * exact_s:.1f} µs by the exact method. "
         f"Training took {training_s:.1f} s, which is repaid {repaid}. It knows this switching only."
     )

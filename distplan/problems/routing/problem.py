@@ -94,7 +94,7 @@ class Routing(Trees):
         for row in np.flatnonzero(~spanning_forest(ends, is_source, np.arange(len(ends)))[0]):
             sheet.fault(row, "to_bus", "this line closes a loop, or joins two sources; drop one")
         faults.raise_if_any()
-        supply = [(count, source) for source in np.flatnonzero(is_source)]
+        supply = np.array([(count, source) for source in np.flatnonzero(is_source)])
         starts, stops = np.vstack([ends, supply]).T
         graph = coo_array((np.ones(len(starts)), (starts, stops)), (count + 1, count + 1))
         parents = csgraph.breadth_first_order(graph.tocsr(), count, directed=False)[1][:count]

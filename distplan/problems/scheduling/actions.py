@@ -45,9 +45,7 @@ def read_actions(horizon: Horizon, path: Path) -> Genome:
     columns = Column("stage", "whole", 1, above=0), Column("cable", "text", "")
     sheet = open_plan(path, columns, faults, ACTIONS)
     cables = sheet.refer("cable", numbers, "cable", f"those with a cost: {some(numbers)}")
-    finder = RouteFinder(
-        horizon.buses, [Branch(*ends, ()) for ends in horizon.routes.ends.tolist()]
-    )
+    finder = RouteFinder(horizon.buses, [Branch(a, b, ()) for a, b in horizon.routes.ends.tolist()])
     schedule = np.tile(horizon.today, (stages, 1))
     for row in np.argsort(sheet["stage"], kind="stable").tolist():
         stage, removes = sheet["stage"][row], sheet["action"][row] == "remove"

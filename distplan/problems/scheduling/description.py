@@ -68,7 +68,7 @@ def describe_plan(horizon: Horizon, schedule: Genome) -> Plan:
 
 def _views(horizon: Horizon, schedule: Genome) -> list[View]:
     """A few stages, each with what has changed since the one shown before."""
-    views, before = [], horizon.today
+    views, before = list[View](), horizon.today
     for stage in np.unique(np.linspace(0, len(schedule) - 1, MOST_VIEWS).round().astype(int)):
         cables = schedule[stage]
         pairs = zip(before[cables > 0], cables[cables > 0], strict=True)

@@ -42,7 +42,7 @@ def generate_town(
     sheet = open_bus_table(case, settings, (), faults)
     faults.raise_if_any()
     today = read_buses(sheet, settings.v_nom_kv or 1.0, settings.source_pu, faults)
-    routes = near_routes(today.x + 1j * today.y, today.is_source, np.ones(len(today), np.bool_))
+    routes = near_routes(today.place, today.is_source, np.ones(len(today), np.bool_))
     trees = Trees(today, routes, catalogue, settings, 0.0)
     lines = [row[1:4] for row in trees.actions(trees.by_hand()[0]).rows]
     case.provide("buses", Table(columns=columns, rows=rows))

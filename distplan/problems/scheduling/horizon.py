@@ -105,7 +105,7 @@ class Horizon:
         return Static(trees, routes, inside, len(standing))
 
     def laid(self, cables: Genome, year: float, title: str) -> Laid:
-        branches = [self._branch(route, cables[route]) for route in np.flatnonzero(cables)]
+        branches = [self._branch(route, cables[route]) for route in np.flatnonzero(cables).tolist()]
         state = Laid(
             title,
             self._network(year, branches),

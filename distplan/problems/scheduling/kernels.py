@@ -36,7 +36,7 @@ class Model(NamedTuple):
 
 @kernel
 def stage_accounts(model: Model, schedules: Genomes) -> Floats:
-    """[plan, WORK and so on, stage], undiscounted, of the cables `schedules[plan, stage, route]`."""
+    """[plan, WORK and so on, stage], undiscounted, of `schedules[plan, stage, route]`."""
     accounts = np.zeros((len(schedules), 4, len(model.demand)))
     tree, rows = new_tree(model.grid), np.zeros(len(model.km), np.int32)
     for plan in range(len(schedules)):

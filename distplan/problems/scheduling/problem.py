@@ -40,7 +40,7 @@ class Scheduling:
 
     def __init__(self, case: Case, settings: SchedulingSettings) -> None:
         self.settings, self.horizon = settings, Horizon(case, settings)
-        self.objectives = (Objective("present cost", settings.currency),)
+        self.objectives: tuple[Objective, ...] = (Objective("present cost", settings.currency),)
         upper = np.full(self.existing().shape, len(self.horizon.catalogue.types) - 1, GENE_TYPE)
         self.genes = Genes(np.zeros_like(upper), upper)
         self.stage_count = 2 if settings.method == "dp" else settings.stages
@@ -69,7 +69,9 @@ class Scheduling:
     def _target_search(self) -> Static:
         """For the last load. Its losses count for as many years as the growing ones are worth."""
         horizon, years = self.horizon, np.arange(self.settings.horizon_years)
-        loads = np.array([abs(horizon.buses.load_kva) @ horizon.load_factors(y + 1) for y in years])
+        loads = np.array(
+            [abs(horizon.buses.load_kva) @ horizon.load_factors(y + 1) for y in years.tolist()]
+        )
         discount = (1 + self.settings.discount_rate) ** -years.astype(float)
         years_of_loss = float(discount @ (loads / (loads[-1] or 1.0)) ** 2)
         return horizon.static(len(years), horizon.today, float(discount.sum()), years_of_loss)

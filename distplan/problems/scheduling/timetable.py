@@ -22,7 +22,9 @@ class Timetable:
 
     def __init__(self, horizon: Horizon, target: Genome) -> None:
         self.horizon, self.target, today = horizon, target, horizon.today
-        self.objectives = (Objective("present cost", horizon.settings.currency),)
+        self.objectives: tuple[Objective, ...] = (
+            Objective("present cost", horizon.settings.currency),
+        )
         # With nothing to do there is still one column, which stays empty.
         self._routes = (
             np.flatnonzero(target != today) if (target != today).any() else np.zeros(1, int)

@@ -19,9 +19,15 @@ SHORTEST_KM = 1e-5  # between buses at one place
 def laid_branch(
     buses: Buses, start: int, end: int, cable: LineType, length_km: float, circuits: int = 1
 ) -> Branch:
-    ends = {"from_id": buses.ids[start], "to_id": buses.ids[end]}
-    name = "-".join(ends.values())
-    line = Line(id=name, **ends, type=cable, length_km=length_km, parallel=circuits)
+    one, other = buses.ids[start], buses.ids[end]
+    line = Line(
+        id=f"{one}-{other}",
+        from_id=one,
+        to_id=other,
+        type=cable,
+        length_km=length_km,
+        parallel=circuits,
+    )
     return Branch(start, end, (line,), switchable=False)
 
 

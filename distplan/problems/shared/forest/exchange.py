@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Genome, Ints, Records
-from distplan.physics.compiled import inlined, kernel, leaf
+from distplan.physics.compiled import boolean, inlined, int64, kernel, leaf
 from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
 from distplan.problems.shared.forest.model import Forest, best_cable, order_outwards, route
 
@@ -83,7 +83,7 @@ def _run(
     buses = work.buses
     _load(forest, genome, at, work)
     for _ in range(singles):
-        _try(forest, at, work, below(stream, len(buses)), 0.0, np.int64(0), stream)
+        _try(forest, at, work, below(stream, len(buses)), 0.0, int64(0), stream)
     while in_episodes > 0:
         in_episodes -= _episode(forest, at, work, along, in_episodes, stream)
     for bus in range(len(buses)):
@@ -101,7 +101,7 @@ def _load(forest: Forest, genome: Genome, at: Pressures, work: _Work) -> None:
         node.parent = -1 if forest.is_source[bus] else genome[bus]
         if node.parent >= 0:
             node.km, node.standing = route(forest, bus, genome[bus])
-            _resize(forest, at, node, node, node.current, node.drop_price, np.bool_(True))
+            _resize(forest, at, node, node, node.current, node.drop_price, boolean(True))
             work.buses[node.parent].current += node.current
             work.buses[node.parent].drop_price += node.drop_price
 
@@ -115,7 +115,7 @@ def _episode(
     for index in range(first, first + size):
         mean_cost += abs(work.buses[along[index % len(along)]].cost) / size
     heat = mean_cost * log_uniform(stream, HEAT)
-    total, least, made, kept = 0.0, 0.0, np.int64(0), np.int64(0)
+    total, least, made, kept = 0.0, 0.0, int64(0), int64(0)
     for move in range(moves):
         bus = along[(first + below(stream, size)) % len(along)]
         slack = -np.log(1 - uniform(stream)) * heat * max(1 - 1.25 * move / moves, 0.0) ** 2
@@ -132,11 +132,11 @@ def _episode(
             forest,
             at,
             work,
-            np.int64(0),
-            np.int64(work.buses[rehung].place),
+            int64(0),
+            int64(work.buses[rehung].place),
             km,
             standing,
-            np.bool_(True),
+            boolean(True),
         )
     return moves
 
@@ -150,7 +150,7 @@ def _try(
     if choices == 0:
         return np.inf
     link = forest.links[first + below(stream, choices)]
-    far, standing = np.int64(link.far), np.int64(link.standing)
+    far, standing = int64(link.far), int64(link.standing)
     if work.buses[bus].parent == far or work.buses[far].parent == bus:
         return np.inf
     if not _trace(work, bus, far, SHORT_LOOP / (1 - uniform(stream))):
@@ -158,15 +158,15 @@ def _try(
     line = _likeliest(forest, at, work, link.km, standing)
     if line < 0 or uniform(stream) < BLIND_CHANCE:
         line = below(stream, work.steps[0] + work.steps[1])
-    side = np.int64(line >= work.steps[0])
+    side = int64(line >= work.steps[0])
     step = line - side * work.steps[0]
-    change = _rehang(forest, at, work, side, step, link.km, standing, np.bool_(False))
+    change = _rehang(forest, at, work, side, step, link.km, standing, boolean(False))
     if not change < slack:
         return np.inf
     cut = work.sides[side, step]
     work.journal[entry, 0], work.journal[entry, 1] = cut, work.buses[cut].parent
     work.journal[entry, 2] = work.sides[side, 0]
-    return _rehang(forest, at, work, side, step, link.km, standing, np.bool_(True))
+    return _rehang(forest, at, work, side, step, link.km, standing, boolean(True))
 
 
 @leaf

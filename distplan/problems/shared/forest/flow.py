@@ -6,7 +6,7 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
 from distplan.physics import radial
-from distplan.physics.compiled import kernel, leaf
+from distplan.physics.compiled import int64, kernel, leaf
 from distplan.physics.tree import NODE, Tree
 from distplan.problems.shared.forest.model import Forest, best_cable, order_outwards, route
 from distplan.problems.shared.scoring import NO_FLOW
@@ -70,11 +70,11 @@ def _lay(forest: Forest, genome: Genome, order: Ints, tree: Tree, out: Solved) -
         if index >= tree.counts[0]:
             node.parent = tree.node_of[genome[bus]]
             km, standing = route(forest, bus, genome[bus])
-            cable = np.int64(genome[buses + bus])
+            cable = int64(genome[buses + bus])
             is_barred = cable > 0 and forest.price[standing, cable] == np.inf
             faults += is_barred or np.isnan(km)
             if cable == 0 or is_barred:
-                cable = np.int64(best_cable(forest, 1.0, standing, 1e9 + 0j, 0.0, 0.0)[0])
+                cable = int64(best_cable(forest, 1.0, standing, 1e9 + 0j, 0.0, 0.0)[0])
             out.km[bus], out.standing[bus], out.cable[bus] = km if km > 0 else 0.0, standing, cable
     return faults
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
-from distplan.physics.compiled import inlined, leaf
+from distplan.physics.compiled import inlined, int64, leaf
 from distplan.physics.radial import Limits
 from distplan.problems.shared.laid import SHORTEST_KM
 
@@ -42,7 +42,7 @@ def route(forest: Forest, bus: int, other: int) -> tuple[float, int]:
     """Its length, or NaN if there is none, and the cable that stands on it."""
     for at in range(forest.first_link[bus], forest.first_link[bus + 1]):
         if forest.links[at].far == other:
-            return forest.links[at].km, np.int64(forest.links[at].standing)  # type: ignore[return-value]
+            return forest.links[at].km, int64(forest.links[at].standing)
     km = abs(forest.place_km[bus] - forest.place_km[other])
     return SHORTEST_KM if km < SHORTEST_KM else km, 0
 
@@ -73,7 +73,7 @@ def best_cable(
 
 @leaf
 def order_outwards(forest: Forest, parents: Ints, order: Ints, scratch: Ints) -> int:
-    """Fill `order` with the supplied buses, sources first and each after its parent. Counts them."""
+    """Fill `order` with the supplied buses, sources first, each after its parent. Counts them."""
     buses, count = len(order), 0
     first_child, sibling = scratch[0], scratch[1]
     for bus in range(buses):

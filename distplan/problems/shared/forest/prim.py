@@ -3,7 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Genomes, Ints
-from distplan.physics.compiled import kernel, leaf
+from distplan.physics.compiled import int64, kernel, leaf
 from distplan.problems.shared.forest.model import GENE_TYPE, Forest
 
 
@@ -29,7 +29,7 @@ def _grow(
     load: Complexes,
 ) -> None:
     for plan in range(len(genomes)):
-        weight, size, last_resort = weights[plan], np.int64(0), 1.0
+        weight, size, last_resort = weights[plan], int64(0), 1.0
         for each in weight:
             last_resort = max(last_resort, 2 * each)
         for bus in range(len(source)):
@@ -60,7 +60,7 @@ def _offer(
 ) -> int:
     for link in range(forest.first_link[bus], forest.first_link[bus + 1]):
         if source[forest.links[link].far] < 0:
-            size = _push(heap, keys, size, bus, np.int64(forest.links[link].far), weight[link])
+            size = _push(heap, keys, size, bus, int64(forest.links[link].far), weight[link])
     return size
 
 

@@ -60,7 +60,7 @@ def listed_routes(sheet: Sheet, buses: Buses, faults: Faults) -> Routes:
     ends = np.array(read_ends(sheet, buses.position), int).reshape(-1, 2)
     faults.raise_if_any()
     km = sheet["length_m"] / 1000
-    km = np.where(np.isnan(km), _straight_km(buses.x + 1j * buses.y, ends), km)
+    km = np.where(np.isnan(km), _straight_km(buses.place, ends), km)
     for row in np.flatnonzero(np.isnan(km)):
         sheet.fault(row, "length_m", "give it, or x_km and y_km of both buses")
     seen: set[frozenset[int]] = set()
@@ -90,7 +90,7 @@ def candidate_routes(
             )
         faults.raise_if_any()
         return routes
-    place_km = buses.x + 1j * buses.y
+    place_km = buses.place
     if np.isnan(place_km).all():
         faults.append(f"{sheet.origin}: give x_km and y_km of each bus, or a table of routes")
     else:

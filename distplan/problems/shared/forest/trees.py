@@ -46,10 +46,12 @@ class Trees:
     ) -> None:
         """`standing` is the cable that each route has already."""
         self.buses, self.catalogue, self.settings = buses, catalogue, settings
-        self.objectives = (Objective("construction and loss cost", settings.currency),)
+        self.objectives: tuple[Objective, ...] = (
+            Objective("construction and loss cost", settings.currency),
+        )
         count, near = len(buses), routes.ends.ravel()
         order = np.argsort(near, kind="stable")
-        order = order[~buses.is_source[routes.ends].all(axis=1)[order // 2]]
+        order = order[~buses.is_source[routes.ends[order // 2]].all(axis=1)]
         links = np.zeros(len(order), LINK)
         links["far"], links["km"] = near[order ^ 1], routes.km[order // 2]
         links["standing"] = 0 if standing is None else standing[order // 2]
@@ -59,7 +61,7 @@ class Trees:
             buses.demand_kva / KVA_PER_PU,
             np.full(count, np.inf) if capacity_kva is None else capacity_kva / KVA_PER_PU,
             settings.limits,
-            (buses.x + 1j * buses.y) * (1.0 if takes_any_route else np.nan),
+            buses.place * (1.0 if takes_any_route else np.nan),
             np.searchsorted(near[order], np.arange(count + 1)),
             links,
             catalogue.per_km,

@@ -58,8 +58,8 @@ def read_exposure(case: Case, buses: Buses) -> Exposure:
     given = _read_components(case, faults) if case.has_table("components") else {}
     if assumed := {name: data for name, data in ASSUMED.items() if name not in given}:
         figures = "; ".join(
-            f"a {name} fails {data.failure_rate:g} times a year{' per km' * (name != 'transformer')} "
-            f"and takes {data.repair_h:g} h to repair"
+            f"a {name} fails {data.failure_rate:g} times a year"
+            f"{' per km' * (name != 'transformer')} and takes {data.repair_h:g} h to repair"
             for name, data in assumed.items()
         )
         assumptions.append(
@@ -73,13 +73,14 @@ def read_exposure(case: Case, buses: Buses) -> Exposure:
             faults.append(f"{sheet.origin}: no load point has a customer; give their numbers")
         faults.raise_if_any()
         customers, average_kw = (
-            np.bincount(at, sheet[c.name], len(buses)) for c in _LOAD_POINT_COLUMNS[1:]
+            np.bincount(at, sheet[c.name], len(buses)).astype(float)
+            for c in _LOAD_POINT_COLUMNS[1:]
         )
     else:
         average_kw = buses.load_kva.real.clip(min=0)
         customers = average_kw / KW_PER_CUSTOMER
         assumptions.append(
-            f"Assumed: a customer for each {KW_PER_CUSTOMER:g} kW, and the given loads as averages. "
+            f"Assumed: a customer for each {KW_PER_CUSTOMER:g} kW, and the loads as averages. "
             "A table of load points gives your own figures."
         )
     faults.raise_if_any()

@@ -1,0 +1,1 @@
+"""The computations of single papers."""

@@ -1,0 +1,28 @@
+"""Section 5.1 of Carrano et al. (2008)."""
+
+import numpy as np
+
+from distplan.core.plan import Cell, Table
+from distplan.core.scores import Scores
+from distplan.experiment.papers.computations import Workplace
+
+METHODS = {"dp": "dpga", "ndga": "auto", "inc": "auto"}
+
+
+def savings(place: Workplace, networks: int) -> dict[str, float]:
+    """Network by network. A baseline that breaks a limit counts at the cost that it has."""
+    scores = {}
+    for method, algorithm in METHODS.items():
+        settings = ({"method": method, "generator_seed": seed} for seed in range(networks))
+        options = [{"algorithm": algorithm, "islands": 1, "settings": each} for each in settings]
+        scores[method] = Scores.join(*(outcome.best.scores for outcome in place.outcomes(options)))
+    rows: list[list[Cell]] = [
+        [seed, method, float(own.objective[seed]), int(own.violation[seed] == 0)]
+        for method, own in scores.items()
+        for seed in range(networks)
+    ]
+    place.keep("networks.csv", Table(columns=["network", "method", "cost", "feasible"], rows=rows))
+    values = {f"{method}_failing": np.mean(own.violation > 0) for method, own in scores.items()}
+    for baseline in ("ndga", "inc"):
+        values[baseline] = np.mean(1 - scores["dp"].objective / scores[baseline].objective)
+    return {name: float(value) for name, value in values.items()}
