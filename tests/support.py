@@ -1,5 +1,6 @@
 """Shorthands that many tests use."""
 
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -8,7 +9,10 @@ import numpy as np
 import pytest
 
 from distplan.io.cases import SEARCH_PATH_VARIABLE, named_cases
-from distplan.workflows.request import Request, set_up
+from distplan.runtime import Trial
+from distplan.runtime.executor import LocalExecutor
+from distplan.workflows.request import Request, plan_trial, set_up
+from tests.toys import finish
 
 DISTPLAN = [sys.executable, "-m", "distplan"]
 
@@ -22,6 +26,17 @@ def need_case(name):
 def problem_for(case, scenario=None, problem=None, **settings):
     request = Request(case=str(case), scenario=scenario, problem=problem, settings=settings)
     return set_up(request).problem
+
+
+def outcome_of(case, **options):
+    """A search with no audit and no report."""
+    request = Request(case=str(case), **options)
+    return finish(Trial(plan_trial(set_up(request), request)), LocalExecutor()).outcome()
+
+
+def copied(case, folder):
+    """A copy of a bundled case, to spoil."""
+    return shutil.copytree(named_cases()[case], folder / case)
 
 
 def generator(seed=0):

@@ -80,3 +80,13 @@ def test_help_loads_nothing_heavy():
         "import sys, distplan.cli; sys.exit(bool({'numpy', 'ray', 'pydantic'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_reliability_writes_the_indices_and_a_report_that_can_be_rebuilt(command, tmp_path):
+    done = command("reliability", "three-feeders", "--scenario", "transfer")
+    folder = tmp_path / "results/three-feeders-reliability"
+    assert done.status == 0
+    assert all(word in done.out for word in ("SAIFI", "North", str(folder / "report.html")))
+    assert (folder / "indices.csv").read_text().startswith("of,customers,saifi,saidi_h")
+    assert command("report", folder).status == 0
+    assert command("reliability", "three-feeders", "--out", folder).status == 2

@@ -20,8 +20,8 @@ from distplan.problems.shared.switching.description import describe_plan
 from distplan.problems.shared.switching.network import Switching, read_switching
 from distplan.problems.shared.switching.space import Switched
 
-FLOWS_PER_PAIR_OF_OPEN_POINTS = 30
-FLOWS_PER_OPEN_POINT = (400, 1500)
+FLOWS_PER_PAIR_OF_OPEN_POINTS = 12
+FLOWS_PER_OPEN_POINT = (200, 1000)
 
 
 class LeastLoss(Switched):

@@ -3,8 +3,10 @@
 import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Genomes, Ints
-from distplan.physics.compiled import int64, kernel, leaf
+from distplan.physics.compiled import inlined, int64, kernel, leaf
 from distplan.problems.shared.forest.model import GENE_TYPE, Forest
+
+LOADED_SHARE = 0.99  # the rest is for losses
 
 
 def grow_forests(forest: Forest, weights: Floats, within_capacity: bool) -> Genomes:
@@ -44,14 +46,32 @@ def _grow(
             _sink(heap, keys, size, heap[size, 0], heap[size, 1], keys[size])
             if source[far] >= 0:
                 continue
-            root = source[near]
-            is_full = abs(load[root] + forest.demand[far]) > forest.capacity[root]
-            if within_capacity and is_full and key < last_resort:
+            is_full = within_capacity and not _has_room(forest, load, source[near], far)
+            if is_full and key < last_resort:
                 size = _push(heap, keys, size, near, far, key + last_resort)
-            else:
-                genomes[plan, far], source[far] = near, root
-                load[root] += forest.demand[far]
-                size = _offer(forest, weight, source, far, heap, keys, size)
+                continue
+            if is_full:
+                near = _nearest_with_room(forest, load, far, near)
+            genomes[plan, far], source[far] = near, source[near]
+            load[source[near]] += forest.demand[far]
+            size = _offer(forest, weight, source, far, heap, keys, size)
+
+
+@leaf
+def _nearest_with_room(forest: Forest, load: Complexes, bus: int, otherwise: int) -> int:
+    """A substation that other trees have shut in can still send a line across them."""
+    nearest, least_km = otherwise, np.inf
+    for source in range(len(load)):
+        if forest.is_source[source]:
+            km = abs(forest.place_km[source] - forest.place_km[bus])
+            if km < least_km and _has_room(forest, load, source, bus):
+                nearest, least_km = source, km
+    return nearest
+
+
+@inlined
+def _has_room(forest: Forest, load: Complexes, source: int, bus: int) -> bool:
+    return bool(abs(load[source] + forest.demand[bus]) <= LOADED_SHARE * forest.capacity[source])
 
 
 @leaf

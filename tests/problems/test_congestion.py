@@ -1,0 +1,134 @@
+import moocore
+import numpy as np
+import pandapower as pp
+import pandapower.networks as public
+import pandas as pd
+import pytest
+
+import distplan
+from distplan.problems.congestion.description import outage_severities
+from tests.networks import saved
+from tests.support import outcome_of, problem_for
+
+CASE = "ieee30-congestion"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "limit", "least"),
+    [("A", "mw", 3873.67), ("B", "mw", 3112.21), ("C", "mw", 5289.51), ("C", "mva", 5326.39)],
+)
+def test_auto_reaches_the_least_cost_that_sequential_quadratic_programming_finds(
+    scenario, limit, least
+):
+    result = distplan.solve(
+        CASE, scenario=scenario, settings={"flow_limit": limit}, islands=1, budget=500, local=True
+    )
+    assert result.audited
+    assert result.objective == pytest.approx(least, abs=0.02)
+
+
+def test_outages_are_ranked_by_severity():
+    market = problem_for(CASE).market
+    ranked = {
+        label: index
+        for label, index in zip(market.labels, outage_severities(market), strict=True)
+        if index > 1.1
+    }
+    assert ranked == pytest.approx(
+        {"1-2": 2.38, "1-3": 1.182, "3-4": 1.138, "2-5": 2.084}, abs=1e-3
+    )
+
+
+def test_the_printed_redispatch_of_case_b_leaves_an_overload(tmp_path):
+    (tmp_path / "plan.csv").write_text("generator,change_mw\n5,20.3\n8,0.43\n11,28.2\n13,20.6\n")
+    result = distplan.check(CASE, tmp_path / "plan.csv", scenario="B")
+    assert result.plan.violations == ["line 1-3 carries 133.23 MW (limit 130)"]
+    assert "1-3 carries 133.23" in result.audit.findings[0]
+
+
+def test_load_is_shed_only_where_redispatch_is_not_enough():
+    options = {"islands": 1, "budget": 3000, "local": True}
+    results = [
+        distplan.solve(CASE, settings={"shedding_per_mwh": 1000, "load_factor": factor}, **options)
+        for factor in (1.4, 2.2)
+    ]
+    assert [result.audited for result in results] == [True, True]
+    assert results[0].objective == pytest.approx(3873.67, abs=0.02)
+    assert results[1].metrics["shed_mw"] > 1
+
+
+def test_a_users_pandapower_file_with_bids(tmp_path):
+    net = public.case30()
+    (tmp_path / "bids.csv").write_text(
+        "generator,bid_up_usd_per_mwh,bid_down_usd_per_mwh\n0,15,5\n"
+    )
+    settings = {"lines_out": "0-1", "reactive_limits": True, "load_factor": 1.1}
+    net.line.loc[1, "max_i_ka"] /= 4
+    saved(net, tmp_path)
+    result = distplan.solve(
+        tmp_path,
+        problem="congestion",
+        settings=settings,
+        islands=1,
+        budget=800,
+        local=True,
+        out=tmp_path / "out",
+    )
+    assert result.audited
+    assert result.objective > 0
+    assert "has no bid" in result.notes[0]
+    planned = pp.from_json(tmp_path / "out/network.json")
+    pp.runpp(planned, numba=False, enforce_q_lims=True)
+    assert abs(planned.res_line.p_from_mw[1]) == pytest.approx(130 / 4, abs=1e-3)
+
+
+def test_a_matpower_file(tmp_path):
+    (tmp_path / "three.m").write_text(
+        "mpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 220; 2 2 0 0 0 0 1 1 0 220; 3 1 90 0 0 0 1 1 0 220];\n"
+        "mpc.gen = [1 90 0 99 -99 1 100 1 200 0; 2 0 0 99 -99 1 100 1 200 0];\n"
+        "mpc.branch = [1 3 0 0.1 0 60 0 0 0 0 1; 2 3 0 0.1 0 0 0 0 0 0 1];\n"
+    )
+    result = distplan.solve(tmp_path / "three.m", problem="congestion", budget=200, local=True)
+    assert result.audited
+    assert result.objective == pytest.approx(30 * 2 * 40, rel=1e-5)
+
+
+def test_nsga2_writes_a_front_with_its_compromise(tmp_path):
+    result = distplan.solve(CASE, algorithm="nsga2", islands=2, local=True, out=tmp_path)
+    front = pd.read_parquet(tmp_path / "front.parquet")
+    assert moocore.is_nondominated(np.stack(front.objectives)).all()
+    assert len(front) > 50
+    assert front.is_compromise.sum() == 1
+    assert front.congestion[0] == 0
+    assert 3873.6 < front["redispatch cost"][0] == result.objective < 3950
+    assert "Hypervolume" in (tmp_path / "report.html").read_text()
+
+
+def test_an_experiment_stores_and_compares_fronts(tmp_path):
+    (tmp_path / "e.toml").write_text(
+        f'case = "{CASE}"\nseeds = 2\nislands = 1\nbudget = 2000\nsweep.algorithm = ["fep", "nsga2"]\n'
+    )
+    results = distplan.run(tmp_path / "e.toml", local=True, out=tmp_path / "out")
+    assert results.fronts.trial_id.nunique() == 4
+    volumes = pd.read_csv(tmp_path / "out/tables/hypervolumes.csv").set_index("Contender").Median
+    assert volumes["nsga2"] > volumes["fep"] > 0
+
+
+def test_fep_gathers_where_both_goals_are_partly_met():
+    population = outcome_of(CASE, algorithm="fep", islands=1).population
+    start = outcome_of(CASE, algorithm="fep", islands=1, budget=51).population
+    assert (population.scores.objectives.mean(axis=0) < start.scores.objectives.mean(axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"lines_out": "1-22"}, "unknown branch '1-22'"),
+        ({"lines_out": "25-26"}, "cuts bus 26 off"),
+        ({"generators_out": "1"}, "the slack cannot be out"),
+    ],
+)
+def test_bad_input_is_named(settings, message):
+    with pytest.raises(distplan.InputError, match=message):
+        distplan.check(CASE, settings=settings)

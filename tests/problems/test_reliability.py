@@ -1,0 +1,115 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import distplan
+from distplan.io.cases import named_cases
+from distplan.problems.reliability.enumeration import enumerate_failures
+from distplan.problems.shared.reliability.goal import branch_states
+from distplan.problems.shared.reliability.supply import INDEX_NAMES
+from tests.networks import ring, saved
+from tests.support import copied, generator, need_case, problem_for, replace_in
+
+CASE = "three-feeders"
+
+
+def test_all_twelve_rows_of_rbts_bus_2():
+    need_case("rbts-bus2")
+    folder = named_cases()["rbts-bus2"]
+    rows = pd.read_csv(folder / "computed_indices.csv").merge(pd.read_csv(folder / "cases.csv"))
+    assert len(rows) == 12
+    for row in rows.to_dict("records"):
+        settings = {k: v for k, v in row.items() if k not in (*INDEX_NAMES, "case")}
+        result = distplan.check("rbts-bus2", settings=settings)
+        assert result.audited
+        assert result.metrics == pytest.approx({name: row[name] for name in INDEX_NAMES}, rel=1e-4)
+
+
+def test_a_ring_by_hand(tmp_path):
+    """Each half has three cables of 2 km and no switch, so any fault takes it out until repaired."""
+    result = distplan.check(saved(ring(), tmp_path), problem="reliability")
+    assert (result.metrics["saifi"], result.metrics["caidi_h"]) == pytest.approx((6 * 0.03, 12))
+    assert result.plan.assumptions[0].startswith("Assumed, not measured")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_devices_on_any_tree_give_what_enumeration_gives(seed):
+    problem, rng = problem_for("baranwu33", problem="reliability"), generator(seed)
+    supply = replace(
+        problem.supply, devices=rng.choice(3, problem.supply.devices.shape, p=[0.5, 0.4, 0.1])
+    )
+    states = branch_states(problem.sample(1, rng))
+    assert supply.by_bus(states)[0] == pytest.approx(enumerate_failures(supply, states[0]))
+
+
+def test_a_transfer_and_an_outage_are_the_networks_edited_by_hand(tmp_path):
+    transferred = copied(CASE, tmp_path)
+    replace_in(
+        transferred / "sections.csv",
+        "N3,North,n2,n3,3.1,line,breaker,0,0",
+        "T1,East,n4,e3,0.6,line,none,1,1",
+    )
+    replace_in(transferred / "ties.csv", "T1,n4,e3", "N3,n2,n3")
+    by_hand = distplan.check(transferred).metrics
+    assert distplan.check(CASE, scenario="transfer").metrics == pytest.approx(by_hand)
+    assert by_hand["saidi_h"] != pytest.approx(distplan.check(CASE).metrics["saidi_h"])
+    replace_in(transferred / "ties.csv", "N3,n2,n3,0.6\n", "")
+    out = distplan.check(CASE, settings={"out_of_service": "N3"})
+    assert out.metrics == pytest.approx(distplan.check(transferred).metrics)
+    assert "was closed" in out.notes[-1]
+    assert "no supply" in distplan.check(CASE, settings={"out_of_service": "N7"}).notes[-1]
+
+
+def test_the_surrogate_deviates_by_less_than_one_per_cent_on_held_out_samples():
+    result = distplan.check(CASE, settings={"surrogate": True})
+    assert 0 < result.metrics["surrogate_deviation_percent"] < 1
+    assert "by the exact method" in result.plan.tables[-1].note
+
+
+def test_the_surrogate_learns_a_history(tmp_path):
+    storms, age = generator().uniform(1, 9, (2, 60))
+    history = {
+        "Storms": storms,
+        "age": age,
+        "saifi": 0.5 + 0.1 * storms,
+        "saidi_h": 2 + 0.05 * storms * age,
+    }
+    pd.DataFrame(history).to_csv(copied(CASE, tmp_path) / "history.csv", index=False)
+    problem = problem_for(tmp_path / CASE, history_inputs="Storms, age")
+    assert problem.metrics(problem.existing())["surrogate_deviation_percent"] < 1
+    assert json.loads(problem.export(problem.existing())["surrogate.json"])["inputs"] == [
+        "storms",
+        "age",
+    ]
+
+
+@pytest.mark.parametrize("case", ["baranwu33", "grond31"])
+def test_nsga2_trades_a_plans_objective_against_saidi(case):
+    result = distplan.solve(case, algorithm="nsga2", islands=1, budget=3000, local=True)
+    own, saidi_h = np.array(result.front.points).T
+    assert result.audited
+    assert result.front.names[1] == "SAIDI"
+    assert own[0] == result.objective
+    assert len(own) > 2
+    assert (np.diff(own) > 0).all()
+    assert (np.diff(saidi_h) < 0).all()
+    if case == "grond31":
+        (figure,) = (figure for figure in result.plan.figures if figure.label == "SAIDI")
+        assert figure.value == pytest.approx(saidi_h[0])
+        assert "today" in figure.note
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"open": "N3"}, "loses supply"),
+        ({"close": "T1"}, "makes a loop"),
+        ({"open": "X"}, "0 branches"),
+    ],
+)
+def test_a_transfer_that_cannot_be_is_refused(settings, message):
+    with pytest.raises(distplan.InputError, match=message):
+        distplan.check(CASE, settings=settings)
