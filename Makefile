@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are compiled as they are first imported, which is much quicker than all of them at once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: .venv/installed
 	$(BIN)/distplan solve grond31
@@ -22,6 +22,10 @@ lint: .venv/installed
 # The slowest to compile; otherwise both test processes would.
 compile-%: .venv/installed
 	$(BIN)/python -c "import distplan; distplan.solve('$*', budget=100, local=True)"
+
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python experiments/benchmarks/run_all.py
 
 clean:
 	rm -rf .venv dist

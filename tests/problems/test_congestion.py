@@ -35,8 +35,14 @@ def test_outages_are_ranked_by_severity():
         if index > 1.1
     }
     assert ranked == pytest.approx(
-        {"1-2": 2.38, "1-3": 1.182, "3-4": 1.138, "2-5": 2.084}, abs=1e-3
+        {"1-2": 2.38, "1-3": 1.182, "3-4": 1.138, "2-5": 2.084, "28-27": 2.647}, abs=1e-3
     )
+
+
+def test_pandapower_agrees_on_the_outage_that_the_paper_does_not_list():
+    result = distplan.check(CASE, scenario="intact", settings={"lines_out": "28-27"})
+    flows = [finding.split() for finding in result.audit.findings if "carries" in finding]
+    assert sum((float(words[2]) / 16) ** 2 for words in flows) == pytest.approx(2.647, abs=5e-3)
 
 
 def test_the_printed_redispatch_of_case_b_leaves_an_overload(tmp_path):
@@ -79,7 +85,7 @@ def test_a_users_pandapower_file_with_bids(tmp_path):
     assert "has no bid" in result.notes[0]
     planned = pp.from_json(tmp_path / "out/network.json")
     pp.runpp(planned, numba=False, enforce_q_lims=True)
-    assert abs(planned.res_line.p_from_mw[1]) == pytest.approx(130 / 4, abs=1e-3)
+    assert abs(planned.res_line.p_from_mw[1]) < 130 / 4 < result.plan.tables[0].rows[0][2]
 
 
 def test_a_matpower_file(tmp_path):

@@ -88,7 +88,6 @@ def test_cells_against_enumeration(tmp_path):
         problem = problem_for(small_case(tmp_path / str(seed), seed))
         ours.append(problem.blackout.shortage(problem.existing()[None]).weighted_kw[0])
         least.append(least_shortage(problem))
-    print(np.round(ours), np.round(least))
     assert (np.array(ours) >= np.array(least) - 1e-6).all()
     assert np.isclose(ours, least).sum() >= 8
 
@@ -126,9 +125,9 @@ def test_the_audit_faults_an_island_that_asks_too_much(monkeypatch):
     assert "beyond its capacity" in problem.audit(problem.existing()).findings[0]
 
 
-def test_a_priority_load_comes_before_a_nearer_one(tmp_path):
+def test_a_priority_load_comes_before_others(tmp_path):
     net = ring(0.4)
-    pp.create_switches(net, [20, 30, 50, 60], [101, 102, 104, 105], "l")
+    pp.create_switches(net, [20, 20, 30], [100, 101, 102], "l")
     pp.create_sgen(net, 30, 0.9)
     saved(net, tmp_path)
     served = []
@@ -137,7 +136,7 @@ def test_a_priority_load_comes_before_a_nearer_one(tmp_path):
         result = distplan.check(tmp_path, problem="islanding")
         assert result.audited
         served.append(result.plan.tables[0].rows[0][-1])
-    assert served == ["30", "30, 40"]  # bus 20 has no switch towards bus 70, and both are too much
+    assert served == ["20, 30", "30, 40"]
 
 
 def test_the_loss_is_the_mean_over_the_conditions():

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array, csgraph
 import distplan
 from distplan.algorithms import dpga
 from distplan.algorithms.shared.breeding import universal_sample
+from distplan.physics.topology import spanning_forest
 from distplan.problems.scheduling.timetable import Timetable
 from tests.support import generator, outcome_of, problem_for
 
@@ -74,8 +75,8 @@ def test_the_search_equals_exact_dynamic_programming(case, algorithm, settings):
 def rebuilding(seed):
     """Towards a random target, so that many lines go and many are thick."""
     horizon = problem_for("carrano-town", generated_buses=25, stages=6, generator_seed=seed).horizon
-    static, rng = horizon.static(10, 0 * horizon.today, 1, 1), generator(seed)
-    used = static.cables(static.trees.sample(1, rng)[0]) > 0
+    rng, ends = generator(seed), horizon.routes.ends.astype(np.int32)
+    used, _ = spanning_forest(ends, horizon.buses.is_source, rng.permutation(len(ends)))
     return Timetable(horizon, (used * rng.integers(horizon.today.clip(min=1), 5)).astype(np.int8))
 
 

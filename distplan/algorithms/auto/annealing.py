@@ -84,16 +84,19 @@ class Annealing:
         plan = first_plan(problem, rng, evaluate)
         genomes = self._repaired(plan.genomes, rng, evaluate)
         plan = better_of(plan, Population(genomes, evaluate(genomes)))
+        polished = self._polished(plan, evaluate)
         around = self._terrain(plan, rng, evaluate)
         state = self._noted(Round(plan, plan, plan, plan, *_scales(around)), around)
-        return self._polished(state if by_hand is None else state.offered(by_hand), evaluate)
+        return state.offered(polished if by_hand is None else Population.join(by_hand, polished))
 
     def step(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         if state.tries < self.annealing_tries:
             return self._anneal(state, rng, evaluate)
         if state.failed_descents < self.descent_tries:
             return self._descend(state, rng, evaluate)
-        return self._next_round(self._polished(state, evaluate), rng, evaluate)
+        return self._next_round(
+            state.offered(self._polished(state.record, evaluate)), rng, evaluate
+        )
 
     def _anneal(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         """Move to the neighbour that wins under noise, or stay.
@@ -123,12 +126,12 @@ class Annealing:
         tried = Population(genomes, evaluate(genomes, bar_of(state.record, count)))
         return self._noted(replace(state, failed_descents=state.failed_descents + count), tried)
 
-    def _polished(self, state: Round, evaluate: Evaluate) -> Round:
+    def _polished(self, plan: Population, evaluate: Evaluate) -> Population:
         if not isinstance(self.problem, Polishing):
-            return state
-        genome, used = self.problem.polish(state.record.genomes[0], evaluate.evaluations_left - 1)
+            return plan
+        genome, used = self.problem.polish(plan.genomes[0], evaluate.evaluations_left - 1)
         evaluate.charge(used)
-        return state.offered(Population(genome[None], evaluate(genome[None])))
+        return Population(genome[None], evaluate(genome[None]))
 
     def _noted(self, state: Round, tried: Population) -> Round:
         record = better_of(state.record, tried)

@@ -12,6 +12,7 @@ LOW, HIGH, OVERRUN, STRAIN = range(4)
 RISE, FALL, CEILING = 1.6, 0.98, 1e6
 # Voltage prices move by the excess, as a share of the room between the source and the limit.
 VOLTAGE_GAIN, VOLTAGE_MARGIN, FIRST_VOLTAGE_PRICE = 4.0, 0.004, 0.02
+LEAST_STEP = 0.1
 CAPACITY_MARGIN = 0.9999
 
 
@@ -23,8 +24,12 @@ def updated(forest: Forest, prices: Floats, solved: Solved) -> Floats:
     new = prices * (1.0 if solved.violation[0] else FALL)
     for kind, limit, sign in ((LOW, limits.v_min_pu, 1), (HIGH, limits.v_max_pu, -1)):
         excess = sign * (limit - solved.vm_pu) / max(abs(source_pu - limit), 1e-3) + VOLTAGE_MARGIN
-        price = np.maximum(prices[kind], FIRST_VOLTAGE_PRICE * (excess > VOLTAGE_MARGIN))
-        new[kind] = price * np.exp((VOLTAGE_GAIN * excess).clip(-0.5, 0.5))
+        is_broken = excess > VOLTAGE_MARGIN
+        price = np.maximum(prices[kind], is_broken * max(FIRST_VOLTAGE_PRICE, prices[kind].mean()))
+        step = (VOLTAGE_GAIN * excess).clip(-0.3, 0.4)
+        if is_broken.any():  # were others to fall as fast, the breach would only move about
+            step = np.where(is_broken, step + LEAST_STEP, step / 8)
+        new[kind] = price * np.exp(step)
     new[OVERRUN, solved.supply > forest.capacity] *= RISE
     new[STRAIN] *= RISE if solved.loading.max() > limits.loading else 1.0
     new[OVERRUN:] = new[OVERRUN:].clip(min=1.0)
