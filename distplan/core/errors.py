@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import SupportsInt
 
 MAX_LISTED_FAULTS = 50
 
@@ -60,3 +61,8 @@ def some(names: Iterable[object], most: int = 10) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    plural = "" if count == 1 else "es" if noun.endswith(("ch", "s")) else "s"
+    return f"{int(count):,} {noun}{plural}"

@@ -139,7 +139,7 @@ class Recombining(Protocol):
 class Polishing(Protocol):
     """Has real genes, and follows their gradients."""
 
-    def polish(self, genome: Genome, evaluations: float) -> tuple[Genome, int]:
+    def polish(self, genome: Genome, evaluations: float, seconds: float) -> tuple[Genome, int]:
         """The nearest local optimum, and how many of the `evaluations` that took."""
 
 

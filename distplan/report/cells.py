@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Table
 
 MISSING = "\N{EN DASH}"
@@ -31,10 +32,6 @@ class FormattedTable:
     @property
     def omission(self) -> str:
         return f"and {counted(self.omitted, 'more row')}" if self.omitted else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def format_cell(cell: Cell) -> str:

@@ -4,17 +4,19 @@ import numpy as np
 from markupsafe import Markup
 
 from distplan.core.arrays import Floats
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Figure, Table
 from distplan.core.result import TradeOff
-from distplan.report.cells import counted, format_quantity
+from distplan.report.cells import format_quantity
 
 
 def front_figures(front: TradeOff) -> list[Figure]:
-    amounts = map(format_quantity, front.points[front.compromise], front.units)
-    note = f"{counted(len(front.points), 'plan')} on the front; 1 would fill their box"
+    first, *others = front.points[front.compromise]
+    rest = " and ".join(map(format_quantity, others, front.units[1:]))
+    plans = f"of {counted(len(front.points), 'plan')}; 1 is the most"
     return [
-        Figure(label="Best compromise", value=" and ".join(amounts)),
-        Figure(label="Hypervolume", value=front.hypervolume, note=note),
+        Figure(label="Best compromise", value=first, unit=front.units[0], note=f"at {rest}"),
+        Figure(label="Hypervolume", value=front.hypervolume, note=plans),
     ]
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from distplan.report.cells import counted, format_cell, format_table
+from distplan.core.errors import counted
+from distplan.report.cells import format_cell, format_table
 
 
 def render_page(template: str, **context: Any) -> str:

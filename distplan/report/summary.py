@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Figure, Table
 from distplan.core.result import Result
-from distplan.report.cells import counted, format_quantity
+from distplan.report.cells import format_quantity
 from distplan.report.fronts import front_figures
 
 NO_ACTIONS = "The plan has no actions."

@@ -57,6 +57,7 @@ class Evaluator:
         self._score = score
         self._no_scores = Scores(np.empty((0, objective_count)), np.empty(0))
         self._island = island
+        self._is_owed = False
         self._tally = tally
         self._budget = math.inf if budget is None else budget
         self._allowance_s = allowance_s
@@ -70,7 +71,10 @@ class Evaluator:
     def __call__(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
         if len(genomes) == 0:
             return self._no_scores
-        self.check_limits()
+        # What charged work has led to is scored, even if that work used up the time.
+        if not self._is_owed or self.evaluations_left <= 0:
+            self.check_limits()
+        self._is_owed = False
         room = self.evaluations_left
         if len(genomes) > room:
             fitting = slice(int(room))
@@ -79,6 +83,7 @@ class Evaluator:
         return self._evaluate(genomes, bar)
 
     def charge(self, evaluations: int) -> None:
+        self._is_owed = evaluations > 0
         wanted = self._tally.evaluations + int(evaluations)
         has_plan = self._tally.best is not None
         # Until a plan is scored, one evaluation is held back for it.

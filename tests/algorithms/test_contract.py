@@ -20,19 +20,19 @@ SEARCH = {"islands": 2, "population": 12, "budget": 401, "seed": 3}
 SMALLER = {
     "greenfield": {"settings": {"candidates": 2, "one_pool": True}},
     "islanding": {"settings": {"other_concessions": []}},
-    "milp": {"scenario": "static"},
+    "transmission": {"scenario": "static"},
 }
 
 
 @cache
-def setup_of(problem, algorithm=None):
-    options = SMALLER.get(problem) or SMALLER.get(algorithm, {})
+def setup_of(problem, is_exact):
+    options = SMALLER.get(problem, {}) if is_exact or problem != "transmission" else {}
     return set_up(Request(case=PROBLEMS[problem].example, problem=problem, **options))
 
 
 class Pairing:
     def __init__(self, problem, algorithm):
-        self.setup = setup_of(problem, algorithm if algorithm in SMALLER else None)
+        self.setup = setup_of(problem, algorithm == "milp")
         settings = {"migration.epoch_evaluations": 40, "bga.per_lineage": 6, "ssga.per_lineage": 6}
         self.request = Request(case="", algorithm=algorithm, settings=settings, **SEARCH)
         self.spec = plan_trial(self.setup, self.request)

@@ -113,7 +113,8 @@ def test_nsga2_writes_a_front_with_its_compromise(tmp_path):
 
 def test_an_experiment_stores_and_compares_fronts(tmp_path):
     (tmp_path / "e.toml").write_text(
-        f'case = "{CASE}"\nseeds = 2\nislands = 1\nbudget = 2000\nsweep.algorithm = ["fep", "nsga2"]\n'
+        f'case = "{CASE}"\nseeds = 2\nislands = 1\nbudget = 2000\n'
+        'sweep.algorithm = ["fep", "nsga2"]\n'
     )
     results = distplan.run(tmp_path / "e.toml", local=True, out=tmp_path / "out")
     assert results.fronts.trial_id.nunique() == 4

@@ -29,7 +29,7 @@ def test_all_twelve_rows_of_rbts_bus_2():
 
 
 def test_a_ring_by_hand(tmp_path):
-    """Each half has three cables of 2 km and no switch, so any fault takes it out until repaired."""
+    """Each half has three cables of 2 km and no switch: a fault takes it out until repaired."""
     result = distplan.check(saved(ring(), tmp_path), problem="reliability")
     assert (result.metrics["saifi"], result.metrics["caidi_h"]) == pytest.approx((6 * 0.03, 12))
     assert result.plan.assumptions[0].startswith("Assumed, not measured")

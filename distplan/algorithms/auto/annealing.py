@@ -129,7 +129,8 @@ class Annealing:
     def _polished(self, plan: Population, evaluate: Evaluate) -> Population:
         if not isinstance(self.problem, Polishing):
             return plan
-        genome, used = self.problem.polish(plan.genomes[0], evaluate.evaluations_left - 1)
+        seconds = np.inf if evaluate.seconds_left is None else evaluate.seconds_left
+        genome, used = self.problem.polish(plan.genomes[0], evaluate.evaluations_left - 1, seconds)
         evaluate.charge(used)
         return Population(genome[None], evaluate(genome[None]))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome
-from distplan.core.errors import Faults, unknown
+from distplan.core.errors import Faults, counted, unknown
 from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
 from distplan.io.plan_files import open_table
 from distplan.io.tables import Column
@@ -89,7 +89,9 @@ def describe_plan(market: Market, genome: Genome) -> Plan:
     shed_mw = float(genome[len(market.movable) :].sum())
     shed_cost = shed_mw * (market.settings.shedding_per_mwh or 0.0)
     raised_mw = float((state.output_mw[1] - market.market_mw).clip(min=0).sum())
-    before = f"overloads {overloads[0]} branch(es)" if state.converged[0] else "has no load flow"
+    before = (
+        f"overloads {counted(overloads[0], 'branch')}" if state.converged[0] else "has no load flow"
+    )
     is_changed = (genome != market.scheduled).any()
     titles = ["Market dispatch", "Redispatched"][: 1 + is_changed]
     nodes = draw_buses(market.network.buses)
@@ -98,7 +100,7 @@ def describe_plan(market: Market, genome: Genome) -> Plan:
     return Plan(
         actions=actions,
         headline=f"The market's dispatch {before}."
-        + f" After redispatch, {overloads[1]} remain(s) overloaded."
+        + f" The redispatch leaves {overloads[1] or 'none'} overloaded."
         * int(is_changed and state.converged[1]),
         steps=Table(
             title="What to change",

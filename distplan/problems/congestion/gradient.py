@@ -1,5 +1,7 @@
 """The gradient step: linear programmes on sensitivities, within a shrinking trust region."""
 
+from time import perf_counter
+
 import numpy as np
 
 from distplan.core.arrays import Genome
@@ -12,14 +14,15 @@ SHRINK = 0.5
 MAX_STEPS = 40
 
 
-def polished(market: Market, genome: Genome, evaluations: float) -> tuple[Genome, int]:
+def polished(market: Market, genome: Genome, evaluations: float, seconds: float) -> tuple[Genome, int]:
     """The best plan on the way, and the load flows used."""
     best, best_rank, used = genome, (np.inf, np.inf), 0
+    deadline = perf_counter() + seconds
     probes = np.vstack([np.zeros(len(genome)), PROBE_MW * np.eye(len(genome))])
     radius, last_merit = float((market.upper - market.lower).max()), np.inf
     price = PENALTY * max(market.bids.max(), market.gene_bids.max(), 1.0)
     for _ in range(MAX_STEPS):
-        if used + len(probes) > evaluations:
+        if used + len(probes) > evaluations or perf_counter() > deadline:
             break
         state, used = market.operate(genome + probes), used + len(probes)
         if not state.converged.all():

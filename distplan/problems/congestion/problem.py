@@ -89,8 +89,8 @@ class Congestion(Redispatch):
         moved[plans, other] -= steps * (rng.random(len(moved)) < 0.6) * (one != other)
         return moved.clip(self.genes.lower, self.genes.upper)
 
-    def polish(self, genome: Genome, evaluations: float) -> tuple[Genome, int]:
-        return polished(self.market, genome, evaluations)
+    def polish(self, genome: Genome, evaluations: float, seconds: float) -> tuple[Genome, int]:
+        return polished(self.market, genome, evaluations, seconds)
 
     def trade_off(self) -> CongestionAgainstCost:
         return CongestionAgainstCost(self.market, self.objectives[0])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distplan.core.arrays import Genome, Genomes
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Drawing, Figure, Plan, Table, View
 from distplan.problems.greenfield.decision import Appraisal
 from distplan.problems.greenfield.layout import Layout
@@ -40,7 +41,7 @@ def describe_plan(first: Layout, genome: Genome, study: Study | None) -> Plan:
     laid, actions, currency = first.laid(genome), first.actions(genome), first.settings.currency
     cost = float(first.evaluate(genome[None]).objective[0])
     circuits = int((first.circuits(genome) - first.site.existing).sum())
-    headline = f"The first stage builds {circuits} circuit(s) for {cost:,.1f} {currency}."
+    headline = f"The first stage builds {counted(circuits, 'circuit')} for {cost:,.1f} {currency}."
     columns = ["Action", "From bus", "To bus", "Circuits", "Cable", "km", f"Cost ({currency})"]
     return Plan(
         actions=actions,
@@ -82,7 +83,8 @@ def ranking_table(first: Layout, study: Study) -> Table:
 
 def _verdict(first: Layout, study: Study) -> str:
     appraisal, rule = study.appraisal, first.settings.decision
-    verdict = f" Of {len(study.candidates)} candidate(s), it ranks first by {RULE_NAMES[rule]}."
+    count = counted(len(study.candidates), "candidate")
+    verdict = f" Of {count}, it ranks first by {RULE_NAMES[rule]}."
     if len(study.outcomes) < len(appraisal.probability):
         return f"{verdict} In some future, no feasible way to extend it was found."
     thrifty, expected = appraisal.ranking("expected_cost")[0], appraisal.scores["expected_cost"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Genome, Genomes
-from distplan.core.errors import some
+from distplan.core.errors import counted, some
 from distplan.core.plan import Cell, Chart, Figure, Plan, Table, View
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.tree import NONE
@@ -44,9 +44,11 @@ def describe_islanding(blackout: Blackout, genome: Genome, concessions: Concessi
         table = _trade_off(blackout, concessions)
         tables.insert(0, table)
         charts = [_trade_off_chart(blackout, concessions), *charts]
+    count = len(_islands(blackout, genome).rows)
     changes = {
-        "headline": f"{plan.headline} Without the main supply, {switchings} switchings form "
-        f"{len(_islands(blackout, genome).rows)} island(s), {shortage.kw[0]:,.0f} kW short.",
+        "headline": f"{plan.headline} Without the main supply, it runs as "
+        f"{counted(count, 'island')} "
+        f"after {counted(switchings, 'switching')}, {shortage.kw[0]:,.0f} kW short.",
         "figures": figures,
         "costs": {
             "Shortage, weighted by priority": float(shortage.weighted_kw[0]),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Drawing, Figure, Plan, Table
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.problems.shared.drawing import draw_buses
@@ -32,8 +33,9 @@ def describe_plan(trees: Trees, genome: Genome) -> Plan:
     )
     return Plan(
         actions=trees.actions(genome),
-        headline=f"{feeders[sources].sum():,} feeder(s) from {len(sources):,} substation(s) reach "
-        f"{(solved.cable > 0).sum():,} of {len(ids) - len(sources):,} consumers.",
+        headline=f"{counted(feeders[sources].sum(), 'feeder')} from "
+        f"{counted(len(sources), 'substation')} will supply {(solved.cable > 0).sum():,} of "
+        f"{counted(len(ids) - len(sources), 'consumer')}.",
         steps=_bill(trees, solved),
         figures=laid.figures() + loss + _saving(trees, genome),
         costs={

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.errors import counted
 from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.problems.scheduling.actions import ACTIONS, action_table
 from distplan.problems.scheduling.horizon import Horizon
@@ -35,8 +36,9 @@ def describe_plan(horizon: Horizon, schedule: Genome) -> Plan:
     )
     return Plan(
         actions=actions,
-        headline="{} line(s) are built, {} reconductored and {} removed".format(*counts)
-        + f" over {settings.horizon_years} years, in {settings.stages} stage(s).",
+        headline=f"Over {counted(settings.horizon_years, 'year')}, in "
+        f"{counted(settings.stages, 'stage')}, the plan builds {counted(counts[0], 'line')}, "
+        f"reconductors {counts[1]} and removes {counts[2]}.",
         steps=Table(title="What to build, and when", columns=columns, rows=actions.rows),
         figures=[investment, *laid_stage(horizon, schedule, settings.stages - 1).figures()],
         costs={

@@ -2,8 +2,8 @@
 
 from rich.console import Console
 
+from distplan.core.errors import counted
 from distplan.experiment.statistics.analysis import Analysis
-from distplan.report.cells import counted
 from distplan.report.experiment import tables, verdicts
 from distplan.report.terminal import TONE_STYLES, print_line, print_table
 

@@ -2,9 +2,9 @@
 
 import math
 
+from distplan.core.errors import counted
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest
-from distplan.report.cells import counted
 from distplan.report.summary import Verdict
 
 SMALLEST_WRITTEN_P = 0.001
