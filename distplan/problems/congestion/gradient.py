@@ -14,7 +14,9 @@ SHRINK = 0.5
 MAX_STEPS = 40
 
 
-def polished(market: Market, genome: Genome, evaluations: float, seconds: float) -> tuple[Genome, int]:
+def polished(
+    market: Market, genome: Genome, evaluations: float, seconds: float
+) -> tuple[Genome, int]:
     """The best plan on the way, and the load flows used."""
     best, best_rank, used = genome, (np.inf, np.inf), 0
     deadline = perf_counter() + seconds

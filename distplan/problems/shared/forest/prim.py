@@ -2,84 +2,78 @@
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats, Genomes, Ints
-from distplan.physics.compiled import inlined, int64, kernel, leaf
+from distplan.core.arrays import Bools, Complexes, Floats, Genomes, Ints
+from distplan.physics.compiled import int64, kernel, leaf
 from distplan.problems.shared.forest.model import GENE_TYPE, Forest
 
-LOADED_SHARE = 0.99  # the rest is for losses
+LOADED_SHARE = 0.97  # the rest is for losses
+NEAREST_SOURCES = 16
+ROUNDS, LAST_STEP = 200, 1e-3
 
 
-def grow_forests(forest: Forest, weights: Floats, within_capacity: bool) -> Genomes:
-    """One for each row of `weights[plan, link]`. A full substation grows only as a last resort."""
-    buses = len(forest.demand)
-    genomes = np.zeros((len(weights), 2 * buses), GENE_TYPE)
+def districts(forest: Forest, place: Complexes) -> Ints:
+    """By bus: a near substation, such that each has room for its own if that can be had.
+
+    An overloaded substation is made to seem farther away, round by round.
+    """
+    from scipy.spatial import KDTree
+
+    sources, points = np.flatnonzero(forest.is_source), np.column_stack([place.real, place.imag])
+    if not (np.isfinite(forest.capacity).any() and np.isfinite(points).all()):
+        return np.zeros(len(place), int)
+    ranks = np.arange(min(NEAREST_SOURCES, len(sources))) + 1
+    km, nearest = KDTree(points[sources]).query(points, ranks)
+    toll_km, step_km, room = (
+        np.zeros(len(sources)),
+        km[:, 0].mean(),
+        LOADED_SHARE * forest.capacity[sources],
+    )
+    for _ in range(ROUNDS):
+        chosen = np.take_along_axis(nearest, (km + toll_km[nearest]).argmin(axis=1)[:, None], 1)[
+            :, 0
+        ]
+        chosen[sources] = np.arange(len(sources))
+        p, q = (np.bincount(chosen, part) for part in (forest.demand.real, forest.demand.imag))
+        if ((share := np.hypot(p, q) / room) <= 1).all():
+            break
+        toll_km = (toll_km + step_km * (share - LOADED_SHARE**2).clip(-0.2, 0.2)).clip(min=0)
+        step_km *= LAST_STEP ** (1 / ROUNDS)
+    return chosen
+
+
+def grow_forests(forest: Forest, weights: Floats) -> Genomes:
+    """One for each row of `weights[plan, link]`."""
+    genomes = np.zeros((len(weights), 2 * len(forest.demand)), GENE_TYPE)
     heap, keys = np.zeros((len(forest.links) + 1, 2), int), np.zeros(len(forest.links) + 1)
-    scratch = np.zeros(buses, int), np.zeros(buses, complex)
-    _grow(forest, np.ascontiguousarray(weights), within_capacity, genomes, heap, keys, *scratch)
+    _grow(forest, np.ascontiguousarray(weights), genomes, heap, keys, forest.is_source.copy())
     return genomes
 
 
 @kernel
 def _grow(
-    forest: Forest,
-    weights: Floats,
-    within_capacity: bool,
-    genomes: Genomes,
-    heap: Ints,
-    keys: Floats,
-    source: Ints,
-    load: Complexes,
+    forest: Forest, weights: Floats, genomes: Genomes, heap: Ints, keys: Floats, is_fed: Bools
 ) -> None:
     for plan in range(len(genomes)):
-        weight, size, last_resort = weights[plan], int64(0), 1.0
-        for each in weight:
-            last_resort = max(last_resort, 2 * each)
-        for bus in range(len(source)):
-            source[bus], load[bus] = bus if forest.is_source[bus] else -1, forest.demand[bus]
-            genomes[plan, bus] = -1
-        for bus in range(len(source)):
+        weight, size = weights[plan], int64(0)
+        for bus in range(len(is_fed)):
+            is_fed[bus], genomes[plan, bus] = forest.is_source[bus], -1
+        for bus in range(len(is_fed)):
             if forest.is_source[bus]:
-                size = _offer(forest, weight, source, bus, heap, keys, size)
+                size = _offer(forest, weight, is_fed, bus, heap, keys, size)
         while size > 0:
-            near, far, key = heap[0, 0], heap[0, 1], keys[0]
-            size -= 1
+            near, far, size = heap[0, 0], heap[0, 1], size - 1
             _sink(heap, keys, size, heap[size, 0], heap[size, 1], keys[size])
-            if source[far] >= 0:
-                continue
-            is_full = within_capacity and not _has_room(forest, load, source[near], far)
-            if is_full and key < last_resort:
-                size = _push(heap, keys, size, near, far, key + last_resort)
-                continue
-            if is_full:
-                near = _nearest_with_room(forest, load, far, near)
-            genomes[plan, far], source[far] = near, source[near]
-            load[source[near]] += forest.demand[far]
-            size = _offer(forest, weight, source, far, heap, keys, size)
-
-
-@leaf
-def _nearest_with_room(forest: Forest, load: Complexes, bus: int, otherwise: int) -> int:
-    """A substation that other trees have shut in can still send a line across them."""
-    nearest, least_km = otherwise, np.inf
-    for source in range(len(load)):
-        if forest.is_source[source]:
-            km = abs(forest.place_km[source] - forest.place_km[bus])
-            if km < least_km and _has_room(forest, load, source, bus):
-                nearest, least_km = source, km
-    return nearest
-
-
-@inlined
-def _has_room(forest: Forest, load: Complexes, source: int, bus: int) -> bool:
-    return bool(abs(load[source] + forest.demand[bus]) <= LOADED_SHARE * forest.capacity[source])
+            if not is_fed[far]:
+                genomes[plan, far], is_fed[far] = near, True
+                size = _offer(forest, weight, is_fed, far, heap, keys, size)
 
 
 @leaf
 def _offer(
-    forest: Forest, weight: Floats, source: Ints, bus: int, heap: Ints, keys: Floats, size: int
+    forest: Forest, weight: Floats, is_fed: Bools, bus: int, heap: Ints, keys: Floats, size: int
 ) -> int:
     for link in range(forest.first_link[bus], forest.first_link[bus + 1]):
-        if source[forest.links[link].far] < 0:
+        if not is_fed[forest.links[link].far]:
             size = _push(heap, keys, size, bus, int64(forest.links[link].far), weight[link])
     return size
 

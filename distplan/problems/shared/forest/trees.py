@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from distplan.core.arrays import Floats, Genome, Genomes, Ints
+from distplan.core.arrays import Bools, Floats, Genome, Genomes, Ints
 from distplan.core.network import Buses, Network
 from distplan.core.plan import Cell, Table
 from distplan.core.problem import Genes, Objective
@@ -18,7 +18,7 @@ from distplan.problems.shared.forest.exchange import exchange
 from distplan.problems.shared.forest.flow import Solved, solve_forests
 from distplan.problems.shared.forest.model import GENE_TYPE, LINK, Forest
 from distplan.problems.shared.forest.prices import pressures, updated
-from distplan.problems.shared.forest.prim import grow_forests
+from distplan.problems.shared.forest.prim import districts, grow_forests
 from distplan.problems.shared.forest.routes import Routes
 from distplan.problems.shared.laid import Laid, laid_branch
 from distplan.problems.shared.scoring import NO_FLOW
@@ -82,11 +82,20 @@ class Trees:
         return solve_forests(self.forest, genome[None])
 
     def sample(self, count: int, rng: Generator) -> Genomes:
-        """Prim's algorithm on blurred costs, within the substations' capacities if it can."""
-        weights = self._least_costs()
-        noises = (SAMPLE_NOISE * rng.random() * rng.random((1, len(weights))) for _ in range(count))
-        grown = [grow_forests(self.forest, weights * (1 + noise), True) for noise in noises]
-        return np.array(grown, GENE_TYPE).reshape(count, len(self.genes))
+        """Prim's algorithm on blurred costs, keeping each substation to a district it can feed."""
+        costs, grown = self._least_costs(), np.zeros((count, len(self.genes)), GENE_TYPE)
+        for genome in grown:
+            noise = SAMPLE_NOISE * rng.random() * rng.random((1, len(costs)))
+            genome[:] = grow_forests(
+                self.forest, costs * (1 + noise) + 2 * costs.max() * self._crosses
+            )[0]
+        return grown
+
+    @cached_property
+    def _crosses(self) -> Bools:
+        """By link: whether it leads into another district."""
+        forest, district = self.forest, districts(self.forest, self.buses.place)
+        return district.repeat(np.diff(forest.first_link)) != district[forest.links["far"]]
 
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
         """One bus hangs on another neighbour, and all cables are chosen afresh."""
@@ -196,7 +205,7 @@ class Trees:
         return links["km"] * (self.forest.price.min(axis=1)[links["standing"]] + 1e-9)
 
     def _shortest_forest(self) -> Genome:
-        return grow_forests(self.forest, self._least_costs()[None], False)[0]
+        return grow_forests(self.forest, self._least_costs()[None])[0]
 
     def _map_order(self) -> Ints:
         """Near buses near each other: in the leaves of a k-d tree, or else as they are listed."""
