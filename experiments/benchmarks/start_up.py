@@ -7,7 +7,15 @@ from tempfile import TemporaryDirectory
 
 from common import best_seconds, show
 
-SCRIPT = "import pandapower as pp, pandapower.networks as n; pp.runpp(n.case33bw(){})"
+SCRIPT = """
+import pandapower as pp
+net = pp.create_empty_network()
+pp.create_buses(net, 2, 20.0)
+pp.create_ext_grid(net, 0)
+pp.create_line(net, 0, 1, 1.0, "NA2XS2Y 1x95 RM/25 12/20 kV")
+pp.create_load(net, 1, 1.0)
+pp.runpp(net{})
+"""
 COMMANDS = {
     "distplan --help": ["-m", "distplan", "--help"],
     "distplan solve baranwu33 --local": ["-m", "distplan", "solve", "baranwu33", "--local"],

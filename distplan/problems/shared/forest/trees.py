@@ -25,7 +25,7 @@ from distplan.problems.shared.scoring import NO_FLOW
 from distplan.problems.shared.settings import DesignSettings
 
 PHASES = 8
-MOVES_PER_BUS, FEWEST_MOVES = 16, 50_000
+MOVES_PER_BUS, FEWEST_MOVES = 8, 50_000
 SIZING_PHASES = 80
 SAMPLE_NOISE = 0.3
 
