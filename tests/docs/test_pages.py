@@ -39,6 +39,11 @@ def test_the_transmission_page(tmp_path):
     assert pd.read_csv(tmp_path / "curve/tables/curve.csv").adequacy_years.is_monotonic_increasing
 
 
+def test_the_reliability_page(tmp_path):
+    run_page("reliability.md", tmp_path)
+    assert (tmp_path / "outage/surrogate.json").exists()
+
+
 def test_the_python_examples(tmp_path):
     run_page("usage.md", tmp_path)
     assert (tmp_path / "shop").is_dir()
