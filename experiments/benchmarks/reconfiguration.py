@@ -75,7 +75,7 @@ def race() -> None:
             "auto",
             start_up_s,
             f"{(runs[:, 1] < inf).sum()} of 10",
-            runs[:, 2].min(),
+            f"{runs[:, 2].min():.3f}",
             f"{ours_s:.3f}",
             None,
         ]
@@ -110,7 +110,7 @@ def peer_row(name: str, search: Callable[..., Run], cap_s: float, ours_s: float)
         name,
         start_ups[0],
         arrived,
-        losses.min(),
+        f"{losses.min():.3f}",
         f"{sign}{median_s:.1f}",
         f"{sign}{median_s / ours_s:,.0f}",
     ]
