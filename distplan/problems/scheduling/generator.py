@@ -25,7 +25,7 @@ def generate_town(
         np.random.default_rng(settings.generator_seed),
         round(settings.generated_new_share * count),
     )
-    places = rng.uniform(-0.5, 0.5, (count - 1, 2)) @ [1, 1j]
+    places: Complexes = rng.uniform(-0.5, 0.5, (count - 1, 2)).view(complex).ravel()
     places = places[np.argsort(abs(places) + SPRAWL * rng.random(count - 1))]
     places = np.append(0, places * (KM2_PER_BUS * count) ** 0.5).round(3)
     loads_kw = np.append(0, rng.uniform(*LOAD_KW, count - 1).round())

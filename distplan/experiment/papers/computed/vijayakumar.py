@@ -7,6 +7,6 @@ from distplan.workflows.request import Request, set_up
 
 
 def severities(place: Workplace) -> dict[str, float]:
-    problem = set_up(Request(case=str(place.cases[0]))).problem
+    problem = set_up(Request.parse({"case": str(place.cases[0])})).problem
     assert isinstance(problem, Congestion)
     return dict(zip(problem.market.labels, outage_severities(problem.market).tolist(), strict=True))
