@@ -7,6 +7,7 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome
 from distplan.core.plan import Cell, Figure, Plan, Table
+from distplan.physics.reliability import ABSENT
 from distplan.problems.reinforcement import pictures
 from distplan.problems.reinforcement.actions import INVESTMENTS, Action, action_table, list_actions
 from distplan.problems.reinforcement.assumptions import catalogue_table, list_assumptions
@@ -15,6 +16,8 @@ from distplan.problems.reinforcement.forecast import State
 from distplan.problems.reinforcement.reasons import explain_investment
 from distplan.problems.reinforcement.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.study import Study
+from distplan.problems.shared.reliability.goal import SAIDI, branch_states
+from distplan.problems.shared.reliability.supply import Supply
 
 EXPLAINED_INVESTMENTS = 200
 _DEEDS = {
@@ -34,7 +37,9 @@ _SWITCHING_REASONS = {
 }
 
 
-def describe_plan(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> Plan:
+def describe_plan(
+    study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply
+) -> Plan:
     actions = list_actions(study, genome)
     violations = list_breaches(study, genome, study.states)
     if not study.is_radial(genome):
@@ -61,7 +66,11 @@ def describe_plan(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -
         actions=action_table(study, genome),
         headline=_headline(study, actions, violations),
         steps=_steps(study, genome, actions) if actions else None,
-        figures=_figures(study, genome, investment, stations) + _saving(study, genome, by_hand),
+        figures=[
+            *_figures(study, genome, investment, stations),
+            _saidi(study, genome, supply),
+            *_saving(study, genome, by_hand),
+        ],
         costs={name: float(flow @ study.discount) for name, flow in flows.items()},
         violations=violations,
         drawing=pictures.before_and_after(study, genome),
@@ -70,7 +79,8 @@ def describe_plan(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -
             pictures.loading_by_year(study, genome),
         ],
         tables=[table for table in tables if table.rows],
-        assumptions=list_assumptions(study),
+        assumptions=list_assumptions(study)
+        + [f"For SAIDI: {each}" for each in supply.exposure.assumptions],
     )
 
 
@@ -160,6 +170,11 @@ def _figures(
         note = f"net present cost on top, with {len(stations.table.rows)} replacements"
         figures.append(Figure(label="MV/LV transformers", value=present, unit=currency, note=note))
     return figures
+
+
+def _saidi(study: Study, genome: Genome, supply: Supply) -> Figure:
+    before, after = supply.saidi_h(branch_states(np.array([study.existing, genome]), ABSENT))
+    return Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
 
 
 def _saving(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> list[Figure]:

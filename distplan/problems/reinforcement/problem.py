@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
-from distplan.core.plan import Audit, Figure, Plan, Table
+from distplan.core.plan import Audit, Plan, Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
@@ -28,7 +28,7 @@ from distplan.problems.reinforcement.stations import StationSchedule, schedule_s
 from distplan.problems.reinforcement.study import GENE_TYPE, Study
 from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.reliability.exposure import read_exposure
-from distplan.problems.shared.reliability.goal import SAIDI, AgainstSaidi, branch_states
+from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
 
 # A search with no budget should end in minutes, so costly plans get fewer moves. The work is
@@ -128,16 +128,7 @@ class Reinforcement:
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        plan = describe_plan(self.study, genome, lambda: self.by_hand()[0])
-        if not self.study.is_radial(genome):
-            return plan
-        before, after = self._supply.saidi_h(
-            branch_states(np.array([self.existing(), genome]), ABSENT)
-        )
-        saidi = Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
-        assumptions = [f"For SAIDI: {each}" for each in self._supply.exposure.assumptions]
-        more = {"figures": [*plan.figures, saidi], "assumptions": plan.assumptions + assumptions}
-        return plan.model_copy(update=more)
+        return describe_plan(self.study, genome, lambda: self.by_hand()[0], self._supply)
 
     def trade_off(self) -> AgainstSaidi:
         return AgainstSaidi(self, self._supply, ABSENT)
