@@ -33,10 +33,10 @@ def default_problem(case: Case) -> str:
         # Without candidates it has no lengths or prices, so there is nothing to cost.
         has_candidates = re.search(r"^[^%\n]*\.ne_branch\s*=", case.text(name), re.MULTILINE)
         return "transmission" if has_candidates else "reconfiguration"
-    if case.has_table("buses") and not case.has_table("branches") and not case.network_file:
-        return "routing"
     if case.network_file or case.has_table("cables"):
         return "reinforcement"
+    if case.has_table("buses") and not case.has_table("branches"):
+        return "routing"
     raise InputError(
         f"{case.path}: no problem is named; put one in case.toml, or give --problem "
         f"({', '.join(PROBLEMS)})"

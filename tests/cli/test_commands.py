@@ -63,6 +63,7 @@ def test_check_shows_the_base_case(command):
 def test_init_writes_a_case_that_solves_like_its_example(command, tmp_path, problem):
     assert command("init", problem, "mine").status == 0
     assert command("init", problem, "mine").status == 2
+    assert command("check", "mine").status == 0
     for case, out in (("mine", "a"), (PROBLEMS[problem].example, "b")):
         assert command("solve", case, "--problem", problem, *QUICK, "--out", out).status == 0
     assert (tmp_path / "a/plan.csv").read_text() == (tmp_path / "b/plan.csv").read_text()

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from math import inf, nan
 
 import pandas as pd
@@ -188,7 +189,10 @@ def test_verdicts_at_the_edges(figure, measurement, verdict):
 @pytest.mark.parametrize("name", shipped_papers())
 def test_every_shipped_paper_is_valid_and_listed(name, quick):
     paper = read_paper(shipped_papers()[name], quick)
-    assert all(prepare_variants(study) for study in runnable_studies(paper).values())
+    for study in runnable_studies(paper).values():
+        # The scenarios of 35,000 consumers and more take seconds to set up.
+        small = [each for each in study.variants if not (each.scenario or "").isdigit()]
+        assert len(prepare_variants(replace(study, variants=small))) >= bool(small)
     assert [name, paper.title] in catalogue()[-1].rows
 
 

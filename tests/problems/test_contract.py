@@ -5,11 +5,14 @@ import subprocess
 import sys
 
 import numpy as np
+import pandapower as pp
 import pytest
 
+import distplan
 from distplan.core.scores import Bar, Scores
 from distplan.io.files import csv_text
 from distplan.problems import PROBLEMS
+from tests.networks import saved, with_everything
 from tests.support import generator, problem_for
 
 BUILT_IN = list(PROBLEMS)
@@ -84,3 +87,16 @@ def test_a_worker_needs_no_pandapower(problem):
         "sys.exit('pandapower' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], input=pickle.dumps(problem), check=True)
+
+
+@pytest.mark.parametrize("name", ["congestion", "islanding", "reliability"])
+def test_a_pandapower_file_with_every_kind_of_element(name, tmp_path):
+    net = with_everything()
+    if name == "congestion":
+        net.ext_grid.loc[2, "in_service"] = False
+        net.switch.loc[net.switch.et == "l", "closed"] = True
+        pp.create_gen(net, 50, 0.5, max_p_mw=5, min_p_mw=0)
+    options = {"problem": name, "islands": 1, "budget": 300, "local": True}
+    result = distplan.solve(saved(net, tmp_path), out=tmp_path / "out", **options)
+    assert result.audit.findings == []
+    assert (tmp_path / "out/network.json").exists()

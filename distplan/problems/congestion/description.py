@@ -10,6 +10,7 @@ from distplan.core.errors import Faults, counted, unknown
 from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
 from distplan.io.plan_files import open_table
 from distplan.io.tables import Column
+from distplan.physics.mesh import mesh_elements
 from distplan.problems.congestion.market import NO_LIMIT_MW, Market, State
 from distplan.problems.shared.drawing import draw_buses
 
@@ -143,14 +144,14 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
 
 
 def _view(market: Market, state: State, row: int, title: str) -> View:
-    position, links = market.network.buses.position, []
-    for at, element in enumerate(market.elements):
+    links = []
+    for at, (branch, element) in enumerate(mesh_elements(market.network)):
         loading = float(state.flow_mw[row, at] / market.limit_mw[at])
         is_known = state.converged[row] and market.limit_mw[at] < NO_LIMIT_MW
         links.append(
             Link(
-                start=position[element.from_id],
-                end=position[element.to_id],
+                start=branch.from_bus,
+                end=branch.to_bus,
                 label=f"{element.kind} {market.labels[at]}",
                 closed=bool(market.in_service[at]),
                 loading_percent=round(100 * loading, 1) if is_known else None,

@@ -26,7 +26,7 @@ def island_findings(blackout: Blackout, genome: Genome) -> list[str]:
         return []
     opened = blackout.openings(genome[None], islands)[0]
     planned = planned_net(switching.network, switching.network_after(np.where(opened, 0, genome)))
-    net, index = planned.net, [planned.bus_index[name] for name in buses.ids]
+    net, index = planned.net, [planned.bus_index.get(name) for name in buses.ids]
     net.ext_grid.drop(net.ext_grid.index, inplace=True)
     net.sgen["in_service"] = net.storage["in_service"] = False
     net.load["scaling"] *= blackout.load_factor

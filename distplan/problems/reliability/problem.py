@@ -68,6 +68,9 @@ class Reliability(Switched):
         self._history = (
             read_history(case, settings.history_inputs) if settings.history_inputs else None
         )
+        # pandapower knows the user's network, and not one that the settings have changed.
+        is_changed = settings.open or settings.close or settings.out_of_service
+        self._has_load_flow = self.supply.network.buses.has_power.any() and not is_changed
         self._lessons: dict[bytes, Lesson] = {}
 
     def evaluate(self, genomes: Genomes) -> Scores:
@@ -139,7 +142,7 @@ class Reliability(Switched):
         audit = Audit(
             solver="distplan's enumeration of failures", summary=summary, findings=findings
         )
-        if not (self.actions(genome).rows and self.supply.network.buses.has_power.any()):
+        if not (self._has_load_flow and self.actions(genome).rows):
             return audit
         flow = super().audit(genome)
         return Audit(
@@ -158,7 +161,7 @@ class Reliability(Switched):
         files = {name: csv_text(table) for name, table in tables.items()}
         if lesson := self._lesson(genome):
             files["surrogate.json"] = lesson.as_json()
-        return files
+        return files | (super().export(genome) if self._has_load_flow else {})
 
     def _states(self, genomes: Genomes) -> Ints:
         states = branch_states(genomes)
