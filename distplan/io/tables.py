@@ -3,9 +3,11 @@
 import copy
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
-from math import inf, nan
+from itertools import zip_longest
+from math import inf, isclose, nan
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +23,7 @@ UNKNOWN = -1
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "waar", "wahr", "ja", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "false", "no", "n", "onwaar", "falsch", "nee", "nein", "faux"), False)
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal")
 _DTYPES = {"text": object, "number": np.float64, "whole": np.int64, "flag": np.bool_}
 _STAND_INS = {"text": "", "number": nan, "whole": 0, "flag": False}
 
@@ -46,6 +49,8 @@ class Sheet:
         header_row, header = cells.rows[header_at]
         self._places = self._match_columns(header, header_row, columns, notes)
         body = cells.rows[header_at + 1 :]
+        if _ends_in_a_total([row for _, row in body]):
+            notes.append(f"{self.origin} row {body.pop()[0]} is a total, and was left out.")
         self._row_numbers = [number for number, _ in body]
         self._refuse_spilled_cells(body, header)
         raw = {
@@ -168,6 +173,19 @@ def cell_text(cell: Raw) -> str:
         return whole[1]
     guarded = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
     return cell[1:] if guarded else cell
+
+
+def _ends_in_a_total(rows: list[list[Raw]]) -> bool:
+    """By its label, and by a column that adds up to it."""
+    label = next((cell for cell in rows[-1] if cell != ""), "") if len(rows) > 2 else ""
+    if normal_name(label) not in _TOTALS:
+        return False
+    for column in zip_longest(*rows, fillvalue=""):
+        with suppress(ValueError):
+            *parts, total = (float(str(cell).replace(",", ".") or 0) for cell in column)
+            if total and isclose(sum(parts), total, rel_tol=1e-3):
+                return True
+    return False
 
 
 def _find_header(readings: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, int]:

@@ -107,6 +107,16 @@ def test_buses_on_one_line_or_at_one_place_with_the_default_cables(tmp_path):
     assert checked.objective == pytest.approx(result.objective)
 
 
+def test_a_row_of_totals_is_no_consumer(tmp_path):
+    rows = "S,0,0,0,0,1,\na,1,0,9,0,0,\nb,2,0,9,0,0,\n"
+    for last, consumers in (("Total,3,0,18,0,1,", 2), ("Total,4,1,5,0,0,", 3)):
+        (tmp_path / "buses.csv").write_text(HEADER + rows + last)
+        assert (
+            f"of {consumers} consumers"
+            in distplan.check(tmp_path, settings={"v_nom_kv": 12}).plan.headline
+        )
+
+
 def test_listed_routes_are_the_only_ones(tmp_path):
     (tmp_path / "buses.csv").write_text(HEADER + "S,0,0,0,0,1,\na,1,0,9,0,0,\nb,2,0,9,0,0,\n")
     (tmp_path / "routes.csv").write_text("from_bus,to_bus,length_m\nS,b,2500\nb,a,\n")

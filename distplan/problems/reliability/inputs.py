@@ -60,6 +60,7 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
     sources = case.table("sources", [Column("bus", "text")], faults)
     if not (case.has_table("load_points") and len(sources) and len(sections)):
         faults.append(f"{case.name}: it needs sections, a source, and a table of load points")
+        faults.raise_if_any()
     sections.index("section")
     for column, known in (("protection", PROTECTIONS), ("conductor", KINDS[:2])):
         sections[column][:] = [name.lower() for name in sections[column]]
