@@ -8,9 +8,9 @@ from distplan.core.plan import Plan
 from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
-from distplan.physics.topology import components
 from distplan.problems.reconfiguration.annealing import annealed
 from distplan.problems.shared.chance import new_stream
+from distplan.problems.shared.feeders import feeder_of
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
@@ -49,8 +49,8 @@ class LeastLoss(Switched):
     def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
         """Feeders that neither plan joins do not affect each other."""
         ends, is_source = self.switching.model.grid.ends, self.switching.network.buses.is_source
-        differs, is_inner = one != other, ~is_source[ends].any(axis=1)
-        group = components(len(is_source), ends[is_inner & (differs | (one > 0))])
+        differs = one != other
+        group = feeder_of(ends[differs | (one > 0)], is_source)
         part = np.where(is_source[ends], -1, group[ends]).max(axis=1)
         swaps = differs & (part == np.unique(part[differs])[:, None])
         scores = self.evaluate(np.vstack([one, np.where(swaps, other, one)]))

@@ -12,11 +12,11 @@ from distplan.core.plan import Audit
 from distplan.io.pandapower_audit import SOLVER, Examiner
 from distplan.io.pandapower_export import Key, planned_net, switching
 from distplan.io.pandapower_flows import Situation, Solution, solve_situations
-from distplan.physics.topology import components
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.forecast import State
 from distplan.problems.reinforcement.study import Study
 from distplan.problems.reinforcement.survey import Survey
+from distplan.problems.shared.feeders import feeder_of
 
 Cells = dict[tuple[str, int, str], Any]
 NAMED_OUTAGES = 40
@@ -73,7 +73,7 @@ class PlanInPandapower:
     def _side_by_side(self, outages: list[Outage]) -> list[list[Outage]]:
         """Groups that touch no feeder twice. Sources hold their voltage, so one flow serves all."""
         ends, is_source = self._study.model.grid.ends, self._study.inputs.network.buses.is_source
-        feeder = components(len(is_source), ends[(self._genome > 0) & ~is_source[ends].any(axis=1)])
+        feeder = feeder_of(ends[self._genome > 0], is_source)
         groups: dict[int, list[Outage]] = defaultdict(list)
         next_free: dict[int, int] = defaultdict(int)
         for outage in outages:

@@ -14,7 +14,7 @@ from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.io.files import csv_text
 from distplan.physics.reliability import ABSENT
-from distplan.physics.topology import components, spanning_forest
+from distplan.physics.topology import spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.actions import action_table, read_actions
 from distplan.problems.reinforcement.by_hand import Planner
@@ -27,6 +27,7 @@ from distplan.problems.reinforcement.sizing import size_plans
 from distplan.problems.reinforcement.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.study import GENE_TYPE, Study
 from distplan.problems.shared.chance import new_stream
+from distplan.problems.shared.feeders import feeder_of
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
@@ -167,6 +168,5 @@ def _affordable_moves(study: Study) -> int:
     is_source, ends = study.inputs.network.buses.is_source, study.model.grid.ends
     work = FLOWS_WITHOUT_OUTAGES * len(is_source)
     if study.settings.n_minus_1:  # each outage has its whole feeder solved again
-        inside_feeders = ends[(study.existing > 0) & ~is_source[ends].any(axis=1)]
-        work += int((np.bincount(components(len(is_source), inside_feeders)) ** 2).sum())
+        work += int((np.bincount(feeder_of(ends[study.existing > 0], is_source)) ** 2).sum())
     return min(len(study.routes), max(FEWEST_MOVES, WORK_PER_SEARCH // work))

@@ -18,6 +18,7 @@ from distplan.problems.reliability.learning import (
 )
 from distplan.problems.reliability.settings import ReliabilitySettings
 from distplan.problems.shared.drawing import draw_buses
+from distplan.problems.shared.feeders import feeder_of
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import INDEX_NAMES
 from distplan.problems.shared.switching.actions import steps_table
@@ -180,7 +181,7 @@ class Reliability(Switched):
         closed, is_line = genome > 0, np.array([b.is_line for b in network.branches])
         station = components(len(network.buses), ends[closed & ~is_line])
         inside = np.isin(station, station[network.buses.is_source])
-        feeder = components(len(inside), ends[closed & ~inside[ends].any(axis=1)])
+        feeder = feeder_of(ends[closed], inside)
         subjects = {SYSTEM: np.ones(len(inside), np.bool_)}
         for head in np.flatnonzero(closed & (inside[ends].sum(axis=1) == 1)):
             members = feeder == feeder[ends[head, int(inside[ends[head, 0]])]]
