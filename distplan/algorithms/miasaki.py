@@ -65,7 +65,10 @@ class Miasaki(Generational):
         offspring = Population(children, evaluate(children))
         pool = Population.join(parents, offspring)
         elite = pool[self._penalised(pool).order()[:2]]
-        return state.followed_by(offspring.replaced(self._penalised(offspring).order()[-2:], elite))
+        # By the penalised cost, which the elite keeps. The best feasible plan comes and goes.
+        before, after = (self._penalised(plans).objective.min() for plans in (parents, elite))
+        survivors = offspring.replaced(self._penalised(offspring).order()[-2:], elite)
+        return Generation(survivors, state.number + 1, 0 if after < before else state.idle + 1)
 
     def _penalised(self, plans: Population) -> Scores:
         cost = (

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from distplan.core.arrays import Floats
-from distplan.core.problem import Objective
+from distplan.core.problem import Objective, Problem
 from distplan.core.scores import Population
 
 REFERENCE_MARGIN = 0.1
@@ -17,15 +17,19 @@ class Front:
     objectives: tuple[Objective, ...]
     plans: Population
     """Feasible, dominated by none, and in the order of the first objective."""
+    assumptions: list[str]
+    """Behind the further objectives."""
 
     @classmethod
-    def among(cls, objectives: tuple[Objective, ...], plans: Population) -> Self:
+    def among(cls, problem: Problem, plans: Population) -> Self:
         import moocore
 
         plans = plans[plans.scores.violation == 0]
         if len(plans):
             plans = plans[moocore.is_nondominated(plans.scores.objectives)]
-        return cls(objectives, plans[plans.scores.order()])
+        return cls(
+            problem.objectives, plans[plans.scores.order()], getattr(problem, "assumptions", [])
+        )
 
 
 def best_compromise(points: Floats) -> int:

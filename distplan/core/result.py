@@ -31,6 +31,7 @@ class TradeOff(Record):
     """Each point's `plan.csv`, as a JSON list of objects."""
     hypervolume: float
     compromise: int
+    assumptions: list[str] = []
 
     @property
     def labels(self) -> list[str]:

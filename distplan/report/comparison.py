@@ -67,7 +67,11 @@ def _published(finding: Finding) -> str:
 def _measured(finding: Finding) -> str:
     if finding.measured is None:
         return MISSING
-    return format_quantity(finding.measured, finding.figure.unit)
+    published, unit = finding.figure.published, finding.figure.unit
+    decimals = len(f"{published or 0:.10g}".partition(".")[2])
+    if decimals and 100 <= abs(finding.measured) < 1e9:  # as many as the paper prints
+        return f"{finding.measured:,.{decimals}f} {unit}".strip()
+    return format_quantity(finding.measured, unit)
 
 
 def _study_link(paper: Paper, study: str) -> str:

@@ -107,7 +107,7 @@ class Trial:
         elif searched is not problem:
             best = Population(best.genomes, problem.evaluate(best.genomes))
         if len(searched.objectives) > 1:
-            front = Front.among(searched.objectives, Population.join(found.best, found.population))
+            front = Front.among(searched, Population.join(found.best, found.population))
         bounds = [search.lower_bound for search in self._main_searches()]
         bounds += [problem.lower_bound()] if isinstance(problem, Bounded) else []
         chosen = [s for s, stage in self._with_stages() if not stage.algorithm] or self.searches

@@ -48,6 +48,7 @@ def trade_off(outcome: Outcome) -> TradeOff | None:
         plans=[plan_json(outcome.problem, genome) for genome in plans.genomes],
         hypervolume=hypervolume(points, points),
         compromise=best_compromise(points),
+        assumptions=outcome.front.assumptions,
     )
 
 

@@ -92,6 +92,7 @@ def test_nsga2_trades_a_plans_objective_against_saidi(case):
     own, saidi_h = np.array(result.front.points).T
     assert result.audited
     assert result.front.names[1] == "SAIDI"
+    assert result.front.assumptions[0].startswith("Assumed")
     assert own[0] == result.objective
     assert len(own) > 2
     assert (np.diff(own) > 0).all()

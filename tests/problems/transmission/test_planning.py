@@ -9,7 +9,7 @@ import pytest
 import distplan
 from distplan.io.cases import shipped
 from distplan.workflows.request import Request, set_up
-from tests.support import need_case
+from tests.support import need_case, outcome_of
 
 NE_CASE = """
 mpc.baseMVA = 100;
@@ -151,3 +151,10 @@ def test_the_bundled_case_follows_its_rule(tmp_path):
 def test_under_a_time_limit_the_search_leaves_time_to_certify():
     result = solve("threebus", certify=True, time_limit=3600)
     assert (result.stopped_by, result.lower_bound) == ("convergence", result.objective)
+
+
+def test_miasaki_stops_where_shedding_is_cheaper_than_building():
+    settings = {"miasaki.shed_price": 0.3, "miasaki.patience": 20}
+    outcome = outcome_of("ieee14-staged", algorithm="miasaki", islands=1, settings=settings)
+    assert outcome.stopped_by == "convergence"
+    assert outcome.evaluations < 30_000

@@ -26,6 +26,7 @@ class AgainstSaidi:
     def __init__(self, problem: Any, supply: Supply, zero: int = TIE) -> None:
         self._problem, self._supply, self._zero = problem, supply, zero
         self.genes, self.move_count = problem.genes, problem.move_count
+        self.assumptions = supply.exposure.assumptions
         self.objectives: tuple[Objective, ...] = (*problem.objectives, SAIDI)
 
     def evaluate(self, genomes: Genomes) -> Scores:
