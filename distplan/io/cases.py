@@ -12,7 +12,7 @@ from distplan.core.plan import Table
 from distplan.core.settings import Settings
 from distplan.io.cells import Cells, csv_readings, decode, workbook_sheets
 from distplan.io.files import csv_text, parse_toml, read_bytes
-from distplan.io.tables import Column, Sheet, normal_name
+from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet, normal_name
 
 CASE_FORMAT_VERSION = 1
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
@@ -79,6 +79,18 @@ class Case:
 
     def has_table(self, name: str) -> bool:
         return name in self._table_files or name in self._sheets
+
+    def offers(self, name: str, column: str) -> bool:
+        """Whether an optional table is there, and is not some other one that shares its name."""
+        if not self.has_table(name):
+            return False
+        rows = (
+            row for cells in self._readings(name, ()) for _, row in cells.rows[:HEADER_WITHIN_ROWS]
+        )
+        if any(column in map(normal_name, row) for row in rows):
+            return True
+        self.notes.append(f"The table {name} has no column {column}, and was not used.")
+        return False
 
     def provide(self, name: str, table: Table) -> None:
         """Add a generated table, which is then read like any other."""

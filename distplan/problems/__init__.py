@@ -21,13 +21,15 @@ PROBLEMS = Registry(
         "transmission": "distplan.problems.transmission.problem:Transmission",
     },
 )
-_TELLING_TABLES = {"corridors": "transmission", "paths": "greenfield", "sections": "reliability"}
+_TELLING_TABLES = {"paths": "greenfield", "sections": "reliability"}
 
 
 def default_problem(case: Case) -> str:
     """For a case that does not name one."""
+    if case.has_table("corridors"):
+        return "transmission"
     for table, problem in _TELLING_TABLES.items():
-        if case.has_table(table):
+        if case.has_table(table) and not (case.network_file or case.has_table("branches")):
             return problem
     if (name := case.network_file or "").lower().endswith(".m"):
         # Without candidates it has no lengths or prices, so there is nothing to cost.

@@ -7,7 +7,7 @@ import pytest
 
 import distplan
 from tests.networks import ring, saved
-from tests.support import generator, need_case, problem_for
+from tests.support import copied, generator, need_case, problem_for
 
 
 def opened(result):
@@ -113,3 +113,25 @@ def test_the_end_at_which_a_line_opens_is_chosen_and_written(tmp_path):
         distplan.check(path, tmp_path / "out/plan.csv", problem="reconfiguration").objective
         == result.objective
     )
+
+
+def test_tables_that_only_share_a_name_with_optional_ones_are_passed_over(tmp_path):
+    case = copied("baranwu33", tmp_path)
+    for name in ("conditions", "components", "load_points", "sections"):
+        (case / f"{name}.csv").write_text("what,where\nrust,pole 4\n")
+    result = distplan.check(case)
+    assert result.objective == pytest.approx(202.677, abs=1e-3)
+    assert sum("was not used" in note for note in result.notes) == 3
+
+
+def test_recombining_takes_the_better_of_each_group_of_feeders(tmp_path):
+    net = ring()
+    pp.create_switches(net, [20, 30, 50, 60], [101, 102, 104, 105], "l")
+    problem = problem_for(
+        saved(pp.toolbox.merge_nets(net, net, validate=False), tmp_path), problem="reconfiguration"
+    )
+    best = problem.existing()
+    one, other = best.copy(), best.copy()
+    for genome, tie in zip((one, other), np.flatnonzero(best == 0), strict=True):
+        genome[[tie, tie + 1]] = 1, 0
+    assert (problem.recombine(one, other)[0] == best).all()

@@ -42,7 +42,9 @@ def read_supply(case: Case, settings: ReliabilitySettings) -> tuple[Supply, list
         supply = Supply.of_network(network, read_exposure(case, network.buses))
         feeders = [network.name(branch) for branch in network.branches]
     if not supply.exposure.customers.any():
-        raise InputError(f"{case.name}: no bus has a load; give some, or a table of load points")
+        raise InputError(
+            f"{case.name}: no bus has a load; give some, or load points with customers"
+        )
     amounts, devices = supply.amounts.copy(), supply.devices.copy()
     if settings.conductor:
         amounts[:, :2] = np.outer(
@@ -58,7 +60,7 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
     faults = Faults()
     sections = case.table("sections", _SECTION_COLUMNS, faults)
     sources = case.table("sources", [Column("bus", "text")], faults)
-    if not (case.has_table("load_points") and len(sources) and len(sections)):
+    if not (case.offers("load_points", "customers") and len(sources) and len(sections)):
         faults.append(f"{case.name}: it needs sections, a source, and a table of load points")
         faults.raise_if_any()
     sections.index("section")

@@ -55,7 +55,7 @@ class Exposure:
 
 def read_exposure(case: Case, buses: Buses) -> Exposure:
     faults, assumptions = Faults(), []
-    given = _read_components(case, faults) if case.has_table("components") else {}
+    given = _read_components(case, faults) if case.offers("components", "failure_rate") else {}
     if assumed := {name: data for name, data in ASSUMED.items() if name not in given}:
         figures = "; ".join(
             f"a {name} fails {data.failure_rate:g} times a year"
@@ -66,10 +66,10 @@ def read_exposure(case: Case, buses: Buses) -> Exposure:
             f"Assumed, not measured: {figures}; switching takes 1 h. "
             "A table of components gives your own figures."
         )
-    if case.has_table("load_points"):
+    if case.offers("load_points", "customers"):
         sheet = case.table("load_points", _LOAD_POINT_COLUMNS, faults)
         at = sheet.refer("bus", buses.position, "bus", f"the network's: {some(buses.ids)}")
-        if sheet.has("customers") and not sheet["customers"].any():
+        if not sheet["customers"].any():
             faults.append(f"{sheet.origin}: no load point has a customer; give their numbers")
         faults.raise_if_any()
         customers, average_kw = (

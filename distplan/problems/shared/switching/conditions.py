@@ -33,7 +33,7 @@ AS_GIVEN = [Condition("normal operation", 1.0, 1.0, 1.0)]
 
 
 def read_conditions(case: Case) -> list[Condition]:
-    if not case.has_table("conditions"):
+    if not case.offers("conditions", "load_factor"):
         return AS_GIVEN
     faults = Faults()
     sheet = case.table("conditions", _COLUMNS, faults)
