@@ -128,7 +128,8 @@ def test_recombining_takes_the_better_of_each_group_of_feeders(tmp_path):
     net = ring()
     pp.create_switches(net, [20, 30, 50, 60], [101, 102, 104, 105], "l")
     problem = problem_for(
-        saved(pp.toolbox.merge_nets(net, net, validate=False), tmp_path), problem="reconfiguration"
+        saved(pp.toolbox.merge_nets(net, net, False, std_prio_on_net1=True), tmp_path),
+        problem="reconfiguration",
     )
     best = problem.existing()
     one, other = best.copy(), best.copy()
