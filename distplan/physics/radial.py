@@ -4,11 +4,11 @@ A sweep sums powers and losses towards the sources, then drops squared voltages 
 That is exact, needs no angles, and settles in about half the sweeps of a current summation.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Bools, Complexes, Floats, Ints
+from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.compiled import inlined, kernel, leaf
 from distplan.physics.grid import FROM, Grid
@@ -18,38 +18,61 @@ TOLERANCE_V2 = 2e-8  # 1e-8 pu in the voltage
 MAX_SWEEPS = 200
 COLLAPSED_V2 = 0.04
 
+Span = tuple[int, int]
 
-@leaf
+
+@inlined
 def solve(tree: Tree, demand: Complexes, tolerance_v2: float) -> bool:
     """Sweep from the tree's present voltages until they settle. False if they collapse.
 
     A collapsed tree holds the lossless estimate, so that callers can still grade it.
     """
+    return solve_part(tree.nodes, (tree.counts[0], tree.counts[1]), None, demand, tolerance_v2)
+
+
+@leaf
+def solve_part(
+    nodes: Records, span: Span, order: Ints | None, demand: Complexes, tolerance_v2: float
+) -> bool:
+    """As `solve`, for the whole feeders in a span of `order`, where parents precede children."""
     for _ in range(MAX_SWEEPS):
-        change, lowest_v2 = _sweep(tree, demand, 1.0)
+        change, lowest_v2 = _sweep(nodes, span, order, demand, 1.0)
         if not (lowest_v2 > COLLAPSED_V2 and change < 1.0):
             break
         if change < tolerance_v2:
             return True
-    reset_voltages(tree)
-    _sweep(tree, demand, 0.0)
+    reset_part(nodes, span, order)
+    _sweep(nodes, span, order, demand, 0.0)
     return False
 
 
-@leaf
+@inlined
 def reset_voltages(tree: Tree) -> None:
-    for index in range(tree.counts[0], tree.counts[1]):
-        node = tree.nodes[index]
-        node.v2 = tree.nodes[node.parent].v2 * node.gain
+    reset_part(tree.nodes, (tree.counts[0], tree.counts[1]), None)
+
+
+@leaf
+def reset_part(nodes: Records, span: Span, order: Ints | None) -> None:
+    for at in range(np.uint64(span[0]), np.uint64(span[1])):
+        node = _node_at(nodes, order, at)
+        node.v2 = nodes[node.parent].v2 * node.gain
 
 
 @inlined
-def _sweep(tree: Tree, demand: Complexes, loss_share: float) -> tuple[float, float]:
-    nodes = tree.nodes
-    sources, count = np.uint64(tree.counts[0]), np.uint64(tree.counts[1])
+def _node_at(nodes: Records, order: Ints | None, at: Any) -> Any:
+    if order is None:
+        return nodes[at]
+    return nodes[np.uint32(order[at])]
+
+
+@inlined
+def _sweep(
+    nodes: Records, span: Span, order: Ints | None, demand: Complexes, loss_share: float
+) -> tuple[float, float]:
     # Unsigned indices spare numba's test for negative ones.
-    for back in range(count - sources):
-        node = nodes[count - back - np.uint64(1)]
+    first, last = np.uint64(span[0]), np.uint64(span[1])
+    for back in range(last - first):
+        node = _node_at(nodes, order, last - back - np.uint64(1))
         parent, drawn = nodes[np.uint32(node.parent)], demand[np.uint32(node.bus)]
         p = (drawn.real + node.g * node.v2) + node.p_onward
         q = (drawn.imag - node.b * node.v2) + node.q_onward
@@ -60,8 +83,8 @@ def _sweep(tree: Tree, demand: Complexes, loss_share: float) -> tuple[float, flo
         parent.p_onward = (parent.p_onward + p) + (node.r * per_v2) * squared
         parent.q_onward = (parent.q_onward + q) + (node.x * per_v2) * squared
     change, lowest_v2 = 0.0, 1.0
-    for index in range(sources, count):
-        node = nodes[index]
+    for at in range(first, last):
+        node = _node_at(nodes, order, at)
         r, x = node.r, node.x
         drop = 2.0 * (r * node.p + x * node.q) + (r * r + x * x) * node.i2
         v2 = nodes[np.uint32(node.parent)].v2 * node.gain - drop
@@ -91,6 +114,8 @@ def squared_loading(grid: Grid, tree: Tree, index: int) -> float:
     """Current over rating, squared, at the most loaded terminal of a node's branch."""
     node = tree.nodes[np.uint32(index)]
     form = grid.forms[np.uint32(node.row)]
+    if form.first_gauge == form.last_gauge:  # not rated
+        return 0.0
     v2, conjugate_power = node.v2, complex(node.p, -node.q)
     if node.parent_end != FROM:
         v2 = tree.nodes[node.parent].v2

@@ -136,6 +136,23 @@ def _set_series(form: Any, node: Any, parent_v2: float) -> None:
     node.v2 = parent_v2 * node.gain
 
 
+@leaf
+def rehang(grid: Grid, tree: Tree, end: int, cut: int, branch: int, row: int) -> None:
+    """Part node `cut` from its parent, and feed all below it through `branch`, at node `end`.
+
+    Nodes keep their numbers, so some now come before their parents. Shunts are left as they were.
+    """
+    nodes = tree.nodes
+    parent_end = np.int64(grid.ends[branch, FROM] == nodes[end].bus)
+    index, parent = end, tree.node_of[grid.ends[branch, parent_end]]
+    while parent != cut:
+        node = nodes[np.uint32(index)]
+        was = node.parent, node.branch, node.row, 1 - node.parent_end
+        node.parent, node.branch, node.row, node.parent_end = parent, branch, row, parent_end
+        _set_series(grid.forms[np.uint32(row)], node, nodes[np.uint32(parent)].v2)
+        parent, (index, branch, row, parent_end) = index, was
+
+
 @inlined
 def unsupplied(tree: Tree) -> int:
     return len(tree.node_of) - tree.counts[1]

@@ -1,6 +1,7 @@
 """What a user can set of `auto`, and when it counts a round as idle."""
 
-import numpy as np
+import math
+
 from pydantic import Field
 
 from distplan.core.scores import Population
@@ -20,5 +21,6 @@ class AutoParameters(Settings):
 
 def is_trifling(old: Population, new: Population) -> bool:
     """Such a gain is kept, but does not prolong the search."""
-    before, after = ([p.scores.objective, p.scores.violation] for p in (old, new))
-    return bool(np.allclose(after, before, TRIFLE, 0))
+    return math.isclose(new.scores.objective[0], old.scores.objective[0], rel_tol=TRIFLE) and (
+        math.isclose(new.scores.violation[0], old.scores.violation[0], rel_tol=TRIFLE)
+    )

@@ -8,44 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genome, Ints, Records
-from distplan.physics import radial
-from distplan.physics.compiled import inlined, int64, kernel, leaf
+from distplan.core.arrays import Genome, Ints
+from distplan.physics.compiled import int64, kernel, leaf
 from distplan.physics.grid import switched_rows
-from distplan.physics.tree import NONE, Tree, attach, clear, new_tree, plant, spread
+from distplan.physics.tree import NONE
+from distplan.problems.reconfiguration import exchanges
+from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Solved
 from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
-from distplan.problems.shared.switching.kernels import Model
+from distplan.problems.shared.switching.kernels import OTHER_END_CHANCE, Model
 
 FEWEST_HEATED = 2.0
-MOST_HEATED = 48.0
+MOST_HEATED = 48
 MOVES_PER_OPEN_POINT = (10.0, 100.0)
 HEAT = (0.01, 0.5)  # over the loss per open point
 COOLING = 0.02
 EXCESS_PRICE = (0.3, 300.0)  # over the whole loss
 # The estimate knows nothing of limits or voltages, so now and then it is overruled.
 MOST_SCREENED = 8
-OTHER_END_CHANCE = 0.15
-COLLAPSE = 10.0
-
-BUS = np.dtype(
-    [
-        *((name, np.int32) for name in ("parent", "branch", "head", "depth")),
-        *((name, np.float64) for name in ("r", "loss", "excess")),
-        ("power", np.complex128),
-    ],
-    align=True,
-)
-LOSS, EXCESS, BREACHES = range(3)
 
 
 class _Work(NamedTuple):
-    rows: Ints
-    tree: Tree
-    buses: Records
-    trial: Records
-    """By node of the tree: what a move would make of `buses`."""
-    totals: Floats
-    """[present or changes by a move, LOSS and so on]"""
+    plan: Solved
     sides: Ints
     ties: Ints
     """The open points that are heated; where they stood at their best; and their rows there."""
@@ -53,23 +36,22 @@ class _Work(NamedTuple):
 
 def annealed(model: Model, genome: Genome, flows: int, stream: Stream) -> Genome:
     """Of a radial plan, after so many load flows."""
-    count, rows = len(model.grid.shunt), switched_rows(genome)
-    buses, trial = np.zeros((2, count), BUS)
-    sides, ties = np.zeros((2, count + 1), int), np.zeros((3, int(MOST_HEATED)), int)
-    work = _Work(rows, new_tree(model.grid), buses, trial, np.zeros((2, 3)), sides, ties)
-    _run(model, work, flows, stream)
-    return (rows - switched_rows(0 * genome)).astype(genome.dtype)
+    rows = switched_rows(genome)
+    _run(model, rows, flows, stream)
+    return (rows % 3 - 1).astype(genome.dtype)
 
 
 @kernel
-def _run(model: Model, work: _Work, flows: int, stream: Stream) -> None:
-    open_points = len(work.rows) - len(work.buses) + len(model.grid.sources)
+def _run(model: Model, rows: Ints, flows: int, stream: Stream) -> None:
+    buses, plan = len(model.grid.shunt), exchanges.new_solved(model, rows)
+    work = _Work(plan, np.zeros((2, buses + 1), np.int64), np.zeros((3, MOST_HEATED), np.int64))
+    open_points = len(rows) - buses + len(model.grid.sources)
     while flows > 0:
-        _solve_all(model, work)
+        exchanges.solve_all(model, plan)
         wanted = log_uniform(stream, (FEWEST_HEATED, min(2.0 * open_points, MOST_HEATED)))
         count = _choose_ties(model, work, int(wanted), stream)
         moves = min(int(count * log_uniform(stream, MOVES_PER_OPEN_POINT)), flows - 1)
-        heat = work.totals[0, LOSS] / open_points * log_uniform(stream, HEAT)
+        heat = plan.totals[0, LOSS] / open_points * log_uniform(stream, HEAT)
         _episode(model, work, count, moves, heat, stream)
         flows -= moves + 1
 
@@ -78,7 +60,7 @@ def _run(model: Model, work: _Work, flows: int, stream: Stream) -> None:
 def _episode(
     model: Model, work: _Work, count: int, moves: int, heat: float, stream: Stream
 ) -> None:
-    totals, ties, rows = work.totals, work.ties, work.rows
+    totals, ties, rows = work.plan.totals, work.ties, work.plan.rows
     price = max(totals[0, LOSS], 1e-9) * log_uniform(stream, EXCESS_PRICE)
     cooling, least = COOLING ** (1 / max(moves, 1)), (np.inf, np.inf)
     for move in range(moves + 1):
@@ -98,134 +80,70 @@ def _episode(
 
 @leaf
 def _move(model: Model, work: _Work, count: int, heat: float, price: float, stream: Stream) -> None:
-    rows, ends, buses = work.rows, model.grid.ends, work.buses
+    plan = work.plan
     for screened in range(MOST_SCREENED):
         number, slack = below(stream, count), -heat * np.log(1 - uniform(stream))
-        tie = opened = work.ties[0, number]
+        tie, cut, side = work.ties[0, number], int64(NONE), int64(0)
         if model.either_end[tie] and uniform(stream) < OTHER_END_CHANCE:
             break
-        is_blind = screened == MOST_SCREENED - 1 or (work.totals[0, BREACHES] > 0 and screened > 0)
-        opened = _place_to_open(model, work, tie, np.inf if is_blind else slack, stream)
-        if opened != tie:
+        is_blind = screened == MOST_SCREENED - 1 or (plan.totals[0, BREACHES] > 0 and screened > 0)
+        cut, side = _place_to_open(model, work, tie, np.inf if is_blind else slack, stream)
+        if cut != NONE:
             break
-    was, heads = rows[tie], (buses[ends[tie, 0]].head, buses[ends[tie, 1]].head)
-    turns = was == 3 * tie + 1 if opened == tie else uniform(stream) < 0.5
-    rows[tie] = 3 * tie + 2
-    rows[opened] = 3 * opened + 1 - (model.either_end[opened] and turns)
-    _solve(model, work, int64(heads[0]), int64(heads[1]), tie)
-    change = work.totals[1]
-    change[LOSS] += _source_loss(model, tie, rows[tie]) - _source_loss(model, tie, was)
-    if opened != tie:
-        change[LOSS] += _source_loss(model, opened, rows[opened])
-        change[LOSS] -= _source_loss(model, opened, 3 * opened + 2)
-    if change[LOSS] + price * change[EXCESS] < slack:
-        _commit(work)
+    opened = tie if cut == NONE else plan.tree.nodes[cut].branch
+    turns = plan.rows[tie] == 3 * tie + 1 if cut == NONE else uniform(stream) < 0.5
+    row = 3 * opened + 1 - (model.either_end[opened] and turns)
+    exchange = exchanges.Exchange(tie, int64(plan.rows[tie]), side, cut, opened, row)
+    solved = exchanges.try_out(model, plan, exchange)
+    if plan.totals[1, LOSS] + price * plan.totals[1, EXCESS] < slack:
+        exchanges.keep(plan, solved)
         work.ties[0, number] = opened
     else:
-        rows[opened] = 3 * opened + 2
-        rows[tie] = was
-
-
-@inlined
-def _source_loss(model: Model, branch: int, row: int) -> float:
-    """In a branch's shunts at a source, which belong to no feeder."""
-    grid = model.grid
-    at_from = grid.forms[row].shunt[0].real * grid.source_v2[grid.ends[branch, 0]]
-    return float(at_from + grid.forms[row].shunt[1].real * grid.source_v2[grid.ends[branch, 1]])
+        exchanges.undo(model, plan, exchange)
 
 
 @leaf
-def _place_to_open(model: Model, work: _Work, tie: int, slack: float, stream: Stream) -> int:
-    """Any switch on the loop that is estimated to add less loss than `slack`; else `tie`."""
-    buses, sides = work.buses, work.sides
-    near, far, steps = model.grid.ends[tie, 0], model.grid.ends[tie, 1], 0
-    r, drop = model.grid.forms[3 * tie + 2].r, 0j
-    while near != far and buses[near].depth + buses[far].depth > 0:
-        sign = 1 if buses[near].depth >= buses[far].depth else -1
-        bus = buses[near if sign > 0 else far]
-        sides[0, steps], sides[1, steps] = near if sign > 0 else far, sign
-        r, drop, steps = r + bus.r, drop + (sign * bus.r) * bus.power, steps + 1
-        near, far = (bus.parent, far) if sign > 0 else (near, bus.parent)
-    count = 0
+def _place_to_open(
+    model: Model, work: _Work, tie: int, slack: float, stream: Stream
+) -> tuple[int, int]:
+    """Any switch on the loop that is estimated to add less loss than `slack`, if there is one.
+
+    Returns the node that it feeds, and the end of the tie that lies below that node.
+    """
+    tree, kept, sides = work.plan.tree, work.plan.kept, work.sides
+    near, far = tree.node_of[model.grid.ends[tie, 0]], tree.node_of[model.grid.ends[tie, 1]]
+    r, drop_p, drop_q, steps = model.grid.forms[3 * tie + 2].r, 0.0, 0.0, np.uint64(0)
+    while near != far and max(near, far) >= tree.counts[0]:
+        side = kept[np.uint32(near)].depth < kept[np.uint32(far)].depth
+        index = far if side else near
+        entry, parent = kept[np.uint32(index)], tree.nodes[np.uint32(index)].parent
+        sides[0, steps], sides[1, steps], signed_r = index, side, (1 - 2 * side) * entry.r
+        r, drop_p, drop_q = r + entry.r, drop_p + signed_r * entry.p, drop_q + signed_r * entry.q
+        near, far, steps = near if side else parent, parent if side else far, steps + np.uint64(1)
+    count = np.uint64(0)
     for step in range(steps):
-        bus = buses[sides[0, step]]
-        p, q, twice = bus.power.real, bus.power.imag, 2 * sides[1, step]
-        added = p * (r * p - twice * drop.real) + q * (r * q - twice * drop.imag)
-        sides[0, count] = bus.branch
-        count += (added < slack) & model.switchable[bus.branch]
-    return int(sides[0, below(stream, count)]) if count else tie
-
-
-@leaf
-def _solve(model: Model, work: _Work, one: int, other: int, tie: int) -> None:
-    """The feeders that start with those of three branches that are closed and leave a source."""
-    grid, tree, trial, change = model.grid, work.tree, work.trial, work.totals[1]
-    clear(tree)
-    for attaches in range(2):
-        for head in (one, other if other != one else NONE, tie):
-            for end in range(2 if head != NONE and work.rows[head] == 3 * head + 2 else 0):
-                if grid.source_v2[grid.ends[head, end]] > 0:
-                    source = plant(grid, tree, grid.ends[head, end])
-                    if attaches:
-                        attach(grid, tree, source, head, work.rows[head], end)
-    spread(grid, work.rows, tree, tree.counts[0])
-    for index in range(tree.counts[0], tree.counts[1]):
-        trial[index].loss, trial[index].excess, trial[index].power = 0.0, 0.0, 0j
-    for condition, weight in enumerate(model.weights):
-        converged = radial.solve(tree, model.demand[condition], radial.TOLERANCE_V2)
-        for index in range(tree.counts[0], tree.counts[1]):
-            node, entry = tree.nodes[index], trial[index]
-            entry.loss += weight * radial.node_loss(grid, tree, index)
-            entry.excess += radial.node_excess(grid, tree, index, model.limits)
-            entry.excess += 0.0 if converged else COLLAPSE
-            entry.power += complex(weight * node.p, weight * node.q)
-    change[LOSS] = change[EXCESS] = change[BREACHES] = 0.0
-    for index in range(tree.counts[0], tree.counts[1]):
-        old, new = work.buses[tree.nodes[index].bus], trial[index]
-        change[LOSS] += new.loss - old.loss
-        change[EXCESS] += new.excess - old.excess
-        change[BREACHES] += 1.0 * (new.excess > 0) - 1.0 * (old.excess > 0)
-
-
-@leaf
-def _commit(work: _Work) -> None:
-    tree = work.tree
-    for index in range(tree.counts[0], tree.counts[1]):
-        node, entry = tree.nodes[index], work.trial[index]
-        bus, parent = work.buses[node.bus], work.buses[tree.nodes[node.parent].bus]
-        bus.parent, bus.branch, bus.depth = (
-            tree.nodes[node.parent].bus,
-            node.branch,
-            parent.depth + 1,
-        )
-        bus.head = parent.head if parent.depth else node.branch
-        bus.r = node.r / max(node.v2, radial.COLLAPSED_V2)
-        bus.loss, bus.excess, bus.power = entry.loss, entry.excess, entry.power
-    for kind in range(3):
-        work.totals[0, kind] += work.totals[1, kind]
-
-
-@leaf
-def _solve_all(model: Model, work: _Work) -> None:
-    grid, none = model.grid, int64(NONE)
-    for bus in work.buses:
-        bus.loss, bus.excess, bus.head = 0.0, 0.0, NONE
-    work.totals[0, LOSS] = work.totals[0, EXCESS] = work.totals[0, BREACHES] = 0.0
-    for source in grid.sources:
-        for at in range(grid.first_incidence[source], grid.first_incidence[source + 1]):
-            _solve(model, work, int64(grid.incidences[at].branch), none, none)
-            _commit(work)
+        index, side = sides[0, step], sides[1, step]
+        entry, twice = kept[np.uint32(index)], 2 - 4 * side
+        added = entry.p * (r * entry.p - twice * drop_p) + entry.q * (r * entry.q - twice * drop_q)
+        sides[0, count], sides[1, count] = index, side
+        is_switch = model.switchable[np.uint32(tree.nodes[np.uint32(index)].branch)]
+        count += np.uint64((added < slack) & is_switch)
+    if count == 0:
+        return NONE, 0
+    chosen = below(stream, int64(count))
+    return sides[0, chosen], sides[1, chosen]
 
 
 @leaf
 def _choose_ties(model: Model, work: _Work, wanted: int, stream: Stream) -> int:
     """Some open point and those nearest to it, without passing a source. Counts them."""
-    grid, queue, is_seen, first, seen = model.grid, work.sides[0], work.sides[1], 0, 0
-    for branch in range(len(work.rows)):
-        if work.rows[branch] != 3 * branch + 2:
+    grid, rows, queue, is_seen = model.grid, work.plan.rows, work.sides[0], work.sides[1]
+    first = seen = 0
+    for branch in range(len(rows)):
+        if rows[branch] != 3 * branch + 2:
             seen += 1
             first = branch if uniform(stream) * seen < 1 else first
-    for bus in range(len(work.buses)):
+    for bus in range(len(grid.shunt)):
         is_seen[bus] = grid.source_v2[bus] > 0
     queued, done, count, work.ties[0, 0] = 0, 0, 1, first
     for end in range(2):
@@ -235,7 +153,7 @@ def _choose_ties(model: Model, work: _Work, wanted: int, stream: Stream) -> int:
     while done < queued:
         for at in range(grid.first_incidence[queue[done]], grid.first_incidence[queue[done] + 1]):
             link = grid.incidences[at]
-            is_new = count < wanted and work.rows[link.branch] != 3 * link.branch + 2
+            is_new = count < wanted and rows[link.branch] != 3 * link.branch + 2
             for number in range(count if is_new else 0):
                 is_new = is_new and work.ties[0, number] != link.branch
             if is_new:

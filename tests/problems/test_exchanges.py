@@ -1,0 +1,71 @@
+"""Exchanges on a kept tree, against load flows from scratch."""
+
+import numpy as np
+import pytest
+
+from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.compiled import kernel
+from distplan.physics.grid import switched_rows
+from distplan.physics.tree import NONE
+from distplan.problems.reconfiguration import exchanges
+from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Exchange
+from distplan.problems.shared.scoring import NO_FLOW
+from tests.networks import saved, with_everything
+from tests.support import copied, generator, problem_for
+
+
+@kernel
+def make(model, plan, exchange, is_first, keeps):
+    if is_first:
+        exchanges.solve_all(model, plan)
+    solved = exchanges.try_out(model, plan, exchange)
+    if keeps:
+        exchanges.keep(plan, solved)
+    else:
+        exchanges.undo(model, plan, exchange)
+
+
+def random_exchange(model, plan, rng):
+    tie, side = int(rng.choice(np.flatnonzero(plan.rows % 3 < 2))), int(rng.integers(2))
+    nodes, paths = plan.tree.nodes, []
+    for index in plan.tree.node_of[model.grid.ends[tie, [side, 1 - side]]]:
+        paths.append({NONE})
+        while nodes["parent"][index] != NONE:
+            paths[-1].add(int(index))
+            index = nodes["parent"][index]
+    cut = int(rng.choice([NONE, *sorted(paths[0] - paths[1])]))
+    opened = tie if cut == NONE else int(nodes["branch"][cut])
+    return Exchange(tie, int(plan.rows[tie]), side, cut, opened, 3 * opened + int(rng.integers(2)))
+
+
+def every_element(folder):
+    return problem_for(saved(with_everything(), folder), problem="reconfiguration", v_min_pu=0.99)
+
+
+def heavy_conditions(folder):
+    case = copied("baranwu33", folder)
+    (case / "conditions.csv").write_text("condition,load_factor,hours\npeak,1.3,1\nnight,0.3,3\n")
+    return problem_for(case)
+
+
+@pytest.mark.parametrize("build", [every_element, heavy_conditions])
+def test_totals_stay_those_of_a_fresh_load_flow(build, tmp_path):
+    problem, rng = build(tmp_path), generator()
+    model, genome = problem.switching.model, problem.existing()
+    plan = exchanges.new_solved(model, switched_rows(genome))
+    tie = int(np.flatnonzero(genome <= 0)[0])
+    row = int(plan.rows[tie])
+    make(model, plan, Exchange(tie, row, 0, NONE, tie, row), True, True)
+    compared = set()
+    for _ in range(600):
+        keeps, before = rng.random() < 0.6, plan.rows.copy()
+        make(model, plan, random_exchange(model, plan, rng), False, keeps)
+        assert keeps or (plan.rows == before).all()
+        scores, totals = problem.evaluate(plan.rows[None] % 3 - 1), plan.totals[0]
+        assert scores.violation[0] < NO_FLOW
+        if scores.violation[0] < NO_FLOW / 2:
+            assert totals[LOSS] * KVA_PER_PU == pytest.approx(scores.objective[0], rel=1e-6)
+            assert totals[EXCESS] == pytest.approx(scores.violation[0], rel=1e-6, abs=1e-6)
+            assert (totals[BREACHES] > 0) == (scores.violation[0] > 0)
+            compared.add(plan.rows.tobytes())
+    assert len(compared) > 50
