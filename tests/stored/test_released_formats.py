@@ -12,10 +12,12 @@ from distplan.io.cases import shipped
 from distplan.problems import PROBLEMS
 from tests.support import problem_for, replace_in
 
+V1 = Path(__file__).with_name("v1")
+
 
 @pytest.fixture
 def stored(tmp_path):
-    return shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1")
+    return shutil.copytree(V1, tmp_path / "v1")
 
 
 def test_a_result_gives_its_report_and_its_plan(stored):
@@ -24,13 +26,22 @@ def test_a_result_gives_its_report_and_its_plan(stored):
     assert distplan.check("threebus", stored / "result/plan.csv").objective == 2
 
 
-@pytest.mark.parametrize("problem", ["reinforcement", "reconfiguration", "transmission"])
-def test_a_checkpoint_is_taken_up(stored, problem):
-    folder = stored / f"checkpoint-{problem}"
-    checkpoint = json.loads((folder / "checkpoint.json").read_text())
-    result = distplan.solve(**checkpoint["request"], local=True, out=folder)
+def test_a_result_gives_its_front(stored):
+    folder = stored / "result-front"
+    rebuild_report(folder)
+    assert "compromise" in (folder / "report.html").read_text()
+    cost = distplan.check("ieee30-congestion", folder / "plan.csv").objective
+    assert cost == pytest.approx(json.loads((folder / "result.json").read_text())["objective"])
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in V1.glob("checkpoint-*")))
+def test_a_checkpoint_is_taken_up(stored, name):
+    path = stored / name / "checkpoint.json"
+    checkpoint = json.loads(path.read_text())
+    path.write_text(json.dumps(checkpoint | {"seconds": 1e6}))  # lost if the search began anew
+    result = distplan.solve(**checkpoint["request"], local=True, out=path.parent)
     assert result.audited
-    assert result.history[0].seconds == checkpoint["history"][0]["seconds"]
+    assert result.seconds > 1e6
 
 
 @pytest.mark.parametrize("form", ["experiment", "journal"])
