@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from distplan.core.errors import some
-from distplan.io.pandapower_file import MODELLED_TABLES, Net
+from distplan.io.pandapower_file import MODELLED_TABLES, VOLTAGE_DEPENDENCE, Net
 
 ANY, POSITIVE, NOT_NEGATIVE = "a number", "greater than 0", "0 or more"
 _INJECTION = {"p_mw": ANY, "q_mvar": ANY, "scaling": ANY}
+_NETWORK_NUMBERS = {"f_hz": NOT_NEGATIVE, "sn_mva": POSITIVE}
 _NUMBERS = {
     "bus": {"vn_kv": POSITIVE},
-    "ext_grid": {"vm_pu": POSITIVE},
+    "ext_grid": {"vm_pu": POSITIVE, "va_degree": ANY},
     "line": {
         **dict.fromkeys(("length_km", "max_i_ka", "parallel", "df"), POSITIVE),
         **dict.fromkeys(("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"), NOT_NEGATIVE),
@@ -30,6 +31,17 @@ _NUMBERS = {
     **dict.fromkeys(("load", "sgen", "storage"), _INJECTION),
     "shunt": {"p_mw": ANY, "q_mvar": ANY, "step": ANY},
 }
+_NUMBERS_OR_BLANKS = {
+    "ext_grid": ["slack_weight"],
+    "trafo": [
+        f"{changer}_{name}"
+        for changer in ("tap", "tap2")
+        for name in ("pos", "neutral", "step_percent", "step_degree")
+    ],
+    "switch": ["z_ohm", "in_ka"],
+    "load": VOLTAGE_DEPENDENCE,
+    "shunt": ["vn_kv"],
+}
 BUS_COLUMNS = {
     "bus": (),
     "line": ("from_bus", "to_bus"),
@@ -40,6 +52,9 @@ SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
 
 
 def value_faults(net: Net) -> Iterator[str]:
+    for name, rule in _NETWORK_NUMBERS.items():
+        if isinstance(net[name], str) or not _obeys(pd.Series([net[name]]), rule, name).all():
+            yield f"{name} must be {rule}, as a number, but is {net[name]!r}"
     for name in MODELLED_TABLES:
         table = net[name]
         state = "closed" if name == "switch" else "in_service"
@@ -63,7 +78,12 @@ def value_faults(net: Net) -> Iterator[str]:
             yield from _where(
                 used, name, ~_obeys(used[column], rule, column), f"{column} must be {rule}"
             )
+        for column in table.columns.intersection(_NUMBERS_OR_BLANKS.get(name, [])):
+            is_text = table[column].map(lambda value: isinstance(value, str))
+            yield from _where(table, name, is_text, f"{column} must be a number, or blank")
     if "et" in net.switch:
+        unknown = ~net.switch.et.isin([*SWITCHED_TABLES, "t3"])
+        yield from _where(net.switch, "switch", unknown, "et must be b, l, t or t3")
         for kind, name in SWITCHED_TABLES.items():
             stray = (net.switch.et == kind) & ~net.switch.element.isin(net[name].index)
             yield from _where(net.switch, "switch", stray, f"element is no {name} of the network")

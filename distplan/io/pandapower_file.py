@@ -35,11 +35,9 @@ _ADVICE = {
     "asymmetric_load": "model it as a balanced load",
     "asymmetric_sgen": "model it as a balanced sgen",
 }
-_VOLTAGE_DEPENDENCE = [
-    f"const_{kind}{power}_percent" for kind in "zi" for power in ("", "_p", "_q")
-]
+VOLTAGE_DEPENDENCE = [f"const_{kind}{power}_percent" for kind in "zi" for power in ("", "_p", "_q")]
 _UNMODELLED_COLUMNS = {
-    "load": (_VOLTAGE_DEPENDENCE, "voltage-dependent load"),
+    "load": (VOLTAGE_DEPENDENCE, "voltage-dependent load"),
     "trafo": (["tap_dependency_table", "tap_dependent_impedance"], "tap-dependent impedance"),
     "shunt": (["step_dependency_table"], "step-dependent shunt data"),
 }

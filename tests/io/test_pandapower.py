@@ -91,6 +91,10 @@ SPOILS = {
     "bus 5 has load or generation but is unsupplied": lambda net: pp.create_load(
         net, pp.create_bus(net, 20.0, index=5), 1.0
     ),
+    "f_hz must be 0 or more": lambda net: net.update(f_hz=np.nan),
+    "sn_mva must be greater than 0, as a number": lambda net: net.update(sn_mva="1"),
+    "switch 0: et must be": lambda net: net.update(switch=net.switch.assign(et="line")),
+    "switch 0: z_ohm must be a number": lambda net: net.update(switch=net.switch.assign(z_ohm="?")),
     "closes a loop": lambda net: pp.create_line(net, 20, 60, 1.0, CABLE),
     "no ext_grid is in service": lambda net: net.ext_grid.drop(0, inplace=True),
     "trafo_model = 'pi' is not modelled": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
