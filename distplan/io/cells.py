@@ -36,8 +36,10 @@ _BYTE_ORDER_MARKS = (
 
 def decode(content: bytes, origin: str, notes: list[str]) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
-        high_first = content[:200:2].count(0) > content[1:200:2].count(0)
+    head = content[:200]
+    # Nearly every other byte of a UTF-16 table is zero; a stray one is no such sign.
+    if encoding is None and 8 * head.count(0) > len(head):
+        high_first = head[::2].count(0) > head[1::2].count(0)
         encoding = "utf-16-be" if high_first else "utf-16-le"
     try:
         return content.decode(encoding or "utf-8")

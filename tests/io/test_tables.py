@@ -42,6 +42,7 @@ FORMS = {
     "byte-order mark": lambda rows: text_of(rows).encode("utf-8-sig"),
     "utf-16 with tabs": lambda rows: text_of(rows, "\t").encode("utf-16"),
     "utf-16 with no mark": lambda rows: text_of(rows).encode("utf-16-be"),
+    "a stray zero byte": lambda rows: ("Feeder 7\0\n" + text_of(rows)).encode(),
     "a legacy code page": lambda rows: text_of(renamed(rows, "Süd {}".format)).encode("cp1252"),
     "semicolons and decimal commas": lambda rows: text_of(with_commas(rows), ";").encode(),
     "quoted decimal commas": lambda rows: text_of(with_commas(rows)).encode(),
