@@ -28,6 +28,7 @@ class Gauge(NamedTuple):
 
     per_volt: complex
     per_amp: complex
+    at_from: bool = False
 
 
 def element_circuit(element: Element, from_kv: float, to_kv: float, hertz: float) -> Circuit:
@@ -104,7 +105,7 @@ def gauges(circuits: list[Circuit], whole: Circuit) -> list[Gauge]:
             scale = part.ratio * part.rating_from
             per_volt = current.per_volt + part.y_from * step
             per_amp = current.per_amp + part.y_from * step * whole.z
-            found.append(Gauge(per_volt / scale, per_amp / scale))
+            found.append(Gauge(per_volt / scale, per_amp / scale, at_from=True))
         if part.rating_to < float("inf"):
             scale = part.rating_to
             found.append(Gauge((current.per_volt - part.y_to) / scale, current.per_amp / scale))

@@ -11,6 +11,7 @@ import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.core.network import Branch, Network
+from distplan.core.operation import Regulator
 from distplan.physics import circuits
 from distplan.physics.circuits import KVA_PER_PU, Gauge
 from distplan.physics.topology import branch_ends
@@ -27,7 +28,18 @@ FORM = np.dtype(
     ],
     align=True,
 )
-GAUGE = np.dtype([("per_volt", np.complex128), ("per_amp", np.complex128)], align=True)
+GAUGE = np.dtype(
+    [("per_volt", np.complex128), ("per_amp", np.complex128), ("at_from", np.bool_)], align=True
+)
+TAP = np.dtype(
+    [
+        ("regulates", np.bool_),  # the voltage of its to bus, while it is fed from its from bus
+        ("on_lv", np.bool_),
+        ("least_boost", np.float64),  # the factor that the taps put on the squared no-load voltage
+        ("most_boost", np.float64),
+    ],
+    align=True,
+)
 INCIDENCE = np.dtype([("branch", np.int32), ("far_bus", np.int32), ("end", np.int32)], align=True)
 
 FROM, TO = 0, 1
@@ -45,28 +57,48 @@ class Grid(NamedTuple):
     sources: Ints
     source_v2: Floats
     """Squared voltage, by bus."""
+    taps: Records
+    """By branch."""
 
 
-def build_grid(network: Network, forms: Iterable[Branch]) -> Grid:
+def build_grid(
+    network: Network, forms: Iterable[Branch], regulators: Iterable[Regulator] = ()
+) -> Grid:
     """A grid over the routes of `network.branches`, with a row for each of `forms`."""
     buses = network.buses
     ends = branch_ends(network)
-    by_bus = np.argsort(ends.ravel(), kind="stable")
-    incidences = np.empty(len(by_bus), INCIDENCE)
-    incidences["branch"], incidences["end"] = np.divmod(by_bus, 2)
-    incidences["far_bus"] = ends.ravel()[by_bus ^ 1]
+    first_incidence, incidences = list_incidences(ends, len(buses))
     gauges: list[Gauge] = []
     rows = [_form_row(network, form, gauges) for form in forms]
     return Grid(
         ends=ends,
-        first_incidence=np.searchsorted(ends.ravel()[by_bus], np.arange(len(buses) + 1)),
+        first_incidence=first_incidence,
         incidences=incidences,
         forms=np.array(rows, FORM),
         gauges=np.array([tuple(gauge) for gauge in gauges], GAUGE),
         shunt=np.conj(buses.shunt_kva / KVA_PER_PU),
         sources=np.flatnonzero(buses.is_source),
         source_v2=buses.source_pu**2,
+        taps=_taps(len(ends), regulators),
     )
+
+
+def list_incidences(ends: Ints, buses: int) -> tuple[Ints, Records]:
+    """A grid's `first_incidence` and `incidences`."""
+    by_bus = np.argsort(ends.ravel(), kind="stable")
+    incidences = np.empty(len(by_bus), INCIDENCE)
+    incidences["branch"], incidences["end"] = np.divmod(by_bus, 2)
+    incidences["far_bus"] = ends.ravel()[by_bus ^ 1]
+    return np.searchsorted(ends.ravel()[by_bus], np.arange(buses + 1)), incidences
+
+
+def _taps(branches: int, regulators: Iterable[Regulator]) -> Records:
+    taps = np.zeros(branches, TAP)
+    for each in regulators:
+        on_lv = each.tap_side == "lv"
+        boosts = (tap ** (2 if on_lv else -2) for tap in (each.lowest_tap, each.highest_tap))
+        taps[each.branch] = True, on_lv, *sorted(boosts)
+    return taps
 
 
 def switched_grid(network: Network) -> Grid:

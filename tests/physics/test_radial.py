@@ -5,7 +5,7 @@ import pytest
 
 from distplan.io.cases import shipped
 from distplan.physics.radial import radial_flows
-from distplan.problems.reinforcement.forecast import State
+from distplan.problems.reinforcement.model.forecast import State
 from tests.support import generator, problem_for
 
 PLANS = 300

@@ -9,7 +9,7 @@ from distplan.physics.grid import switched_rows
 from distplan.physics.tree import NONE
 from distplan.problems.reconfiguration import exchanges
 from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Exchange
-from distplan.problems.shared.scoring import NO_FLOW
+from distplan.problems.shared.kernels.scoring import NO_FLOW
 from tests.networks import saved, with_everything
 from tests.support import copied, generator, problem_for
 

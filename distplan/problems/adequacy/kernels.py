@@ -8,7 +8,7 @@ from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.physics import shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcGrid, DcWork, new_dc_work
-from distplan.problems.shared.scoring import Bars
+from distplan.problems.shared.kernels.scoring import Bars
 
 BALANCED_MW = 1e-6
 FULL = 1 + 1e-9

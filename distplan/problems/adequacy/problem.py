@@ -15,8 +15,8 @@ from distplan.core.settings import Settings
 from distplan.io.cases import Case
 from distplan.io.corridors import read_transmission_system
 from distplan.problems.adequacy import audit, kernels
-from distplan.problems.shared.expanding import GENE_TYPE, Expanding
-from distplan.problems.shared.scoring import score_with
+from distplan.problems.shared.kernels.scoring import score_with
+from distplan.problems.transmission.expansion.expanding import GENE_TYPE, Expanding
 
 MOVES_PER_CORRIDOR = 20
 

@@ -12,7 +12,7 @@ from distplan.io.plan_files import open_table
 from distplan.io.tables import Column
 from distplan.physics.mesh import mesh_elements
 from distplan.problems.congestion.market import NO_LIMIT_MW, Market, State
-from distplan.problems.shared.drawing import draw_buses
+from distplan.problems.shared.output.drawing import draw_buses
 
 ACTIONS = ("redispatch", "shed", "balance")
 OUTAGES_AT_A_TIME = 100

@@ -14,7 +14,7 @@ from distplan.problems.congestion import description
 from distplan.problems.congestion.gradient import polished
 from distplan.problems.congestion.market import Market
 from distplan.problems.congestion.settings import CongestionSettings
-from distplan.problems.shared.scoring import NO_FLOW
+from distplan.problems.shared.kernels.scoring import NO_FLOW
 
 MOST_MOVES = 40
 NO_FLOW_CONGESTION = 1e12

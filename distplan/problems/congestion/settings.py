@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from distplan.problems.shared.settings import Names, VoltageSettings
+from distplan.problems.shared.inputs.settings import Names, VoltageSettings
 
 
 class CongestionSettings(VoltageSettings):

@@ -10,7 +10,7 @@ from distplan.core.plan import Cell, Drawing, Figure, Plan, Table, View
 from distplan.problems.greenfield.decision import Appraisal
 from distplan.problems.greenfield.layout import Layout
 from distplan.problems.greenfield.settings import Rule
-from distplan.problems.shared.drawing import draw_buses
+from distplan.problems.shared.output.drawing import draw_buses
 
 RULE_NAMES: dict[Rule, str] = {
     "mdea": "Modified DEA",

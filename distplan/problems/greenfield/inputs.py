@@ -13,9 +13,9 @@ from distplan.io.network_tables import END_COLUMNS, read_buses, read_ends, refus
 from distplan.io.tables import Column, Sheet
 from distplan.physics.topology import survey_graph
 from distplan.problems.greenfield.settings import GreenfieldSettings
-from distplan.problems.shared.cables import Cable, read_cables
-from distplan.problems.shared.laid import SHORTEST_KM, laid_branch
-from distplan.problems.shared.table_network import open_bus_table
+from distplan.problems.shared.inputs.cables import Cable, read_cables
+from distplan.problems.shared.inputs.table_network import open_bus_table
+from distplan.problems.shared.output.designed_network import SHORTEST_KM, laid_branch
 
 MAX_BUSES = 2000
 FIRST_STAGE = ""

@@ -18,9 +18,9 @@ from distplan.problems.greenfield.inputs import Site
 from distplan.problems.greenfield.moves import Paths, rebuilt
 from distplan.problems.greenfield.settings import GreenfieldSettings
 from distplan.problems.greenfield.steiner import least_cost_tree
-from distplan.problems.shared.chance import new_stream
-from distplan.problems.shared.laid import Laid
-from distplan.problems.shared.scoring import NO_FLOW
+from distplan.problems.shared.kernels.random_stream import new_stream
+from distplan.problems.shared.kernels.scoring import NO_FLOW
+from distplan.problems.shared.output.designed_network import Laid
 
 GENE_TYPE = np.int16
 MOVES_PER_LOAD = 4

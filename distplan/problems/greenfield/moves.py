@@ -6,7 +6,7 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Genome, Genomes, Ints
 from distplan.physics.compiled import kernel, leaf
-from distplan.problems.shared.chance import Stream, below, uniform
+from distplan.problems.shared.kernels.random_stream import Stream, below, uniform
 
 FURTHER_REMOVAL_CHANCE = 0.45
 DETOUR_CHANCE = 0.3

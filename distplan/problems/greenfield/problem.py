@@ -20,7 +20,7 @@ from distplan.problems.greenfield.description import Study, describe_plan, ranki
 from distplan.problems.greenfield.inputs import read_greenfield
 from distplan.problems.greenfield.layout import Layout
 from distplan.problems.greenfield.settings import GreenfieldSettings
-from distplan.problems.shared.laid import audit_laid
+from distplan.problems.shared.output.designed_network import audit_laid
 
 FIRST_SHARE = 0.25
 

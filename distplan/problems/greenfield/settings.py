@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from distplan.problems.shared.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import RadialSettings
 
 Rule = Literal["mdea", "dea", "expected_cost", "minimax_regret"]
 

@@ -8,7 +8,7 @@ from distplan.core.plan import Cell, Chart, Figure, Plan, Table, View
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.tree import NONE
 from distplan.problems.islanding.emergency import Blackout
-from distplan.problems.shared.drawing import draw_branch
+from distplan.problems.shared.output.drawing import draw_branch
 from distplan.problems.shared.switching.actions import identify
 from distplan.problems.shared.switching.description import describe_plan
 from distplan.problems.shared.switching.network import Switching

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from distplan.problems.shared.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import RadialSettings
 
 Concession = Annotated[float, Field(ge=0, le=10)]
 

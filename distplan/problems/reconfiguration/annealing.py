@@ -14,7 +14,7 @@ from distplan.physics.grid import switched_rows
 from distplan.physics.tree import NONE
 from distplan.problems.reconfiguration import exchanges
 from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Solved
-from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
+from distplan.problems.shared.kernels.random_stream import Stream, below, log_uniform, uniform
 from distplan.problems.shared.switching.kernels import OTHER_END_CHANCE, Model
 
 FEWEST_HEATED = 2.0

@@ -9,13 +9,13 @@ from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.problems.reconfiguration.annealing import annealed
-from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.feeders import feeder_of
+from distplan.problems.shared.inputs.settings import RadialSettings
+from distplan.problems.shared.kernels.random_stream import new_stream
+from distplan.problems.shared.kernels.scoring import NO_FLOW
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
-from distplan.problems.shared.scoring import NO_FLOW
-from distplan.problems.shared.settings import RadialSettings
 from distplan.problems.shared.switching.description import describe_plan
 from distplan.problems.shared.switching.network import Switching, read_switching
 from distplan.problems.shared.switching.space import Switched

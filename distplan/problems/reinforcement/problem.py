@@ -16,18 +16,18 @@ from distplan.io.files import csv_text
 from distplan.physics.reliability import ABSENT
 from distplan.physics.topology import spanning_forest
 from distplan.physics.tree import NONE
-from distplan.problems.reinforcement.actions import action_table, read_actions
-from distplan.problems.reinforcement.by_hand import Planner
-from distplan.problems.reinforcement.description import describe_plan
-from distplan.problems.reinforcement.inputs import read_inputs
-from distplan.problems.reinforcement.metrics import measure_plan
-from distplan.problems.reinforcement.moves import move_plans
+from distplan.problems.reinforcement.model.inputs import read_inputs
+from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
+from distplan.problems.reinforcement.model.study import GENE_TYPE, Study
+from distplan.problems.reinforcement.output.actions import action_table, read_actions
+from distplan.problems.reinforcement.output.description import describe_plan
+from distplan.problems.reinforcement.output.metrics import measure_plan
+from distplan.problems.reinforcement.search.moves import move_plans
+from distplan.problems.reinforcement.search.rules_of_thumb import Planner
+from distplan.problems.reinforcement.search.sizing import size_plans
 from distplan.problems.reinforcement.settings import ReinforcementSettings
-from distplan.problems.reinforcement.sizing import size_plans
-from distplan.problems.reinforcement.stations import StationSchedule, schedule_stations
-from distplan.problems.reinforcement.study import GENE_TYPE, Study
-from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.feeders import feeder_of
+from distplan.problems.shared.kernels.random_stream import new_stream
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
@@ -151,12 +151,12 @@ class Reinforcement:
         return read_actions(self.study, path)
 
     def audit(self, genome: Genome) -> Audit:
-        from distplan.problems.reinforcement.audit import PlanInPandapower
+        from distplan.problems.reinforcement.output.audit import PlanInPandapower
 
         return PlanInPandapower(self.study, genome).audit()
 
     def export(self, genome: Genome) -> dict[str, str]:
-        from distplan.problems.reinforcement.audit import PlanInPandapower
+        from distplan.problems.reinforcement.output.audit import PlanInPandapower
 
         files = {"network.json": PlanInPandapower(self.study, genome).planned.to_json()}
         if self.study.inputs.station_kva.any():

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from distplan.core.settings import Settings
-from distplan.problems.shared.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import RadialSettings
 
 Growth = Annotated[float, Field(gt=-0.5, le=0.5)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -45,6 +45,8 @@ class ReinforcementSettings(RadialSettings):
     """The plan must hold, and is costed, from year 0 to this one."""
     n_minus_1: bool = True
     """After the loss of any one line, closing one open point must restore all supply."""
+    transformer_outages: bool = False
+    """N-1 also covers each transformer that a parallel one or an open point can back up."""
     rules: Rules = "A"
     """A allows every cable. B allows standard cables only, no removal, no new open point on a
     cable that leaves a substation, and at most max_new_feeders per substation."""

@@ -13,7 +13,7 @@ from distplan.io.tables import Column, Sheet
 from distplan.physics.reliability import DISCONNECTOR, NO_DEVICE, PROTECTION
 from distplan.physics.topology import branch_ends, spanning_forest, survey_graph
 from distplan.problems.reliability.settings import ReliabilitySettings
-from distplan.problems.shared.laid import laid_branch
+from distplan.problems.shared.output.designed_network import laid_branch
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.supply import KINDS, Supply
 from distplan.problems.shared.switching.network import read_radial_network

@@ -17,8 +17,8 @@ from distplan.problems.reliability.learning import (
     read_history,
 )
 from distplan.problems.reliability.settings import ReliabilitySettings
-from distplan.problems.shared.drawing import draw_buses
 from distplan.problems.shared.feeders import feeder_of
+from distplan.problems.shared.output.drawing import draw_buses
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import INDEX_NAMES
 from distplan.problems.shared.switching.actions import steps_table

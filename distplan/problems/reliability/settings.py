@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from distplan.problems.shared.settings import Names, RadialSettings
+from distplan.problems.shared.inputs.settings import Names, RadialSettings
 
 
 class ReliabilitySettings(RadialSettings):

@@ -6,9 +6,9 @@ from distplan.core.arrays import Genome
 from distplan.core.errors import counted
 from distplan.core.plan import Cell, Drawing, Figure, Plan, Table
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.problems.shared.drawing import draw_buses
 from distplan.problems.shared.forest.flow import Solved
 from distplan.problems.shared.forest.trees import Trees
+from distplan.problems.shared.output.drawing import draw_buses
 
 
 def describe_plan(trees: Trees, genome: Genome) -> Plan:

@@ -5,7 +5,7 @@ import numpy as np
 from distplan.core.network import LineType
 from distplan.core.plan import Cell, Table
 from distplan.problems.routing.settings import RoutingSettings
-from distplan.problems.shared.cables import Cable
+from distplan.problems.shared.inputs.cables import Cable
 
 LEAST_POWER_FACTOR = 0.8
 # Table 1 of Sabattin et al. (2012), its currents read as kA: R and X in ohm/km, A, cost per km.

@@ -17,13 +17,13 @@ from distplan.physics.topology import spanning_forest
 from distplan.problems.routing.description import describe_plan
 from distplan.problems.routing.inputs import DEFAULT_CABLES, DEFAULT_CABLES_NOTE, generated_buses
 from distplan.problems.routing.settings import RoutingSettings
-from distplan.problems.shared.cables import read_cables
 from distplan.problems.shared.forest.catalogue import Catalogue
 from distplan.problems.shared.forest.routes import NO_ROUTES, candidate_routes
 from distplan.problems.shared.forest.trees import Trees
-from distplan.problems.shared.laid import audit_laid
+from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.table_network import read_bus_table
 from distplan.problems.shared.money import discount_factors
-from distplan.problems.shared.table_network import read_bus_table
+from distplan.problems.shared.output.designed_network import audit_laid
 
 
 class Routing(Trees):

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from distplan.io.network_tables import MAX_BUSES
-from distplan.problems.shared.settings import DesignSettings
+from distplan.problems.shared.inputs.settings import DesignSettings
 
 
 class RoutingSettings(DesignSettings):

@@ -8,8 +8,8 @@ from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.problems.scheduling.actions import ACTIONS, action_table
 from distplan.problems.scheduling.horizon import Horizon
 from distplan.problems.scheduling.kernels import EXCESS
-from distplan.problems.shared.drawing import draw_buses
-from distplan.problems.shared.laid import Laid
+from distplan.problems.shared.output.designed_network import Laid
+from distplan.problems.shared.output.drawing import draw_buses
 
 PARTS = ("Lines", "Maintenance", "Losses")
 MOST_VIEWS = 4

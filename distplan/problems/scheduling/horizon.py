@@ -18,7 +18,6 @@ from distplan.physics.topology import spanning_forest
 from distplan.problems.scheduling.generator import generate_town
 from distplan.problems.scheduling.kernels import EXCESS, Model, stage_accounts
 from distplan.problems.scheduling.settings import SchedulingSettings
-from distplan.problems.shared.cables import read_cables
 from distplan.problems.shared.forest.catalogue import Catalogue
 from distplan.problems.shared.forest.routes import (
     NO_ROUTES,
@@ -28,8 +27,9 @@ from distplan.problems.shared.forest.routes import (
     listed_routes,
 )
 from distplan.problems.shared.forest.trees import Trees
-from distplan.problems.shared.laid import Laid, laid_branch
-from distplan.problems.shared.table_network import read_bus_table
+from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.table_network import read_bus_table
+from distplan.problems.shared.output.designed_network import Laid, laid_branch
 
 GENE_TYPE = np.int8
 MAX_BUSES = 2000

@@ -11,7 +11,7 @@ from distplan.physics.grid import Grid
 from distplan.physics.radial import Limits
 from distplan.physics.topology import root_of
 from distplan.physics.tree import NONE, Tree, grow, new_tree
-from distplan.problems.shared.scoring import NO_FLOW
+from distplan.problems.shared.kernels.scoring import NO_FLOW
 
 WORK, UPKEEP, LOSS, EXCESS = range(4)
 STAYS, ADDED, REMOVED = range(3)

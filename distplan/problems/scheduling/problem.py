@@ -20,7 +20,7 @@ from distplan.problems.scheduling.kernels import EXCESS, LOSS
 from distplan.problems.scheduling.settings import SchedulingSettings
 from distplan.problems.scheduling.timetable import Timetable
 from distplan.problems.shared.forest.trees import Trees
-from distplan.problems.shared.laid import audit_laid
+from distplan.problems.shared.output.designed_network import audit_laid
 
 TARGET_SHARE = 0.6
 

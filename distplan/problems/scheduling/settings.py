@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from distplan.problems.shared.settings import DesignSettings
+from distplan.problems.shared.inputs.settings import DesignSettings
 
 
 class SchedulingSettings(DesignSettings):

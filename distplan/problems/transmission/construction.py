@@ -13,8 +13,8 @@ from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics import shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcWork, new_dc_work
-from distplan.problems.shared.chance import Stream, uniform
-from distplan.problems.shared.circuit_plans import add, fold, postpone, unfold
+from distplan.problems.shared.kernels.random_stream import Stream, uniform
+from distplan.problems.transmission.expansion.circuit_plans import add, fold, postpone, unfold
 from distplan.problems.transmission.kernels import Model, set_stage, stage_excess, state_excess
 
 SHED_PRICE = 100.0  # per MW, where the dearest hired megawatt costs 1

@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from distplan.core.arrays import Floats, Genome, Ints
 from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics.shedding import GEN_MAX, GEN_MIN, LOAD
-from distplan.problems.shared.expanding import GENE_TYPE
 from distplan.problems.shared.milp import Programme
+from distplan.problems.transmission.expansion.expanding import GENE_TYPE
 from distplan.problems.transmission.study import INTACT, Study
 
 INF = np.inf

@@ -9,8 +9,8 @@ from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics import shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcGrid, DcWork, least_shed, new_dc_work
-from distplan.problems.shared.circuit_plans import unfold
-from distplan.problems.shared.scoring import Bars, tolerated_violation
+from distplan.problems.shared.kernels.scoring import Bars, tolerated_violation
+from distplan.problems.transmission.expansion.circuit_plans import unfold
 
 NO_SHED_MW = 1e-6
 

@@ -9,11 +9,11 @@ from distplan.core.plan import Audit, Plan
 from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
-from distplan.problems.shared.chance import new_stream
-from distplan.problems.shared.expanding import GENE_TYPE
-from distplan.problems.shared.scoring import score_with
+from distplan.problems.shared.kernels.random_stream import new_stream
+from distplan.problems.shared.kernels.scoring import score_with
 from distplan.problems.transmission import description, kernels
 from distplan.problems.transmission.construction import Recipe, construct_plans
+from distplan.problems.transmission.expansion.expanding import GENE_TYPE
 from distplan.problems.transmission.settings import TransmissionSettings
 from distplan.problems.transmission.study import INTACT, Study
 

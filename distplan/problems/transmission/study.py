@@ -9,7 +9,7 @@ from distplan.core.corridors import GEN_MIN_COLUMN
 from distplan.core.expansion import CIRCUITS
 from distplan.io.cases import Case
 from distplan.io.corridors import read_transmission_system
-from distplan.problems.shared.expanding import Expanding
+from distplan.problems.transmission.expansion.expanding import Expanding
 from distplan.problems.transmission.kernels import Model
 from distplan.problems.transmission.settings import TransmissionSettings
 

@@ -3,9 +3,9 @@
 import pytest
 
 import distplan
-from distplan.problems.reinforcement.forecast import State
-from distplan.problems.reinforcement.stations import schedule_stations
-from distplan.problems.reinforcement.survey import NORMAL, OUTAGE
+from distplan.problems.reinforcement.model.forecast import State
+from distplan.problems.reinforcement.model.stations import schedule_stations
+from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE
 from tests.support import problem_for
 
 OPEN_TODAY = {"9-10", "19-20"}

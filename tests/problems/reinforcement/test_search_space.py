@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from distplan.io.files import csv_text
-from distplan.problems.reinforcement.breaches import list_breaches
+from distplan.problems.reinforcement.output.breaches import list_breaches
 from tests.support import generator, problem_for
 
 

@@ -10,9 +10,9 @@ from distplan.core.arrays import Floats, Records
 from distplan.core.errors import Faults
 from distplan.core.network import LineType
 from distplan.physics.circuits import current_pu
-from distplan.problems.shared.cables import Cable
 from distplan.problems.shared.forest.model import CABLE
-from distplan.problems.shared.settings import DesignSettings
+from distplan.problems.shared.inputs.cables import Cable
+from distplan.problems.shared.inputs.settings import DesignSettings
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Genome, Ints, Records
 from distplan.physics.compiled import boolean, inlined, int64, kernel, leaf
-from distplan.problems.shared.chance import Stream, below, log_uniform, uniform
 from distplan.problems.shared.forest.model import Forest, best_cable, order_outwards, route
+from distplan.problems.shared.kernels.random_stream import Stream, below, log_uniform, uniform
 
 # A longer loop is tried so much less often, which keeps the work per move bounded.
 SHORT_LOOP = 32

@@ -9,7 +9,7 @@ from distplan.physics import radial
 from distplan.physics.compiled import int64, kernel, leaf
 from distplan.physics.tree import NODE, Tree
 from distplan.problems.shared.forest.model import Forest, best_cable, order_outwards, route
-from distplan.problems.shared.scoring import NO_FLOW
+from distplan.problems.shared.kernels.scoring import NO_FLOW
 
 SIZING_ROUNDS = 5
 

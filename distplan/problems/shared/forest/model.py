@@ -11,7 +11,7 @@ import numpy as np
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
 from distplan.physics.compiled import inlined, int64, leaf
 from distplan.physics.radial import Limits
-from distplan.problems.shared.laid import SHORTEST_KM
+from distplan.problems.shared.output.designed_network import SHORTEST_KM
 
 GENE_TYPE = np.int32
 LINK = np.dtype([("far", np.int32), ("standing", np.int32), ("km", np.float64)], align=True)

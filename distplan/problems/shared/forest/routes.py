@@ -13,7 +13,7 @@ from distplan.io.cases import Case
 from distplan.io.network_tables import END_COLUMNS, read_ends
 from distplan.io.tables import Column, Sheet
 from distplan.physics.topology import spanning_forest
-from distplan.problems.shared.laid import SHORTEST_KM
+from distplan.problems.shared.output.designed_network import SHORTEST_KM
 
 NEAREST_TO_A_SOURCE = 24
 ROUTE_COLUMNS = (*END_COLUMNS, Column("length_m", default=nan, above=0))

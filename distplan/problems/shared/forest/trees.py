@@ -11,7 +11,6 @@ from distplan.core.plan import Cell, Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Scores
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.problems.shared.chance import new_stream
 from distplan.problems.shared.forest import dandelion
 from distplan.problems.shared.forest.catalogue import Catalogue
 from distplan.problems.shared.forest.exchange import exchange
@@ -20,9 +19,10 @@ from distplan.problems.shared.forest.model import GENE_TYPE, LINK, Forest
 from distplan.problems.shared.forest.prices import pressures, updated
 from distplan.problems.shared.forest.prim import districts, grow_forests
 from distplan.problems.shared.forest.routes import Routes
-from distplan.problems.shared.laid import Laid, laid_branch
-from distplan.problems.shared.scoring import NO_FLOW
-from distplan.problems.shared.settings import DesignSettings
+from distplan.problems.shared.inputs.settings import DesignSettings
+from distplan.problems.shared.kernels.random_stream import new_stream
+from distplan.problems.shared.kernels.scoring import NO_FLOW
+from distplan.problems.shared.output.designed_network import Laid, laid_branch
 
 PHASES = 8
 MOVES_PER_BUS, FEWEST_MOVES = 8, 50_000

@@ -5,7 +5,7 @@ import numpy as np
 from distplan.core.arrays import Genome
 from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.physics.radial import Flows
-from distplan.problems.shared.drawing import draw_branch, draw_buses
+from distplan.problems.shared.output.drawing import draw_branch, draw_buses
 from distplan.problems.shared.switching.actions import action_table, identify, open_end, steps_table
 from distplan.problems.shared.switching.network import Switching
 from distplan.problems.shared.switching.ranges import range_tables

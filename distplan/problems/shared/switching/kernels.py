@@ -15,8 +15,8 @@ from distplan.physics.compiled import kernel, leaf
 from distplan.physics.grid import Grid
 from distplan.physics.radial import Limits
 from distplan.physics.tree import Tree, grow, new_tree, trace_loop, unsupplied
-from distplan.problems.shared.chance import Stream, below, near_an_end, uniform
-from distplan.problems.shared.scoring import NO_FLOW, Bars
+from distplan.problems.shared.kernels.random_stream import Stream, below, near_an_end, uniform
+from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars
 
 FURTHER_EXCHANGE_CHANCE = 0.3
 OTHER_END_CHANCE = 0.15

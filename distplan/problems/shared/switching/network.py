@@ -15,13 +15,13 @@ from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.grid import switched, switched_grid, switched_rows
 from distplan.physics.radial import Flows, radial_flows
 from distplan.physics.topology import spanning_forest
-from distplan.problems.shared.breaches import limit_breaches, structural_faults
-from distplan.problems.shared.cables import read_cables
-from distplan.problems.shared.scoring import score_with
-from distplan.problems.shared.settings import RadialSettings
-from distplan.problems.shared.switching.conditions import AS_GIVEN, Condition, read_conditions
+from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.settings import RadialSettings
+from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
+from distplan.problems.shared.kernels.scoring import score_with
+from distplan.problems.shared.operation.conditions import AS_GIVEN, Condition, read_conditions
+from distplan.problems.shared.output.breaches import limit_breaches, structural_faults
 from distplan.problems.shared.switching.kernels import Model, score_plans
-from distplan.problems.shared.table_network import read_branch_table, read_bus_table
 
 GENE_TYPE = np.int8
 ANY_VOLTAGE_KV = 10.0  # losses and per-unit voltages do not depend on it

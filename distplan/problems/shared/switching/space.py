@@ -9,7 +9,7 @@ from distplan.core.arrays import Genome, Genomes, Ints
 from distplan.core.plan import Audit, Table
 from distplan.core.problem import Genes
 from distplan.physics.topology import spanning_forest
-from distplan.problems.shared.chance import new_stream
+from distplan.problems.shared.kernels.random_stream import new_stream
 from distplan.problems.shared.switching import actions, kernels
 from distplan.problems.shared.switching.network import GENE_TYPE, Switching
 

@@ -1,0 +1,1 @@
+"""What may be built, what it costs, and whether a plan holds."""

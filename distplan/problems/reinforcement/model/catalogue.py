@@ -1,0 +1,110 @@
+"""What can be bought. A case's own tables replace the assumed ones, voltage level by level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from distplan.core.errors import Faults
+from distplan.core.network import TransformerType
+from distplan.io.cases import Case
+from distplan.io.tables import Column
+from distplan.problems.shared.inputs.cables import LEVEL_COLUMNS, Cable, read_cables
+
+_ASSUMED = Path(__file__).parents[1] / "assumed"
+
+_STATION_COLUMNS = (
+    Column("transformer", "text"),
+    Column("s_nom_kva", above=0),
+    Column("load_loss_kw", at_least=0),
+    Column("no_load_loss_kw", at_least=0),
+)
+_SUBSTATION_COLUMNS = (
+    *_STATION_COLUMNS,
+    Column("vk_percent", above=0),
+    Column("cost", at_least=0),
+    *LEVEL_COLUMNS,
+)
+
+
+class Switchgear(NamedTuple):
+    max_kv: float
+    switch_cost: float
+    feeder_bay_cost: float
+
+
+ASSUMED_SWITCHGEAR = (
+    Switchgear(1, 1_000, 2_000),
+    Switchgear(40, 10_000, 50_000),
+    Switchgear(float("inf"), 100_000, 800_000),
+)
+
+
+class StationTransformer(NamedTuple):
+    rating_kva: float
+    load_loss_kw: float
+    no_load_loss_kw: float
+
+
+@dataclass(frozen=True)
+class SubstationTransformer:
+    type: TransformerType
+    cost: float
+    min_kv: float
+    max_kv: float
+    """Of the low-voltage side."""
+
+
+Item = TypeVar("Item", Cable, SubstationTransformer)
+
+
+class Catalogue:
+    def __init__(self, case: Case, faults: Faults) -> None:
+        assumed = Case(_ASSUMED)
+        self.own_cables = read_cables(case, faults) if case.has_table("cables") else []
+        self.assumed_cables = read_cables(assumed, faults)
+        has_own = case.has_table("substation_transformers")
+        self.own_transformers = _read_substation_transformers(case, faults) if has_own else []
+        self.assumed_transformers = _read_substation_transformers(assumed, faults)
+        source = case if case.has_table("transformers") else assumed
+        self.station_transformers = _read_station_transformers(source, faults)
+
+    def cables(self, v_nom_kv: float) -> list[Cable]:
+        cables = _serving(self.own_cables, v_nom_kv) or _serving(self.assumed_cables, v_nom_kv)
+        return [cable for cable in cables if cable.cost_per_km is not None]
+
+    def transformers(self, lv_kv: float) -> list[SubstationTransformer]:
+        return _serving(self.own_transformers, lv_kv) or _serving(self.assumed_transformers, lv_kv)
+
+
+def assumed_switchgear(v_nom_kv: float) -> Switchgear:
+    return next(level for level in ASSUMED_SWITCHGEAR if v_nom_kv <= level.max_kv)
+
+
+def _serving(items: Sequence[Item], v_nom_kv: float) -> list[Item]:
+    return [item for item in items if item.min_kv < v_nom_kv <= item.max_kv]
+
+
+def _read_station_transformers(case: Case, faults: Faults) -> list[StationTransformer]:
+    sheet = case.table("transformers", _STATION_COLUMNS, faults)
+    if not len(sheet):
+        faults.append(f"{sheet.origin}: no transformer is listed; list one or remove the table")
+    columns = (sheet[column.name].tolist() for column in _STATION_COLUMNS[1:])
+    return sorted(StationTransformer(*row) for row in zip(*columns, strict=True))
+
+
+def _read_substation_transformers(case: Case, faults: Faults) -> list[SubstationTransformer]:
+    sheet = case.table("substation_transformers", _SUBSTATION_COLUMNS, faults)
+    units = []
+    for row in sheet.index("transformer").values():
+        name, kva, load_loss_kw, iron_kw, vk_percent, *rest = (
+            sheet[c.name].item(row) for c in _SUBSTATION_COLUMNS
+        )
+        vkr_percent = 100 * load_loss_kw / kva
+        if vkr_percent >= vk_percent:
+            sheet.fault(
+                row, "load_loss_kw", "this loss is more than vk_percent allows; is it in kW?"
+            )
+        data = TransformerType(name, kva, vk_percent, vkr_percent, iron_kw, 100 * iron_kw / kva)
+        units.append(SubstationTransformer(data, *rest))
+    return units

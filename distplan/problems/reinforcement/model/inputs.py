@@ -1,0 +1,92 @@
+"""Reading and checking a reinforcement case."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.core.arrays import Floats
+from distplan.core.errors import Faults
+from distplan.core.network import Buses, Network
+from distplan.io.cases import Case
+from distplan.io.network_files import loop_faults, read_network_file
+from distplan.io.network_tables import (
+    END_COLUMNS,
+    read_ends,
+)
+from distplan.io.tables import UNKNOWN, Column
+from distplan.physics.topology import survey_graph
+from distplan.problems.reinforcement.model.catalogue import Catalogue
+from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
+
+_STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
+
+
+class Candidate(NamedTuple):
+    from_bus: int
+    to_bus: int
+    length_km: float
+
+
+@dataclass(frozen=True)
+class Inputs:
+    network: Network
+    catalogue: Catalogue
+    candidates: list[Candidate] | None
+    """None where the case has no such table."""
+    station_kva: Floats
+    """By bus: the rating of the utility's MV/LV transformer there, or 0."""
+
+
+def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
+    faults = Faults()
+    catalogue = Catalogue(case, faults)
+    read = _from_file if case.network_file else _from_tables
+    inputs = read(case, settings, catalogue, faults)
+    for connection in settings.connections:
+        if connection.bus not in inputs.network.buses.position:
+            faults.append(f"connections: '{connection.name}' is at unknown bus '{connection.bus}'")
+        if connection.year > settings.horizon_years:
+            faults.append(f"connections: '{connection.name}' comes after the horizon")
+    faults.raise_if_any()
+    return inputs
+
+
+def _from_file(
+    case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
+) -> Inputs:
+    network = read_network_file(case, settings.v_nom_kv)
+    faults += loop_faults(network, str(case.network_file))
+    candidates = _read_candidates(case, network.buses, faults)
+    return Inputs(network, catalogue, candidates, np.zeros(len(network.buses)))
+
+
+def _from_tables(
+    case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
+) -> Inputs:
+    table = read_bus_table(case, settings, [_STATION_COLUMN], faults)
+    candidates = _read_candidates(case, table.buses, faults)
+    network, branch_sheet = read_branch_table(case, settings, table, catalogue.own_cables, faults)
+    for branch in survey_graph(network)[0]:
+        branch_sheet.fault(
+            int(branch), "closed", "this branch closes a loop; open one on that loop"
+        )
+    return Inputs(network, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
+
+
+def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate] | None:
+    if not case.has_table("candidates"):
+        return None
+    sheet = case.table("candidates", (*END_COLUMNS, Column("length_m", above=0)), faults)
+    candidates, seen = [], set()
+    for row, ends in enumerate(read_ends(sheet, buses.position)):
+        if UNKNOWN in ends:
+            continue
+        if frozenset(ends) in seen:
+            sheet.fault(row, "to_bus", "an earlier row has the same two buses; keep one")
+        if not np.isclose(*buses.v_nom_kv[list(ends)]):
+            sheet.fault(row, "to_bus", "the two buses have different nominal voltages")
+        seen.add(frozenset(ends))
+        candidates.append(Candidate(*ends, float(sheet["length_m"][row]) / 1000))
+    return candidates

@@ -1,0 +1,180 @@
+"""What may be done on each route, under the engineering rules, and at what price."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from distplan.core.network import Branch, Element, Line, Transformer
+from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
+from distplan.problems.reinforcement.model.inputs import Candidate, Inputs
+from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.shared.inputs.cables import Cable
+
+
+@dataclass(frozen=True)
+class Option:
+    action: Literal["keep", "build", "replace", "add_parallel"]
+    elements: tuple[Element, ...]
+    price: float = 0.0
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Route:
+    today: Branch
+    options: list[Option]
+    can_open: bool
+    can_be_empty: bool
+    switch_price: float
+
+    @property
+    def is_candidate(self) -> bool:
+        return not self.today.elements
+
+    @property
+    def existing_value(self) -> int:
+        return 0 if self.is_candidate else 1 if self.today.closed else -1
+
+    def allows(self, value: int) -> bool:
+        return value > 0 or (self.can_open if value else self.can_be_empty)
+
+    def option(self, value: int) -> Option:
+        return self.options[abs(value) - 1]
+
+    def needs_switch(self, value: int) -> bool:
+        return value < 0 and not self.today.switchable
+
+    def form(self, value: int) -> Branch:
+        if value == self.existing_value:
+            return self.today
+        elements = self.option(value).elements if value else ()
+        switchable = self.today.switchable or value < 0
+        return Branch(self.today.from_bus, self.today.to_bus, elements, value > 0, switchable)
+
+    def price(self, value: int) -> float:
+        switch = self.switch_price if self.needs_switch(value) else 0.0
+        return self.option(value).price + switch if value else 0.0
+
+
+def substation_buses(inputs: Inputs) -> set[int]:
+    """Where feeders start: sources, and the low-voltage side of transformers."""
+    network = inputs.network
+    fed = {b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer)}
+    return fed | set(np.flatnonzero(network.buses.is_source).tolist())
+
+
+class RouteMaker:
+    def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
+        self._inputs, self._settings = inputs, settings
+        self._buses = inputs.network.buses
+        self._substations = substation_buses(inputs)
+        self._strict = settings.rules == "B"
+
+    def routes(self, candidates: list[Candidate]) -> list[Route]:
+        existing = [self._existing(branch) for branch in self._inputs.network.branches]
+        new = [self._candidate(candidate) for candidate in candidates]
+        return existing + [route for route in new if route.options]
+
+    def _existing(self, branch: Branch) -> Route:
+        kv, first = float(self._buses.v_nom_kv[branch.to_bus]), branch.elements[0]
+        options = [Option("keep", branch.elements)]
+        if branch.is_line:
+            options += self._line_options(branch, self._cables(kv))
+        elif all(isinstance(element, Transformer) for element in branch.elements):
+            options += self._transformer_options(branch, kv)
+        switch_price = self._settings.switch_cost
+        if switch_price is None:
+            switch_price = assumed_switchgear(kv).switch_cost
+        return Route(
+            branch,
+            options,
+            can_open=not branch.closed or (isinstance(first, Line) and self._may_open(branch)),
+            can_be_empty=branch.is_line and branch.switchable and not self._strict,
+            switch_price=switch_price * len(branch.elements),
+        )
+
+    def _candidate(self, candidate: Candidate) -> Route:
+        start, end, length_km = candidate
+        if end in self._substations and start not in self._substations:
+            start, end = end, start
+        kv, ids = float(self._buses.v_nom_kv[start]), self._buses.ids
+        bay_price = self._settings.feeder_bay_cost
+        if bay_price is None:
+            bay_price = assumed_switchgear(kv).feeder_bay_cost
+        options = []
+        for cable, count in self._layouts(self._cables(kv)):
+            line = Line(
+                id=f"new {ids[start]}-{ids[end]}",
+                from_id=ids[start],
+                to_id=ids[end],
+                type=cable.type,
+                length_km=length_km,
+                parallel=count,
+            )
+            price = _price(cable, length_km * count) + bay_price
+            options.append(Option("build", (line,), price, _times(count, cable.description)))
+        today = Branch(start, end, (), closed=False)
+        return Route(today, options, self._may_open(today), can_be_empty=True, switch_price=0.0)
+
+    def _may_open(self, branch: Branch) -> bool:
+        return not (self._strict and {branch.from_bus, branch.to_bus} & self._substations)
+
+    def _cables(self, v_nom_kv: float) -> list[Cable]:
+        cables = self._inputs.catalogue.cables(v_nom_kv)
+        return [cable for cable in cables if cable.is_standard or not self._strict]
+
+    def _layouts(self, cables: list[Cable]) -> list[tuple[Cable, int]]:
+        """Each cable singly, and the largest also as a pair."""
+        layouts = [(cable, 1) for cable in cables]
+        if cables and self._settings.parallel_circuits:
+            layouts.append((max(cables, key=lambda cable: cable.type.max_current_a), 2))
+        return layouts
+
+    def _line_options(self, branch: Branch, cables: list[Cable]) -> Iterator[Option]:
+        lines = [element for element in branch.elements if isinstance(element, Line)]
+        first, length_km = lines[0], sum(line.length_km for line in lines)
+        for cable, count in self._layouts(cables):
+            is_larger = (
+                cable.type.max_current_a * count > first.type.max_current_a * first.parallel
+                or cable.type.r_ohm_per_km / count < first.type.r_ohm_per_km / first.parallel
+            )
+            if cable.type != first.type and (is_larger or not self._strict):
+                new = tuple(replace(line, type=cable.type, parallel=count) for line in lines)
+                price = _price(cable, length_km * count)
+                yield Option("replace", new, price, _times(count, cable.description))
+        if cables and self._settings.parallel_circuits:
+            # Priced as the cable on offer that is nearest in resistance.
+            like = min(cables, key=lambda c: abs(c.type.r_ohm_per_km - first.type.r_ohm_per_km))
+            more = tuple(replace(line, parallel=line.parallel + 1) for line in lines)
+            yield Option("add_parallel", more, _price(like, length_km), "as the existing cable")
+
+    def _transformer_options(self, branch: Branch, lv_kv: float) -> Iterator[Option]:
+        """Parallel units are changed alike, so that they keep sharing the load."""
+        units = [element for element in branch.elements if isinstance(element, Transformer)]
+        offers = sorted(self._inputs.catalogue.transformers(lv_kv), key=lambda o: o.type.rating_kva)
+        rating_kva = max(unit.type.rating_kva * unit.parallel for unit in units)
+        layouts = [(offer, 1) for offer in offers]
+        if offers and self._settings.parallel_circuits:
+            layouts += [(offers[-1], 2)]
+            like = next(
+                (o for o in offers if o.type.rating_kva >= units[0].type.rating_kva), offers[-1]
+            )
+            price = like.cost * max(1, units[0].type.rating_kva / like.type.rating_kva) * len(units)
+            more = tuple(replace(unit, parallel=unit.parallel + 1) for unit in units)
+            yield Option("add_parallel", more, price, "as the existing transformer")
+        for offer, count in layouts:
+            if offer.type.rating_kva * count > rating_kva:
+                new = tuple(replace(unit, type=offer.type, parallel=count) for unit in units)
+                total = count * len(units)
+                yield Option("replace", new, offer.cost * total, _times(total, offer.type.name))
+
+
+def _price(cable: Cable, length_km: float) -> float:
+    assert cable.cost_per_km is not None
+    return cable.cost_per_km * length_km
+
+
+def _times(count: int, description: str) -> str:
+    return description if count == 1 else f"{count} x {description}"

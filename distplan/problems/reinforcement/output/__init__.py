@@ -1,0 +1,1 @@
+"""A plan in words, pictures and files, and its audit."""

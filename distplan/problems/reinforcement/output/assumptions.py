@@ -1,0 +1,100 @@
+"""What a reinforcement plan rests on, in words."""
+
+from distplan.core.network import Transformer
+from distplan.core.plan import Cell, Table
+from distplan.io.network_tables import TYPICAL_OHM_PER_KM
+from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
+from distplan.problems.reinforcement.model.study import Study
+
+
+def list_assumptions(study: Study) -> list[str]:
+    settings = study.settings
+    lines = [
+        f"Load grows by {100 * settings.load_growth:g} % a year and generation by "
+        f"{100 * settings.generation_growth:g} %, for {settings.horizon_years} years.",
+        "The plan holds in two states: peak load with no generation, and "
+        f"{100 * settings.dg_state_load_share:g} % of that load with all generation. "
+        "The load flow is balanced AC, with loads of constant power and taps fixed.",
+        f"Voltages stay between {settings.v_min_pu:g} and {settings.v_max_pu:g} pu, and loading "
+        f"within {100 * settings.normal_loading:g} %.",
+        "After the loss of any one line, closing one open point restores all supply within "
+        f"{100 * settings.emergency_loading:g} %. Parallel cables fail together; transformers and "
+        "busbars do not fail."
+        if settings.n_minus_1
+        else "Outages are not considered.",
+        "All work is done in the first year in which today's network fails, and is sized for the "
+        f"horizon. It is paid as {settings.lifetime_years}-year annuities at "
+        f"{100 * settings.discount_rate:g} %, counted up to the horizon.",
+        f"Losses cost {settings.energy_price_per_kwh:g} {settings.currency}/kWh: the peak loss "
+        f"for {settings.loss_hours:,g} hours a year, iron loss for {settings.no_load_hours:,g}.",
+    ]
+    if settings.rules == "B":
+        lines.append(
+            f"Rules B: standard cables only, at most {settings.max_new_feeders} new feeders per "
+            "substation, nothing removed, and no new open point next to a substation."
+        )
+    if settings.peak_reduction or settings.off_peak_growth_share:
+        lines.append(
+            f"Demand management lowers every peak by {100 * settings.peak_reduction:g} %, and "
+            f"moves {100 * settings.off_peak_growth_share:g} % of the growth at MV/LV stations "
+            "off the peak."
+        )
+    lines += [
+        f"New from year {new.year} at bus {new.bus}: {new.name}, with {new.p_kw:,g} kW of load "
+        f"and {new.dg_p_kw:,g} kW of generation."
+        for new in settings.connections
+    ]
+    network = study.inputs.network
+    if study.inputs.candidates is None:
+        routes = "follow the existing lines"
+        if network.coordinates_are_km:
+            routes += f", or {settings.detour_factor:g} times the straight line if shorter"
+        lines.append(f"The case lists no candidate feeders, so they were proposed. They {routes}.")
+    if not network.has_lengths:
+        lines.append(
+            f"No lengths are given, so each is estimated at {TYPICAL_OHM_PER_KM:g} ohm per km."
+        )
+    if any(row[-1] == "assumed" for row in catalogue_table(study).rows):
+        lines.append(
+            "Prices marked 'assumed' in the catalogue are distplan's placeholders, at a level that "
+            "suits euros. Give your own before you decide anything."
+        )
+    return lines
+
+
+def catalogue_table(study: Study) -> Table:
+    catalogue, settings, network = study.inputs.catalogue, study.settings, study.inputs.network
+    v_nom_kv = network.buses.v_nom_kv
+    rows: list[list[Cell]] = []
+
+    def origin(is_own: bool) -> str:
+        return "the case" if is_own else "assumed"
+
+    for kv in sorted({float(v_nom_kv[b.to_bus]) for b in network.branches if b.is_line}):
+        for cable in catalogue.cables(kv):
+            rating, own = f"{cable.type.max_current_a:g} A", cable in catalogue.own_cables
+            rows.append(
+                [
+                    f"{kv:g} kV",
+                    f"Cable {cable.description}, per km",
+                    rating,
+                    cable.cost_per_km,
+                    origin(own),
+                ]
+            )
+        assumed = assumed_switchgear(kv)
+        for item, given, default in (
+            ("Switch", settings.switch_cost, assumed.switch_cost),
+            ("Feeder bay", settings.feeder_bay_cost, assumed.feeder_bay_cost),
+        ):
+            price = float(default if given is None else given)
+            rows.append([f"{kv:g} kV", item, "", price, origin(given is not None)])
+    fed = (b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer))
+    for kv in sorted({float(v_nom_kv[bus]) for bus in fed}):
+        for unit in catalogue.transformers(kv):
+            rating, own = f"{unit.type.rating_kva:,g} kVA", unit in catalogue.own_transformers
+            rows.append(
+                [f"{kv:g} kV", f"Transformer {unit.type.name}", rating, unit.cost, origin(own)]
+            )
+    columns = ["Level", "Item", "Rating", f"Price ({settings.currency})", "Source"]
+    return Table(title="Catalogue", columns=columns, rows=rows)

@@ -1,0 +1,248 @@
+"""A reinforcement plan for the report."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from distplan.core.arrays import Floats, Genome
+from distplan.core.plan import Cell, Figure, Plan, Table
+from distplan.physics.reliability import ABSENT
+from distplan.problems.reinforcement.model.forecast import State
+from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
+from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.output import pictures
+from distplan.problems.reinforcement.output.actions import (
+    INVESTMENTS,
+    Action,
+    action_table,
+    list_actions,
+)
+from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
+from distplan.problems.reinforcement.output.breaches import list_breaches
+from distplan.problems.reinforcement.output.reasons import explain_investment
+from distplan.problems.shared.reliability.goal import SAIDI, branch_states
+from distplan.problems.shared.reliability.supply import Supply
+
+EXPLAINED_INVESTMENTS = 200
+_DEEDS = {
+    "build": "Build feeder",
+    "replace": "Replace {}",
+    "add_parallel": "Add parallel {}",
+    "add_switch": "Install switch",
+    "remove": "Remove {}",
+    "close": "Close {}",
+    "open": "Open {}",
+}
+_SWITCHING_REASONS = {
+    "add_switch": "The new open point needs one.",
+    "remove": "The plan holds without it.",
+    "close": "The open point moves elsewhere.",
+    "open": "Keeps operation radial.",
+}
+
+
+def describe_plan(
+    study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply
+) -> Plan:
+    actions = list_actions(study, genome)
+    violations = list_breaches(study, genome, study.states)
+    if not study.is_radial(genome):
+        headline = "This plan is not a radial network that supplies every bus."
+        return Plan(actions=action_table(study, genome), headline=headline, violations=violations)
+    investment = sum(action.price for action in actions)
+    flows = {
+        "Investment annuities": study.yearly_annuities(investment, study.build_year),
+        "Network losses": np.concatenate(
+            [
+                study.yearly_loss_costs(study.existing, range(study.build_year)),
+                study.yearly_loss_costs(genome, study.years[study.build_year :]),
+            ]
+        ),
+    }
+    stations = schedule_stations(study)
+    tables = [
+        _bottlenecks(study),
+        _spurs(study, genome),
+        _station_table(study, stations),
+        catalogue_table(study),
+    ]
+    return Plan(
+        actions=action_table(study, genome),
+        headline=_headline(study, actions, violations),
+        steps=_steps(study, genome, actions) if actions else None,
+        figures=[
+            *_figures(study, genome, investment, stations),
+            _saidi(study, genome, supply),
+            *_saving(study, genome, by_hand),
+        ],
+        costs={name: float(flow @ study.discount) for name, flow in flows.items()},
+        violations=violations,
+        drawing=pictures.before_and_after(study, genome),
+        charts=[
+            pictures.cash_flows(study, flows | _station_flows(stations)),
+            pictures.loading_by_year(study, genome),
+        ],
+        tables=[table for table in tables if table.rows],
+        assumptions=list_assumptions(study)
+        + [f"For SAIDI: {each}" for each in supply.exposure.assumptions],
+    )
+
+
+def _first_breaches(study: Study) -> list[str]:
+    year = study.build_year
+    return list_breaches(study, study.existing, [State(year, False), State(year, True)])
+
+
+def _headline(study: Study, actions: list[Action], violations: list[str]) -> str:
+    horizon = study.settings.horizon_years
+    if study.bottleneck_year is None:
+        need = "" if actions else " Nothing needs to be built."
+        return f"Today's network stays within every limit up to year {horizon}.{need}"
+    when = f"first fails in year {study.build_year}" if study.build_year else "already fails"
+    cause = f"Today's network {when}: {next(iter(_first_breaches(study)), 'a limit is reached')}."
+    counts = Counter(action.kind for action in actions)
+    parts = [
+        f"{count} {noun}{'s' * (count != 1)}"
+        for noun, count in (
+            ("new feeder", counts["build"]),
+            ("upgrade", counts["replace"] + counts["add_parallel"]),
+            ("new open point", counts["open"]),
+        )
+        if count
+    ]
+    if not parts:
+        return cause
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    outcome = "still breaks a limit" if violations else f"holds up to year {horizon}"
+    return f"{cause} With {listed}, it {outcome}."
+
+
+def _steps(study: Study, genome: Genome, actions: list[Action]) -> Table:
+    rows: list[list[Cell]] = []
+    for kind, at, price in sorted(actions, key=lambda action: -action.price):
+        route, value = study.routes[at], int(genome[at])
+        branch = route.form(value) if value else route.today
+        details, why = "", _SWITCHING_REASONS.get(kind, "")
+        if kind in INVESTMENTS:
+            length = f", {branch.length_km * 1000:,.0f} m" if branch.is_line else ""
+            details = route.option(value).description + length
+            why = explain_investment(study, genome, at) if len(rows) < EXPLAINED_INVESTMENTS else ""
+        deed = _DEEDS[kind].format(branch.elements[0].kind)
+        rows.append(
+            [
+                study.build_year,
+                deed,
+                study.inputs.network.label(branch),
+                details,
+                price or None,
+                why,
+            ]
+        )
+    cost = f"Cost ({study.settings.currency})"
+    return Table(
+        title="What to build, and when",
+        columns=["Year", "Action", "Where", "Details", cost, "Why"],
+        rows=rows,
+    )
+
+
+def _figures(
+    study: Study, genome: Genome, investment: float, stations: StationSchedule
+) -> list[Figure]:
+    currency, horizon = study.settings.currency, study.settings.horizon_years
+    today_kw = study.survey(study.existing, [State(0, False)], outages=False).loss_kw[0]
+    then_kw = study.survey(genome, [State(horizon, False)], outages=False).loss_kw[0]
+    year = "none" if study.bottleneck_year is None else f"year {study.bottleneck_year}"
+    figures = [
+        Figure(
+            label="First bottleneck",
+            value=year,
+            note="all work is done in that year" if investment else "",
+        ),
+        Figure(
+            label="Investment", value=float(investment), unit=currency, note="at today's prices"
+        ),
+        Figure(
+            label="Peak loss today",
+            value=f"{today_kw:,.3f}",
+            unit="kW",
+            note=f"{then_kw:,.1f} kW in year {horizon}",
+        ),
+    ]
+    if study.inputs.station_kva.any():
+        present = float((stations.annuities + stations.loss_costs) @ study.discount)
+        note = f"net present cost on top, with {len(stations.table.rows)} replacements"
+        figures.append(Figure(label="MV/LV transformers", value=present, unit=currency, note=note))
+    return figures
+
+
+def _saidi(study: Study, genome: Genome, supply: Supply) -> Figure:
+    before, after = supply.saidi_h(branch_states(np.array([study.existing, genome]), ABSENT))
+    return Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
+
+
+def _saving(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> list[Figure]:
+    if (genome == study.existing).all() or study.score(genome[None]).violation[0]:
+        return []
+    scores, label = study.score(np.array([genome, by_hand()])), "Saving against rules of thumb"
+    if scores.violation[1]:
+        return [
+            Figure(label=label, value="no plan", note="upsizing and splitting by hand fail here")
+        ]
+    cost, hand_cost = scores.objective.tolist()
+    note = f"{100 * (1 - cost / hand_cost):.1f} % of their {hand_cost:,.0f}" if hand_cost else ""
+    return [Figure(label=label, value=hand_cost - cost, unit=study.settings.currency, note=note)]
+
+
+def _station_flows(stations: StationSchedule) -> dict[str, Floats]:
+    flows = {
+        "MV/LV transformer annuities": stations.annuities,
+        "MV/LV transformer losses": stations.loss_costs,
+    }
+    return {name: flow for name, flow in flows.items() if flow.any()}
+
+
+def _station_table(study: Study, stations: StationSchedule) -> Table:
+    currency = study.settings.currency
+    return Table(
+        title="MV/LV transformer schedule",
+        note=(
+            f"Not part of the objective. Net present cost: "
+            f"{stations.annuities @ study.discount:,.0f} {currency} in annuities and "
+            f"{stations.loss_costs @ study.discount:,.0f} in losses."
+        ),
+        columns=[
+            "Year",
+            "Bus",
+            "Load (kVA)",
+            "From (kVA)",
+            "To (kVA)",
+            "Transformers",
+            f"Cost ({currency})",
+        ],
+        rows=stations.table.rows,
+    )
+
+
+def _bottlenecks(study: Study) -> Table:
+    today = study.bottleneck_year == 0
+    return Table(
+        title="Violations that exist today"
+        if today
+        else f"What fails first, in year {study.build_year}",
+        note="These are not caused by growth." if today else "If nothing is built.",
+        columns=["Limit broken"],
+        rows=[[breach] for breach in _first_breaches(study)],
+    )
+
+
+def _spurs(study: Study, genome: Genome) -> Table:
+    exempt = study.survey(genome, study.states[:1]).unrestorable & study.model.routes["is_spur"]
+    branches = [study.routes[at].today for at in np.flatnonzero(exempt)]
+    return Table(
+        title="Spurs exempt from N-1",
+        note="No open point or listed candidate can back these lines up.",
+        columns=["Line", "From bus", "To bus"],
+        rows=[[e.id, e.from_id, e.to_id] for branch in branches for e in branch.elements],
+    )

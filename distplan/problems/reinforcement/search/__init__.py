@@ -1,0 +1,1 @@
+"""How cheap plans are found."""

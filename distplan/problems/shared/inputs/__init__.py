@@ -1,0 +1,1 @@
+"""Settings and tables that several problems read."""

@@ -1,0 +1,1 @@
+"""How a radial network is operated: its conditions, limits and tap control."""

@@ -1,0 +1,1 @@
+"""Radial networks in words and pictures."""

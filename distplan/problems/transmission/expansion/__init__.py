@@ -1,0 +1,1 @@
+"""Plans that add circuits to corridors, for `transmission` and `adequacy`."""
