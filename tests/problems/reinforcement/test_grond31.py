@@ -3,7 +3,6 @@
 import pytest
 
 import distplan
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.stations import schedule_stations
 from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE
 from tests.support import problem_for
@@ -26,7 +25,7 @@ def plan_file(folder, feeders, open_points):
 )
 def test_the_existing_network(year, loss_kw, normal, after_outage):
     study = problem_for("grond31").study
-    survey = study.survey(study.existing, [State(year, False), State(year, True)])
+    survey = study.survey(study.existing, study.forecast.states_in(year))
     assert survey.loss_kw[0] == pytest.approx(loss_kw, abs=5e-4)
     assert 100 * survey.loading[NORMAL]["value"].max() == pytest.approx(normal, abs=0.05)
     assert 100 * survey.loading[OUTAGE]["value"].max() == pytest.approx(after_outage, abs=0.05)

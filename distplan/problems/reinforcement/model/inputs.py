@@ -8,6 +8,7 @@ import numpy as np
 from distplan.core.arrays import Floats
 from distplan.core.errors import Faults
 from distplan.core.network import Buses, Network
+from distplan.core.operation import Condition, Operation
 from distplan.io.cases import Case
 from distplan.io.network_files import loop_faults, read_network_file
 from distplan.io.network_tables import (
@@ -19,7 +20,9 @@ from distplan.physics.topology import survey_graph
 from distplan.problems.reinforcement.model.catalogue import Catalogue
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
+from distplan.problems.shared.operation.reading import read_operation
 
+PEAK_LOAD = Condition("peak load", 1.0, 0.0)
 _STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
 
 
@@ -32,6 +35,7 @@ class Candidate(NamedTuple):
 @dataclass(frozen=True)
 class Inputs:
     network: Network
+    operation: Operation
     catalogue: Catalogue
     candidates: list[Candidate] | None
     """None where the case has no such table."""
@@ -53,13 +57,19 @@ def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
     return inputs
 
 
+def two_extremes(settings: ReinforcementSettings) -> list[Condition]:
+    """For a case that has no conditions of its own."""
+    return [PEAK_LOAD, Condition("peak generation", settings.dg_state_load_share, 1.0)]
+
+
 def _from_file(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
 ) -> Inputs:
     network = read_network_file(case, settings.v_nom_kv)
     faults += loop_faults(network, str(case.network_file))
     candidates = _read_candidates(case, network.buses, faults)
-    return Inputs(network, catalogue, candidates, np.zeros(len(network.buses)))
+    operation = read_operation(case, network, settings, two_extremes(settings))
+    return Inputs(network, operation, catalogue, candidates, np.zeros(len(network.buses)))
 
 
 def _from_tables(
@@ -72,7 +82,8 @@ def _from_tables(
         branch_sheet.fault(
             int(branch), "closed", "this branch closes a loop; open one on that loop"
         )
-    return Inputs(network, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
+    operation = read_operation(case, network, settings, two_extremes(settings))
+    return Inputs(network, operation, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
 
 
 def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate] | None:

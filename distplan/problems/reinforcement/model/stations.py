@@ -8,7 +8,6 @@ import numpy as np
 from distplan.core.arrays import Floats
 from distplan.core.plan import Cell, Table
 from distplan.problems.reinforcement.model.catalogue import StationTransformer
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
 
 COLUMNS = ["year", "bus", "load_kva", "from_kva", "to_kva", "transformers", "cost"]
@@ -25,7 +24,7 @@ class StationSchedule:
 def schedule_stations(study: Study) -> StationSchedule:
     settings, buses = study.settings, study.inputs.network.buses
     sizes = study.inputs.catalogue.station_transformers
-    factors = np.array([study.forecast.load_factors(State(year, False)) for year in study.years])
+    factors = np.array([study.forecast.load_growth(year) for year in study.years])
     annuities, loss_kwh = np.zeros(len(study.years)), np.zeros(len(study.years))
     rows: list[tuple[int, list[Cell]]] = []
     for bus in np.flatnonzero(study.inputs.station_kva):

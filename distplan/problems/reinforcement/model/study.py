@@ -32,6 +32,7 @@ UNRATED_PU = 1e6
 class Study:
     def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
         self.inputs, self.settings = inputs, settings
+        self.operation = inputs.operation
         self.forecast = Forecast(inputs, settings)
         candidates = inputs.candidates
         if candidates is None:
@@ -47,7 +48,7 @@ class Study:
         self.bottleneck_year = next((year for year in self.years if self._fails_in(year)), None)
         """The first year in which today's network breaks a limit, if any."""
         self.build_year = self.years[-1] if self.bottleneck_year is None else self.bottleneck_year
-        self.states = self.forecast.design_states(self.build_year)
+        self.states = self.forecast.extremes(self.build_year)
         self.model = self._costed_model()
         squared_load = (abs(self.model.yearly_demand) ** 2).sum(axis=1) + np.finfo(float).tiny
         self.last_loss_cost = float(self.model.yearly_loss_cost @ (squared_load / squared_load[-1]))
@@ -71,15 +72,26 @@ class Study:
 
     def survey(self, genome: Genome, states: list[State], outages: bool = True) -> Survey:
         model = self.model._replace(
-            states=self.forecast.demands_pu(states), n_minus_1=self.model.n_minus_1 and outages
+            states=self._demands_pu(states), n_minus_1=self.model.n_minus_1 and outages
         )
         return survey_plan(model, genome)
+
+    def losses_kw(self, genome: Genome, states: list[State]) -> Floats:
+        return self.survey(genome, states, outages=False).loss_kw
+
+    def restorations(self, genome: Genome) -> dict[int, int]:
+        """For each route whose loss an open point can make good: the one to close."""
+        ties = self.survey(genome, self.states).tie.tolist()
+        return {route: tie for route, tie in enumerate(ties) if tie != NONE}
+
+    def _demands_pu(self, states: list[State]) -> Floats:
+        return np.array([self.forecast.demand_kva(state) for state in states]) / KVA_PER_PU
 
     def yearly_loss_costs(self, genome: Genome, years: range) -> Floats:
         """Undiscounted, if that network stood in each of `years`."""
         if not years:
             return np.zeros(0)
-        peaks = [State(year, generating=False) for year in years]
+        peaks = [self.forecast.peak(year) for year in years]
         loss_kw = self.survey(genome, peaks, outages=False).loss_kw
         idle = sum(
             self._idle_cost(r.form(v)) for r, v in zip(self.routes, genome.tolist(), strict=True)
@@ -150,7 +162,7 @@ class Study:
         return on_loops(grid, routes["zero_row"] + self.existing, ties) | (self.existing <= 0)
 
     def _fails_in(self, year: int) -> bool:
-        states = self.forecast.demands_pu([State(year, False), State(year, True)])
+        states = self._demands_pu(self.forecast.states_in(year))
         model, bar = self.model._replace(states=states), Bar(np.array([inf]), np.zeros(1))
         return bool(score_with(score_plans, model, self.existing[None], bar).violation[0] > 0)
 
@@ -168,8 +180,8 @@ class Study:
         sunk = self.yearly_loss_costs(self.existing, range(first)) @ self.discount[:first]
         return self.model._replace(
             choices=choices,
-            states=self.forecast.demands_pu(self.states),
-            yearly_demand=self.forecast.demands_pu([State(y, False) for y in self.years[first:]]),
+            states=self._demands_pu(self.states),
+            yearly_demand=self._demands_pu([self.forecast.peak(y) for y in self.years[first:]]),
             yearly_loss_cost=standing * loss_price,
             sunk_cost=float(sunk),
         )

@@ -134,16 +134,19 @@ class PlanInPandapower:
 
     def _scale(self, state: State) -> dict[tuple[str, str], Floats]:
         net, forecast = self.planned.net, self._study.forecast
-        by_node = forecast.load_factors(state)
+        by_node = forecast.load_growth(state.year) * state.condition.load_factor
         position = self._study.inputs.network.buses.position
         by_bus = {self.planned.bus_index[name]: by_node[node] for name, node in position.items()}
         factors = {
             "load": net.load.bus.map(by_bus).fillna(0.0).astype(float),
-            "sgen": 0.0 * net.sgen.scaling + forecast.generation_factor(state),
+            "sgen": 0.0 * net.sgen.scaling
+            + forecast.generation_growth(state.year) * state.condition.generation_factor,
         }
         for table, index in self._first_years:
             factors[table][index] = (
-                forecast.load_share(state) if table == "load" else float(state.generating)
+                state.condition.load_factor
+                if table == "load"
+                else state.condition.generation_factor
             )
         return {
             (table, "scaling"): (net[table].scaling * f).to_numpy(float)

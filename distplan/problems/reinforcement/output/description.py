@@ -8,7 +8,6 @@ import numpy as np
 from distplan.core.arrays import Floats, Genome
 from distplan.core.plan import Cell, Figure, Plan, Table
 from distplan.physics.reliability import ABSENT
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output import pictures
@@ -91,7 +90,7 @@ def describe_plan(
 
 def _first_breaches(study: Study) -> list[str]:
     year = study.build_year
-    return list_breaches(study, study.existing, [State(year, False), State(year, True)])
+    return list_breaches(study, study.existing, study.forecast.states_in(year))
 
 
 def _headline(study: Study, actions: list[Action], violations: list[str]) -> str:
@@ -151,8 +150,8 @@ def _figures(
     study: Study, genome: Genome, investment: float, stations: StationSchedule
 ) -> list[Figure]:
     currency, horizon = study.settings.currency, study.settings.horizon_years
-    today_kw = study.survey(study.existing, [State(0, False)], outages=False).loss_kw[0]
-    then_kw = study.survey(genome, [State(horizon, False)], outages=False).loss_kw[0]
+    today_kw = study.survey(study.existing, [study.forecast.peak(0)], outages=False).loss_kw[0]
+    then_kw = study.survey(genome, [study.forecast.peak(horizon)], outages=False).loss_kw[0]
     year = "none" if study.bottleneck_year is None else f"year {study.bottleneck_year}"
     figures = [
         Figure(

@@ -1,7 +1,6 @@
 """A reinforcement plan's figures by name, for tables that compare plans."""
 
 from distplan.core.arrays import Genome
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.stations import StationSchedule
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.actions import list_actions
@@ -11,7 +10,7 @@ def measure_plan(study: Study, stations: StationSchedule, genome: Genome) -> dic
     """Money is in the case's currency, and a present value except for `investment`."""
     actions = list_actions(study, genome)
     investment = sum(action.price for action in actions)
-    today = study.survey(study.existing, [State(0, False)], outages=False)
+    today = study.survey(study.existing, [study.forecast.peak(0)], outages=False)
     metrics = {
         "investment": investment,
         "new_feeders": sum(action.kind == "build" for action in actions),

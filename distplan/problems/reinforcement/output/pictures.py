@@ -4,7 +4,6 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome
 from distplan.core.plan import Chart, Drawing, Link, View
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE
@@ -37,7 +36,7 @@ def before_and_after(study: Study, genome: Genome) -> Drawing:
 
 def _links(study: Study, genome: Genome) -> list[Link]:
     horizon, model = study.settings.horizon_years, study.model
-    loading = study.survey(genome, [State(horizon, False), State(horizon, True)]).loading["value"]
+    loading = study.survey(genome, study.forecast.states_in(horizon)).loading["value"]
     over = (loading[NORMAL] > model.normal.loading) | (loading[OUTAGE] > model.emergency.loading)
     return [
         draw_branch(
@@ -84,7 +83,7 @@ def loading_by_year(study: Study, genome: Genome) -> Chart:
     series: dict[str, list[float | None]] = {}
     for name, (plan, first_year) in networks.items():
         for year in years:
-            states = [State(year, False), State(year, True)]
+            states = study.forecast.states_in(year)
             loading = study.survey(plan, states).loading["value"] if year >= first_year else None
             for mode, (label, _) in modes.items():
                 peak = None if loading is None else round(100 * loading[mode].max(initial=0.0), 1)
