@@ -116,14 +116,14 @@ def spread(grid: Grid, rows: Ints, tree: Tree, first_node: int) -> int:
             loop_ends += leads_on & (not is_new)
         node.g, node.b, node.p_onward, node.q_onward = shunt.real, shunt.imag, 0.0, 0.0
         if node.parent != NONE:
-            _set_series(grid.forms[np.uint32(node.row)], node, nodes[np.uint32(node.parent)].v2)
+            set_series(grid.forms[np.uint32(node.row)], node, nodes[np.uint32(node.parent)].v2)
         index += np.uint64(1)
     tree.counts[1] = count
     return loop_ends // 2
 
 
 @inlined
-def _set_series(form: Any, node: Any, parent_v2: float) -> None:
+def set_series(form: Any, node: Any, parent_v2: float) -> None:
     """The impedance as the node sees it, and its no-load voltage."""
     node.r, node.x, node.gain = form.r, form.x, 1.0
     if form.ratio_squared != 1.0:
@@ -149,7 +149,7 @@ def rehang(grid: Grid, tree: Tree, end: int, cut: int, branch: int, row: int) ->
         node = nodes[np.uint32(index)]
         was = node.parent, node.branch, node.row, 1 - node.parent_end
         node.parent, node.branch, node.row, node.parent_end = parent, branch, row, parent_end
-        _set_series(grid.forms[np.uint32(row)], node, nodes[np.uint32(parent)].v2)
+        set_series(grid.forms[np.uint32(row)], node, nodes[np.uint32(parent)].v2)
         parent, (index, branch, row, parent_end) = index, was
 
 

@@ -73,7 +73,7 @@ def test_loops_cut_off_buses_and_collapse_do_not_lose_the_batch():
     genomes[0, 10], genomes[1, 0] = 1, -1
     plans, demand_kva = (
         model.routes["zero_row"] + genomes,
-        problem.study.forecast.demand_kva(State(0, False)),
+        problem.study.forecast.demand_kva(problem.study.forecast.peak(0)),
     )
     flows = radial_flows(model.grid, plans, demand_kva)
     assert flows.solved.tolist() == [False, False, True]

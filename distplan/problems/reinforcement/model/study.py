@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from distplan.core.arrays import Bools, Floats, Genome, Genomes, Records
+from distplan.core.arrays import Bools, Complexes, Floats, Genome, Genomes, Records
 from distplan.core.network import Branch, Network, Transformer
 from distplan.core.scores import Bar, Scores
 from distplan.physics import circuits
@@ -84,7 +84,7 @@ class Study:
         ties = self.survey(genome, self.states).tie.tolist()
         return {route: tie for route, tie in enumerate(ties) if tie != NONE}
 
-    def _demands_pu(self, states: list[State]) -> Floats:
+    def _demands_pu(self, states: list[State]) -> Complexes:
         return np.array([self.forecast.demand_kva(state) for state in states]) / KVA_PER_PU
 
     def yearly_loss_costs(self, genome: Genome, years: range) -> Floats:
