@@ -15,9 +15,10 @@ from pydantic import Field
 
 from distplan.algorithms.shared.generational import admit
 from distplan.algorithms.shared.local import better_of
+from distplan.core.abilities.encodings import Looped
 from distplan.core.algorithm import Evaluate, Progress
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
-from distplan.core.problem import Looped, Problem
+from distplan.core.problem import Problem
 from distplan.core.scores import Population, Scores
 from distplan.core.settings import Settings
 

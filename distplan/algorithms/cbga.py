@@ -6,9 +6,9 @@ from pydantic import Field
 
 from distplan.algorithms.shared.expansion import ExpansionProblem, improved, one_point_crossover
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.core.abilities.expansion import Expansion
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Genomes
-from distplan.core.expansion import Expansion
 from distplan.core.scores import Population
 
 

@@ -12,8 +12,9 @@ from pydantic import Field
 
 from distplan.algorithms.shared.breeding import two_point_offspring
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.core.abilities.encodings import TreeCoded
 from distplan.core.algorithm import Evaluate
-from distplan.core.problem import Problem, TreeCoded
+from distplan.core.problem import Problem
 from distplan.core.scores import Population
 
 

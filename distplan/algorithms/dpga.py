@@ -13,9 +13,10 @@ from pydantic import Field
 
 from distplan.algorithms.shared.breeding import universal_sample
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.core.abilities.encodings import Timetabled
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Bools, Floats, Genomes, Ints
-from distplan.core.problem import Problem, Timetabled
+from distplan.core.problem import Problem
 from distplan.core.scores import Population, Scores
 
 

@@ -15,7 +15,7 @@ class EgaParameters(CbgaParameters):
     distance: int = Field(2, ge=1)
     """The genes in which an offspring must differ from every other plan."""
     noise: float = Field(1.0, ge=0, le=10)
-    """How much the heuristic's costs are blurred, so that the first plans differ."""
+    """How much the heuristic's costs are perturbed, so that the first plans differ."""
 
 
 class EnhancedGa(ChuBeasley):
@@ -29,7 +29,7 @@ class EnhancedGa(ChuBeasley):
         self.distance, self.noise = parameters.distance, parameters.noise
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Generation:
-        """The plain heuristic's plan, and others from a random circuit and blurred costs."""
+        """The plain heuristic's plan, and others from a random circuit and perturbed costs."""
         genes = self.problem.genes
         plans = [improved(self.problem, genes.lower[None], UNLIMITED, 0.0, rng, evaluate)]
         while len(plans) < self.size:

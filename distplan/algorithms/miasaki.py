@@ -11,9 +11,9 @@ from distplan.algorithms.shared.generational import (
     PopulationParameters,
     tournament,
 )
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS, Expansion
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Bools, Floats, Genome, Genomes, Ints
-from distplan.core.expansion import CIRCUITS, SHIFTERS, Expansion
 from distplan.core.scores import Population, Scores
 
 CROSSOVER_RATE = 0.8

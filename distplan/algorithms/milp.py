@@ -7,8 +7,9 @@ from pydantic import Field
 
 from distplan.algorithms.shared.local import first_plan
 from distplan.algorithms.shared.single import Made, OneShot
+from distplan.core.abilities.results import Exact
 from distplan.core.algorithm import Evaluate
-from distplan.core.problem import Exact, Problem
+from distplan.core.problem import Problem
 from distplan.core.scores import Population
 from distplan.core.settings import Settings
 

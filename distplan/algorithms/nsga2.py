@@ -10,9 +10,10 @@ from pydantic import Field
 
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
 from distplan.algorithms.shared.local import neighbourhood_of, plan_by_hand
+from distplan.core.abilities.search import Repairing, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats, Genomes, Ints
-from distplan.core.problem import Genes, Problem, Repairing, RulesOfThumb
+from distplan.core.problem import Genes, Problem
 from distplan.core.scores import Population, Scores
 
 

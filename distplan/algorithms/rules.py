@@ -4,8 +4,8 @@ from numpy.random import Generator
 
 from distplan.algorithms.shared.local import plan_by_hand
 from distplan.algorithms.shared.single import Made, OneShot
+from distplan.core.abilities.search import RulesOfThumb
 from distplan.core.algorithm import Evaluate
-from distplan.core.problem import RulesOfThumb
 from distplan.core.settings import Settings
 
 

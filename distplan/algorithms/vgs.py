@@ -4,13 +4,13 @@ from numpy.random import Generator
 
 from distplan.algorithms.shared.expansion import UNLIMITED, ExpansionProblem, improved
 from distplan.algorithms.shared.single import Made, OneShot
+from distplan.core.abilities.expansion import Expansion
 from distplan.core.algorithm import Evaluate
-from distplan.core.expansion import Expansion
 from distplan.core.settings import Settings
 
 
 class Constructive(OneShot):
-    """Adds what a relaxed programme wants most, then prunes (Villasana et al., 1985)."""
+    """Adds what a relaxed LP wants most, then prunes (Villasana et al., 1985)."""
 
     needs = (Expansion,)
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from distplan.api.solving import write_folder
+from distplan.core.abilities.results import PlanReading
 from distplan.core.errors import InputError
-from distplan.core.problem import Existing, PlanReading
+from distplan.core.problem import Existing
 from distplan.core.result import Result
 from distplan.core.scores import Population
 from distplan.io.folders import holding, numbered_folders, refuse_other_work

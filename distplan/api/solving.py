@@ -5,9 +5,10 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from distplan.core.abilities.results import Exporting
 from distplan.core.arrays import Genome
 from distplan.core.errors import DistplanError
-from distplan.core.problem import Exporting, Problem
+from distplan.core.problem import Problem
 from distplan.core.result import Result
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, numbered_folders, refuse_other_work

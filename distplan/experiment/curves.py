@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from distplan.core.problem import Curve
+from distplan.core.abilities.results import Curve
 
 
 @dataclass(frozen=True)

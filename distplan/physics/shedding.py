@@ -1,8 +1,8 @@
 """The least load shedding in the DC model, after Gallego et al. (2012), section 4.3.
 
-Angles are eliminated, and the programme starts with one balance per island. A DC flow then finds
+Angles are eliminated, and the LP starts with one balance per island. A DC flow then finds
 the most overloaded corridor, and only that limit is added. Where the first flow breaks no limit,
-there is no programme to solve.
+there is no LP to solve.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
-"""A bounded dual simplex on a dense tableau, for programmes that need few of their rows.
+"""A bounded dual simplex on a dense tableau, for LPs that need few of their rows.
 
 A column is a transfer between two buses, from 0 up to its limit. A row weighs the buses'
-injections. Rows can be added to a solved programme, which is then restored in a few pivots.
+injections. Rows can be added to a solved LP, which is then restored in a few pivots.
 """
 
 from typing import NamedTuple

@@ -7,8 +7,8 @@ from time import perf_counter
 
 import numpy as np
 
+from distplan.core.abilities.runtime import Collecting
 from distplan.core.arrays import Bools, Genomes
-from distplan.core.problem import Collecting
 from distplan.core.result import Improvement
 from distplan.core.scores import Bar, Population, Scores
 from distplan.runtime.scoring import Scorer

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from distplan.core.abilities.runtime import Collecting
 from distplan.core.algorithm import Algorithm, Progress
-from distplan.core.problem import Collecting, Problem
+from distplan.core.problem import Problem
 from distplan.runtime.epoch import Order, Report, Snapshot
 from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
 from distplan.runtime.scoring import Scorer

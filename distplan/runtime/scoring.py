@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from distplan.core.abilities.runtime import Screening
 from distplan.core.arrays import Genomes
-from distplan.core.problem import Problem, Screening
+from distplan.core.problem import Problem
 from distplan.core.scores import Bar, Scores
 
 Scorer = Callable[[Genomes, Bar | None], Scores]

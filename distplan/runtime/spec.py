@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from distplan.algorithms import ALGORITHMS
+from distplan.core.abilities.runtime import TradingOff
 from distplan.core.errors import Faults
-from distplan.core.problem import Problem, TradingOff
+from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.stages import Script, Stage, Staged
 from distplan.runtime.migration import Migration

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from distplan.core.abilities.runtime import Bounded
 from distplan.core.errors import DistplanError
 from distplan.core.front import Front
-from distplan.core.problem import Bounded, Problem
+from distplan.core.problem import Problem
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
 from distplan.core.stages import Decision, Stage

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from time import perf_counter
 
-from distplan.core.problem import Exact
+from distplan.core.abilities.results import Exact
 from distplan.core.scores import Population
 from distplan.runtime import Outcome, Trial
 

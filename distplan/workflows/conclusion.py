@@ -8,10 +8,11 @@ from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
+from distplan.core.abilities.results import Describing, Measuring
 from distplan.core.arrays import Genome
 from distplan.core.front import best_compromise, hypervolume
 from distplan.core.plan import Audit, Plan
-from distplan.core.problem import Auditing, Describing, Measuring, Problem
+from distplan.core.problem import Auditing, Problem
 from distplan.core.result import Result, TradeOff
 from distplan.core.scores import Population
 from distplan.runtime import Outcome, TrialSpec

@@ -12,8 +12,10 @@ from typing import Any
 from pydantic import Field
 
 from distplan.algorithms import ALGORITHMS
+from distplan.core.abilities.results import Exact
+from distplan.core.abilities.runtime import Bounded, Compiling
 from distplan.core.errors import Faults, InputError, unknown
-from distplan.core.problem import Bounded, Compiling, Exact, Problem
+from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.io.cases import MANIFEST, Case, open_case
 from distplan.problems import PROBLEMS, default_problem

@@ -88,7 +88,7 @@ def race() -> None:
             "pymoo GA, pandapower", partial(by_pymoo, RACE_CASE), PYMOO_CAP_TIMES * ours_s, ours_s
         )
     )
-    columns = ["Search", "Start-up, s", "Arrived", "Best, kW", "Median, s", "auto is sooner by"]
+    columns = ["Search", "Start-up, s", "Arrived", "Best, kW", "Median, s", "Speed-up of auto"]
     show(
         f"Time to {RACE_KW} kW on {RACE_CASE}, two cores",
         columns,

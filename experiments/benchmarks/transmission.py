@@ -132,7 +132,7 @@ def against_milp(problem: Transmission) -> None:
     ]
     show(
         "Time to 562.417",
-        ["auto, median s", "MILP stopped at, s", "Its plan", "Its bound", "auto is sooner by"],
+        ["auto, median s", "MILP stopped at, s", "Its plan", "Its bound", "Speed-up of auto"],
         rows,
     )
 

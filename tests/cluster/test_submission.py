@@ -13,7 +13,7 @@ import distplan
 from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
 from distplan.experiment.definition import read_experiment
-from distplan.experiment.submission import bundle, courier, errands
+from distplan.experiment.submission import bundle, head_node, transfer
 from distplan.experiment.variants import prepare_variants
 from distplan.runtime.on_ray import jobs
 from tests.support import run_distplan
@@ -90,16 +90,16 @@ def test_a_case_on_the_search_path_travels_with_its_trial_ids(sweep, grond_copy,
 
 def test_the_shipped_package_is_this_one_with_its_data(tmp_path):
     package = unpacked(bundle.package_files(), tmp_path) / "distplan"
-    assert courier.code_digest(package) == courier.code_digest(bundle.PACKAGE)
+    assert head_node.code_digest(package) == head_node.code_digest(bundle.PACKAGE)
     script = "from distplan.io.cases import named_cases; print(named_cases()['grond31'])"
     found = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert found.strip() == str(package.resolve() / "data" / "grond31")
     (package / "__init__.py").write_text("another version")
-    assert courier.code_digest(package) != courier.code_digest(bundle.PACKAGE)
+    assert head_node.code_digest(package) != head_node.code_digest(bundle.PACKAGE)
 
 
 class HeadNode:
-    """Runs errands on this machine, and may spoil their answers."""
+    """Runs requests on this machine, and may spoil their answers."""
 
     url = "head"
 
@@ -116,10 +116,10 @@ def test_results_come_back_in_parts_and_damage_is_noticed(tmp_path, monkeypatch)
         (tmp_path / name).mkdir()
     (tmp_path / "job" / "trials.parquet").write_bytes(content)
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.setattr(errands, "PART_BYTES", 1000)
-    errands._download(HeadNode(), "job", tmp_path / "whole")
+    monkeypatch.setattr(transfer, "PART_BYTES", 1000)
+    transfer._download(HeadNode(), "job", tmp_path / "whole")
     assert (tmp_path / "whole" / "trials.parquet").read_bytes() == content
     with pytest.raises(DistplanError, match="arrived damaged"):
-        errands._download(
+        transfer._download(
             HeadNode(lambda text: text.replace("A", "B")), "job", tmp_path / "damaged"
         )

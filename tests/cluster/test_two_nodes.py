@@ -15,7 +15,7 @@ import distplan
 from cluster.local import LocalCluster
 from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
-from distplan.experiment.submission import errands
+from distplan.experiment.submission import transfer
 from distplan.io.folders import contents
 from tests.cluster.trapped import SWEEP, trapped_digits
 from tests.support import replace_in, run_distplan
@@ -182,7 +182,7 @@ def test_a_detached_job_on_a_users_own_case_is_collected(cluster, sweep, monkeyp
         submit(sweep, address=cluster.jobs_url, out=out)
     replace_in(sweep, "seeds = 3", "seeds = 2")
 
-    monkeypatch.setattr(errands, "PART_BYTES", 4000)
+    monkeypatch.setattr(transfer, "PART_BYTES", 4000)
     submit(sweep, address=cluster.jobs_url, out=out)
     assert_like_an_undisturbed_run(sweep)
     assert contents(out) == contents(sweep.parent / "undisturbed")
@@ -197,7 +197,7 @@ def test_a_stopped_job_gives_what_it_had_finished(cluster, sweep):
     assert submit(sweep, address=cluster.jobs_url, out=out, detach=True) is None
     job = json.loads((out / "ticket.json").read_text())["job"]
 
-    server = errands.JobServer(cluster.jobs_url)
+    server = transfer.JobServer(cluster.jobs_url)
     wait_for(lambda: "2/3" in server.log(job) or server.state(job).has_ended)
     assert "0/3" not in server.log(job)
     token = {"Authorization": f"Bearer {(cluster.scratch / 'token').read_text()}"}

@@ -3,10 +3,11 @@
 from numpy.random import Generator
 
 from distplan.algorithms.auto.annealing import Annealing, Round
+from distplan.algorithms.auto.compiled_search import CompiledSearch, Draft
 from distplan.algorithms.auto.parameters import AutoParameters
-from distplan.algorithms.auto.reworking import Draft, Reworking
+from distplan.core.abilities.search import CompiledLocalSearch
 from distplan.core.algorithm import Evaluate, Progress
-from distplan.core.problem import Problem, Reworkable
+from distplan.core.problem import Problem
 from distplan.core.scores import Population
 
 AutoState = Round | Draft
@@ -23,18 +24,20 @@ class Auto:
         self._patience = parameters.patience
         # The state says which goes on, so a checkpoint outlives a problem's gaining an ability.
         self._annealing = Annealing(problem, parameters)
-        self._reworking = (
-            Reworking(problem, parameters) if isinstance(problem, Reworkable) else None
+        self._compiled = (
+            CompiledSearch(problem, parameters)
+            if isinstance(problem, CompiledLocalSearch)
+            else None
         )
 
     def start(self, rng: Generator, evaluate: Evaluate) -> AutoState:
-        return (self._reworking or self._annealing).start(rng, evaluate)
+        return (self._compiled or self._annealing).start(rng, evaluate)
 
     def step(self, state: AutoState, rng: Generator, evaluate: Evaluate) -> AutoState:
         if isinstance(state, Round):
             return self._annealing.step(state, rng, evaluate)
-        assert self._reworking is not None
-        return self._reworking.step(state, rng, evaluate)
+        assert self._compiled is not None
+        return self._compiled.step(state, rng, evaluate)
 
     def accept(self, state: AutoState, migrants: Population) -> AutoState:
         return state.offered(migrants)

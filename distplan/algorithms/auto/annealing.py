@@ -19,15 +19,16 @@ from distplan.algorithms.shared.local import (
     neighbourhood_of,
     plan_by_hand,
 )
+from distplan.core.abilities.search import Polishing, Repairing, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats, Genomes
-from distplan.core.problem import Polishing, Problem, Repairing, RulesOfThumb
+from distplan.core.problem import Problem
 from distplan.core.scores import Bar, Population
 
 # Temperatures are shares of a typical uphill move's cost. Rounds take turns: one explores
-# afresh from the first plan, the next reworks the best plan of any island.
+# afresh from the first plan, the next improves the best plan of any island.
 EXPLORING_HEAT = 1.0
-REWORKING_HEAT = 0.5
+INTENSIFYING_HEAT = 0.5
 FINAL_HEAT = 0.05
 PRICE_STEP = 1.15
 PRICE_RANGE = (1e-2, 1e9)
@@ -103,7 +104,7 @@ class Annealing:
 
         The noise is drawn first, so each neighbour has a bar at which the problem may give up.
         """
-        first_heat = EXPLORING_HEAT if state.explores else REWORKING_HEAT
+        first_heat = EXPLORING_HEAT if state.explores else INTENSIFYING_HEAT
         heat = first_heat * (FINAL_HEAT / first_heat) ** (state.tries / self.annealing_tries)
         current, price = state.current, state.fair_price * state.pressure
         genomes = self._repaired(

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.expansion import Expansion, Layout
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Genomes
-from distplan.core.expansion import Expansion, Layout
 from distplan.core.problem import Problem
 from distplan.core.scores import Population
 
@@ -26,7 +26,7 @@ def improved(
     rng: Generator,
     evaluate: Evaluate,
 ) -> Population:
-    """Completed, pruned and scored, with every programme counted."""
+    """Completed, pruned and scored, with every LP counted."""
     genomes, completing = problem.complete(genomes, most_additions, noise, rng)
     genomes, pruning = problem.prune(genomes)
     evaluate.charge(completing + pruning)

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.search import RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Genomes
-from distplan.core.problem import Existing, Genes, Neighbourhood, Problem, RulesOfThumb
+from distplan.core.problem import Existing, Genes, Neighbourhood, Problem
 from distplan.core.scores import Bar, Population
 
 

@@ -8,9 +8,10 @@ from numpy.random import Generator
 from pydantic import Field
 
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.core.abilities.encodings import Inheriting
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Bools, Genomes
-from distplan.core.problem import Inheriting, Problem
+from distplan.core.problem import Problem
 from distplan.core.scores import Population
 
 SAMPLING_ROUNDS = 20

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from distplan.core.errors import InputError
 from distplan.experiment.definition import Experiment
-from distplan.experiment.submission.courier import SHIPPED_FOLDERS, files_under
+from distplan.experiment.submission.head_node import SHIPPED_FOLDERS, files_under
 from distplan.experiment.variants import ReadyVariant
 from distplan.io.cases import Case, open_case, shipped
 from distplan.workflows.request import Request

@@ -8,7 +8,7 @@ from distplan.experiment.journal import Record, split_id
 from distplan.experiment.runner import run_experiment
 from distplan.experiment.store import Store
 from distplan.experiment.submission.bundle import read_order
-from distplan.experiment.submission.courier import job_folder
+from distplan.experiment.submission.head_node import job_folder
 from distplan.experiment.variants import prepare_variants
 from distplan.runtime import Placement
 

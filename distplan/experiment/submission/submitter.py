@@ -14,7 +14,7 @@ from distplan.experiment.definition import Experiment
 from distplan.experiment.journal import trial_id
 from distplan.experiment.runner import OnProgress
 from distplan.experiment.store import Store
-from distplan.experiment.submission import bundle, errands
+from distplan.experiment.submission import bundle, transfer
 from distplan.experiment.submission.job import PROGRESS_MARK, is_placeholder, job_command
 from distplan.experiment.submission.ticket import TICKET_FILE, Ticket, read_ticket, write_ticket
 from distplan.experiment.variants import prepare_variants
@@ -97,7 +97,7 @@ class _Submission:
             self._store.finish()
             return None
         self._server.greet()
-        if not errands.has_this_package(self._server):
+        if not transfer.has_this_package(self._server):
             self._listener.on_line("The cluster lacks this version of distplan; sending it along.")
             self._files |= bundle.package_files()
         working_dir = self._server.upload(bundle.zipped(self._files))
@@ -129,7 +129,7 @@ class _Submission:
     def collect(self, job: str, state: JobState) -> None:
         stored = set(self._done)
         self._store.begin()
-        with closing(errands.fetch_records(self._server, job)) as records:
+        with closing(transfer.fetch_records(self._server, job)) as records:
             for record in records:
                 if not (is_placeholder(record) or record["trial_id"] in stored):
                     self._store.add(record)
@@ -141,7 +141,7 @@ class _Submission:
             self._store.publish()
         (self._folder / TICKET_FILE).unlink()
         with suppress(DistplanError):  # the results are safe here, and that is what counts
-            errands.discard_results(self._server, job)
+            transfer.discard_results(self._server, job)
         if not is_complete:
             raise DistplanError(
                 f"job {job} {_cause(state)}\n{len(stored):,} of {len(self._trials):,} trials are "

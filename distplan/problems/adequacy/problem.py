@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
+from distplan.core.abilities.expansion import CIRCUITS
+from distplan.core.abilities.results import Curve
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.errors import InputError
-from distplan.core.expansion import CIRCUITS
 from distplan.core.plan import Audit, Cell, Drawing, Figure, Plan, Table
-from distplan.core.problem import Curve, Objective
+from distplan.core.problem import Objective
 from distplan.core.scores import Scores
 from distplan.core.settings import Settings
 from distplan.io.cases import Case

@@ -1,4 +1,4 @@
-"""The gradient step: linear programmes on sensitivities, within a shrinking trust region."""
+"""The gradient step: LPs on sensitivities, within a shrinking trust region."""
 
 from time import perf_counter
 

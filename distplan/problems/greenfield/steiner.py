@@ -17,7 +17,7 @@ def least_cost_tree(
     Each load draws a flow of its own over directed arcs (Wong, 1984), which relaxes tightly.
     Where that takes too many variables, several loads share a flow.
     """
-    from distplan.problems.shared.milp import Programme
+    from distplan.problems.shared.milp import Milp
 
     sunk = float((floor - site.existing) @ site.cost)
     loads = np.flatnonzero(paths.needs_supply & ~paths.is_source)
@@ -26,15 +26,13 @@ def least_cost_tree(
     flows = max(1, min(len(loads), MAX_FLOW_VARIABLES // paths.ends.size))
     drawn = np.zeros((flows, len(paths.is_source)))
     drawn[np.arange(len(loads)) % flows, loads] = 1
-    programme = Programme()
-    arcs = programme.variables(
-        0, np.ones(paths.ends.shape), (site.cost * (floor == 0))[:, None], True
-    )
-    flow = programme.variables(0, np.full((flows, *paths.ends.shape), np.inf))
-    programme.rows(-np.inf, 0, (1, flow), (-drawn.sum(axis=1)[:, None, None], arcs))
-    balance = programme.rows(np.where(paths.is_source, -np.inf, drawn), drawn)
-    programme.add(balance[:, paths.ends], -1, flow)
-    programme.add(balance[:, paths.ends[:, ::-1]], 1, flow)
-    values, bound = programme.solve(None, time_limit_s)
+    milp = Milp()
+    arcs = milp.variables(0, np.ones(paths.ends.shape), (site.cost * (floor == 0))[:, None], True)
+    flow = milp.variables(0, np.full((flows, *paths.ends.shape), np.inf))
+    milp.rows(-np.inf, 0, (1, flow), (-drawn.sum(axis=1)[:, None, None], arcs))
+    balance = milp.rows(np.where(paths.is_source, -np.inf, drawn), drawn)
+    milp.add(balance[:, paths.ends], -1, flow)
+    milp.add(balance[:, paths.ends[:, ::-1]], 1, flow)
+    values, bound = milp.solve(None, time_limit_s)
     circuits = None if values is None else np.maximum(floor, (values[arcs] > 0.5).any(axis=1))
     return circuits, sunk + max(bound, 0.0)

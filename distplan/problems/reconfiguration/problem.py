@@ -30,7 +30,7 @@ class LeastLoss(Switched):
     def __init__(self, switching: Switching) -> None:
         super().__init__(switching)
         each = np.clip(FLOWS_PER_PAIR_OF_OPEN_POINTS * self.open_points, *FLOWS_PER_OPEN_POINT)
-        self.sitting_evaluations = int(each * self.open_points)
+        self.evaluations_per_call = int(each * self.open_points)
 
     def evaluate(self, genomes: Genomes) -> Scores:
         return self.switching.score(genomes)
@@ -38,7 +38,7 @@ class LeastLoss(Switched):
     def evaluate_against(self, genomes: Genomes, bar: Bar) -> Scores:
         return self.switching.score(genomes, bar)
 
-    def rework(
+    def local_search(
         self, genome: Genome, prices: Floats, evaluations: int, rng: Generator
     ) -> tuple[Genome, Floats, int]:
         if self.evaluate(genome[None]).violation[0] >= NO_FLOW:  # meshed today
@@ -57,7 +57,7 @@ class LeastLoss(Switched):
         return np.where(swaps[scores[1:].beats(scores[:1])].any(axis=0), other, one), len(scores)
 
     def compile(self) -> None:
-        self.rework(self.existing(), np.zeros(0), 0, np.random.default_rng(0))
+        self.local_search(self.existing(), np.zeros(0), 0, np.random.default_rng(0))
 
 
 class Reconfiguration(LeastLoss):

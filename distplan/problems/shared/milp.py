@@ -1,4 +1,4 @@
-"""Building a mixed-integer programme a block at a time, and solving it on HiGHS."""
+"""Building a MILP a block at a time, and solving it on HiGHS."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from scipy import sparse
 from distplan.core.arrays import Floats, Ints
 
 
-class Programme:
+class Milp:
     """Variables are arrays of column numbers, so blocks of rows read like their equations."""
 
     def __init__(self) -> None:

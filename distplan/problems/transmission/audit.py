@@ -1,12 +1,12 @@
-"""The textbook programme, with every angle and limit, on scipy: the check on the fast one."""
+"""The textbook LP, with every angle and limit, on scipy: the check on the fast one."""
 
 import numpy as np
 import scipy
 from scipy import sparse
 from scipy.optimize import linprog
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS
 from distplan.core.arrays import Genome
-from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.core.plan import Audit
 from distplan.physics.shedding import GEN_MAX, GEN_MIN, LOAD
 from distplan.problems.transmission.study import INTACT, Study
@@ -48,7 +48,7 @@ def audit_plan(study: Study, genome: Genome) -> Audit:
     return Audit(
         solver=SOLVER,
         summary=(
-            f"{len(sheds)} linear programme(s) in the {study.model_name} model, "
+            f"{len(sheds)} LP(s) in the {study.model_name} model, "
             "one per stage and outage; "
             f"at most {max(sheds.values()):.4f} MW is shed."
         ),

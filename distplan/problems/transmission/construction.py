@@ -1,6 +1,6 @@
 """The constructive heuristic of Villasana, Garver and Salon (1985), and pruning.
 
-A programme lets the built circuits obey the angle law, and hires further capacity by the megawatt
+An LP lets the built circuits obey the angle law, and hires further capacity by the megawatt
 that does not. The corridor that hires most gets a real circuit, until no load is shed.
 """
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS
 from distplan.core.arrays import Floats, Genomes, Ints
-from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics import shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcWork, new_dc_work
@@ -26,40 +26,40 @@ class Recipe(NamedTuple):
     most_additions: int
     prunes: bool
     noise: float
-    """Each cost is blurred by up to this factor, as a natural logarithm, either way."""
+    """Each cost is perturbed by up to this factor, as a natural logarithm, either way."""
 
 
 @kernel
 def construct_plans(
     model: Model, genomes: Genomes, recipe: Recipe, stream: Stream
 ) -> tuple[Genomes, int]:
-    """Also returns the number of programmes solved."""
+    """Also returns the number of LPs solved."""
     built, standing = genomes.copy(), np.zeros(model.shape, np.int64)
     work, tally = new_dc_work(model.grid), np.zeros(1, np.int64)
-    blur, values = np.empty((2, model.shape[2])), np.empty((model.shape[0], model.shape[2]))
+    factors, values = np.empty((2, model.shape[2])), np.empty((model.shape[0], model.shape[2]))
     for plan in range(len(genomes)):
         unfold(model.grid.corridors, genomes[plan], standing)
         for kind in range(2):
             for at in range(model.shape[2]):
-                blur[kind, at] = _blur(recipe.noise * (2 * uniform(stream) - 1))
+                factors[kind, at] = _cost_factor(recipe.noise * (2 * uniform(stream) - 1))
         left = recipe.most_additions
         for stage in range(model.shape[1]):
-            left, holds = _complete(model, standing, stage, work, blur, left, tally)
+            left, holds = _complete(model, standing, stage, work, factors, left, tally)
             if recipe.prunes and holds:
-                _prune(model, standing, stage, work, blur, values, tally)
+                _prune(model, standing, stage, work, factors, values, tally)
         fold(model.grid.corridors, standing, built[plan])
     return built, tally[0]
 
 
 @leaf
-def _blur(noise: float) -> float:
+def _cost_factor(noise: float) -> float:
     """Close to exp(noise), from arithmetic alone, so that every machine gets the same digits."""
     return (1 + noise / 2) ** 2 if noise > 0 else 1 / (1 - noise / 2) ** 2
 
 
 @leaf
 def _complete(
-    model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, left: int, tally: Ints
+    model: Model, standing: Ints, stage: int, work: DcWork, factors: Floats, left: int, tally: Ints
 ) -> tuple[int, bool]:
     """Go round the states until all hold. Returns the additions left, and whether they do."""
     states = 1 + len(work.state) if model.n_minus_1 else 1
@@ -72,7 +72,7 @@ def _complete(
             work.state[outage].circuits -= 1
         if not is_real or state_excess(model, stage, work, 0.0, tally) == 0.0:
             number, sound = (number + 1) % states, sound + 1
-        elif left > 0 and _add_most_hired(model, standing, stage, work, blur, tally):
+        elif left > 0 and _add_most_hired(model, standing, stage, work, factors, tally):
             left, sound = left - 1, 0
         else:
             return left, False
@@ -81,13 +81,13 @@ def _complete(
 
 @leaf
 def _add_most_hired(
-    model: Model, standing: Ints, stage: int, work: DcWork, blur: Floats, tally: Ints
+    model: Model, standing: Ints, stage: int, work: DcWork, factors: Floats, tally: Ints
 ) -> bool:
     corridors, dearest = model.grid.corridors, 1e-300
     for at in range(len(corridors)):
         work.state[at].spare_circuits = corridors[at].max_new - standing[CIRCUITS, stage, at]
         work.state[at].spare_price = (
-            blur[CIRCUITS, at] * corridors[at].cost / corridors[at].upper_mw
+            factors[CIRCUITS, at] * corridors[at].cost / corridors[at].upper_mw
         )
         dearest = max(dearest, work.state[at].spare_price)
     for at in range(len(corridors)):
@@ -106,8 +106,8 @@ def _add_most_hired(
     corridor, state = corridors[chosen], work.state[chosen]
     has_room = abs(state.flow_mw + state.hired_mw) <= state.circuits * corridor.upper_mw
     is_cheaper = (
-        blur[SHIFTERS, chosen] * model.shifter_cost * state.circuits
-        < blur[CIRCUITS, chosen] * corridor.cost
+        factors[SHIFTERS, chosen] * model.shifter_cost * state.circuits
+        < factors[CIRCUITS, chosen] * corridor.cost
     )
     shifts = len(standing) > SHIFTERS and has_room and is_cheaper and not state.is_free
     add(standing, SHIFTERS if shifts else CIRCUITS, stage, chosen)
@@ -120,7 +120,7 @@ def _prune(
     standing: Ints,
     stage: int,
     work: DcWork,
-    blur: Floats,
+    factors: Floats,
     values: Floats,
     tally: Ints,
 ) -> None:
@@ -129,7 +129,7 @@ def _prune(
         for at in range(standing.shape[2]):
             corridor = model.grid.corridors[at]
             circuits = corridor.existing + standing[CIRCUITS, stage, at]
-            values[kind, at] = blur[kind, at] * (
+            values[kind, at] = factors[kind, at] * (
                 corridor.cost if kind == CIRCUITS else model.shifter_cost * circuits
             )
     while True:

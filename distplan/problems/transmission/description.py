@@ -1,7 +1,7 @@
 """A transmission plan for the report."""
 
+from distplan.core.abilities.expansion import CIRCUITS
 from distplan.core.arrays import Genome
-from distplan.core.expansion import CIRCUITS
 from distplan.core.plan import Cell, Drawing, Figure, Plan, Table
 from distplan.physics.shedding import GEN_MAX, LOAD
 from distplan.problems.transmission.kernels import NO_SHED_MW, operate

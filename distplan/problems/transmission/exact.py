@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS
 from distplan.core.arrays import Floats, Genome, Ints
-from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics.shedding import GEN_MAX, GEN_MIN, LOAD
-from distplan.problems.shared.milp import Programme
+from distplan.problems.shared.milp import Milp
 from distplan.problems.transmission.expansion.expanding import GENE_TYPE
 from distplan.problems.transmission.study import INTACT, Study
 
@@ -15,7 +15,7 @@ INF = np.inf
 
 class DisjunctiveModel:
     def __init__(self, study: Study) -> None:
-        self._study, self._corridors, self._milp = study, study.grid.corridors, Programme()
+        self._study, self._corridors, self._milp = study, study.grid.corridors, Milp()
         limits = self._corridors["max_new"]
         self._corridor = np.repeat(np.arange(len(limits)), limits)
         """Of each candidate circuit."""

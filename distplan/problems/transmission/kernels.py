@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
-from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics import shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcGrid, DcWork, least_shed, new_dc_work

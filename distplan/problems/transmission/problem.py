@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.expansion import CIRCUITS
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
-from distplan.core.expansion import CIRCUITS
 from distplan.core.plan import Audit, Plan
 from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distplan.core.abilities.expansion import CIRCUITS
 from distplan.core.arrays import Genome
 from distplan.core.corridors import GEN_MIN_COLUMN
-from distplan.core.expansion import CIRCUITS
 from distplan.io.cases import Case
 from distplan.io.corridors import read_transmission_system
 from distplan.problems.transmission.expansion.expanding import Expanding

@@ -94,7 +94,7 @@ class JobServer:
 
     def output_of(self, command: Sequence[str]) -> str:
         """Run a short command on the head node, as a job that leaves no entry in the job list."""
-        job = f"distplan-errand-{uuid4().hex}"
+        job = f"distplan-request-{uuid4().hex}"
         self.start(job, command)
         while not (state := self.state(job)).has_ended:
             time.sleep(POLL_S)

@@ -72,7 +72,7 @@ class Trees:
         upper = np.concatenate([is_fed * count - 1, is_fed * (len(catalogue.types) - 1)])
         self.genes = Genes(np.repeat([-1, 0], count).astype(GENE_TYPE), upper.astype(GENE_TYPE))
         self.move_count = len(links)
-        self.sitting_evaluations = max(MOVES_PER_BUS * count, min(FEWEST_MOVES, 10 * count**2))
+        self.evaluations_per_call = max(MOVES_PER_BUS * count, min(FEWEST_MOVES, 10 * count**2))
         self._along = self._map_order()
 
     def evaluate(self, genomes: Genomes) -> Scores:
@@ -82,7 +82,7 @@ class Trees:
         return solve_forests(self.forest, genome[None])
 
     def sample(self, count: int, rng: Generator) -> Genomes:
-        """Prim's algorithm on blurred costs, keeping each substation to a district it can feed."""
+        """Prim's algorithm on perturbed costs; each substation keeps to a district it can feed."""
         costs, grown = self._least_costs(), np.zeros((count, len(self.genes)), GENE_TYPE)
         for genome in grown:
             noise = SAMPLE_NOISE * rng.random() * rng.random((1, len(costs)))
@@ -128,7 +128,7 @@ class Trees:
         solved = self.solve(self._shortest_forest())
         return float(solved.km @ self.forest.price.min(axis=1)[solved.standing])
 
-    def rework(
+    def local_search(
         self, genome: Genome, prices: Floats, evaluations: int, rng: Generator
     ) -> tuple[Genome, Floats, int]:
         """Phases of edge exchange; a load flow after each sets the prices of the next."""
@@ -161,7 +161,7 @@ class Trees:
         return np.hstack([parents, np.zeros_like(parents)])
 
     def compile(self) -> None:
-        self.rework(self.by_hand()[0], np.zeros(0), PHASES, np.random.default_rng(0))
+        self.local_search(self.by_hand()[0], np.zeros(0), PHASES, np.random.default_rng(0))
 
     def actions(self, genome: Genome) -> Table:
         solved, ids, types = self.solve(genome), self.buses.ids, self.catalogue.types

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.search import Repairing, RulesOfThumb
 from distplan.core.arrays import Genome, Genomes, Ints
 from distplan.core.plan import Table
-from distplan.core.problem import Objective, Repairing, RulesOfThumb
+from distplan.core.problem import Objective
 from distplan.core.scores import Scores
 from distplan.physics.reliability import CLOSED, TIE
 from distplan.problems.shared.reliability.supply import Supply

@@ -6,8 +6,8 @@ has been added up to each stage.
 
 import numpy as np
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS
 from distplan.core.arrays import Genome, Genomes, Ints, Records
-from distplan.core.expansion import CIRCUITS, SHIFTERS
 from distplan.physics.compiled import inlined, kernel, leaf
 from distplan.problems.shared.kernels.random_stream import Stream, below, uniform
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.expansion import CIRCUITS, SHIFTERS, Layout
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
 from distplan.core.corridors import TransmissionSystem
 from distplan.core.errors import Faults, some, unknown
-from distplan.core.expansion import CIRCUITS, SHIFTERS, Layout
 from distplan.core.plan import Cell, Link, Node, Table, View
 from distplan.core.problem import Genes
 from distplan.io.network_tables import END_COLUMNS

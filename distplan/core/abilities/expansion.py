@@ -29,7 +29,7 @@ class Expansion(Protocol):
     ) -> tuple[Genomes, int]:
         """Add up to `most` circuits by the heuristic of Villasana, Garver and Salon (1985).
 
-        `noise` blurs the costs that guide it. Also returns the number of programmes solved.
+        `noise` perturbs the costs that guide it. Also returns the number of LPs solved.
         """
 
     def prune(self, genomes: Genomes) -> tuple[Genomes, int]:

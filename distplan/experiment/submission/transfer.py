@@ -1,4 +1,4 @@
-"""The submitting side of the courier's errands."""
+"""Result transfer: asking a cluster's head node for what a job left there."""
 
 import base64
 import hashlib
@@ -14,7 +14,7 @@ from distplan.core.errors import DistplanError
 from distplan.experiment.journal import Journal, Record
 from distplan.experiment.parquet import stored_records
 from distplan.experiment.store import JOURNAL_FILE, holds_experiment
-from distplan.experiment.submission import courier
+from distplan.experiment.submission import head_node
 from distplan.experiment.submission.bundle import PACKAGE
 from distplan.io.files import explaining_write_errors
 from distplan.runtime.on_ray.jobs import JobServer
@@ -24,7 +24,7 @@ PART_BYTES = 16_000_000
 
 
 def has_this_package(server: JobServer) -> bool:
-    return _send(server, courier.installed_code) == courier.code_digest(PACKAGE)
+    return _send(server, head_node.installed_code) == head_node.code_digest(PACKAGE)
 
 
 def fetch_records(server: JobServer, job: str) -> Generator[Record, None, None]:
@@ -39,12 +39,12 @@ def fetch_records(server: JobServer, job: str) -> Generator[Record, None, None]:
 
 
 def discard_results(server: JobServer, job: str) -> None:
-    _send(server, courier.discard_results, job)
+    _send(server, head_node.discard_results, job)
 
 
 def _download(server: JobServer, job: str, folder: Path) -> None:
     with (folder / "results.zip").open("w+b") as archive:
-        while part := _send(server, courier.results_part, job, archive.tell(), PART_BYTES):
+        while part := _send(server, head_node.results_part, job, archive.tell(), PART_BYTES):
             archive.write(base64.b64decode(part["content"]))
             if archive.tell() >= part["total_bytes"]:
                 break
@@ -57,11 +57,11 @@ def _download(server: JobServer, job: str, folder: Path) -> None:
             packed.extractall(folder)
 
 
-def _send(server: JobServer, errand: Callable[..., Any], *arguments: object) -> Any:
-    call = json.dumps([errand.__name__, *arguments])
-    output = server.output_of(["python", "-c", inspect.getsource(courier), call])
+def _send(server: JobServer, request: Callable[..., Any], *arguments: object) -> Any:
+    call = json.dumps([request.__name__, *arguments])
+    output = server.output_of(["python", "-c", inspect.getsource(head_node), call])
     try:
-        return json.loads(output.rpartition(f"\n{courier.ANSWER_MARK}")[2].partition("\n")[0])
+        return json.loads(output.rpartition(f"\n{head_node.ANSWER_MARK}")[2].partition("\n")[0])
     except ValueError:
         raise _damaged(server) from None
 

@@ -1,6 +1,6 @@
 """Rounds of a problem's own compiled search, which scores a move by what it touches alone.
 
-Each island keeps one draft, which the problem reworks sitting by sitting. Where the problem can
+Each island keeps one draft, which the problem improves call by call. Where the problem can
 recombine plans, a draft that has settled gives its better parts to the best plan of any island,
 and a new one starts from scratch. Elsewhere each round goes on from that best plan.
 """
@@ -13,12 +13,12 @@ from numpy.random import Generator
 
 from distplan.algorithms.auto.parameters import AutoParameters, is_trifling
 from distplan.algorithms.shared.local import better_of, first_plan, plan_by_hand
+from distplan.core.abilities.search import Recombining, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats
-from distplan.core.problem import Recombining, RulesOfThumb
 from distplan.core.scores import Population
 
-SITTINGS_PER_ROUND = 2
+CALLS_PER_ROUND = 2
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Draft:
         return replace(self, best=best, idle_rounds=idle_rounds)
 
 
-class Reworking:
+class CompiledSearch:
     def __init__(self, problem: Any, parameters: AutoParameters) -> None:
         self.problem = problem
-        self.sitting = max(1, round(parameters.effort * problem.sitting_evaluations))
+        self.evaluations_per_call = max(1, round(parameters.effort * problem.evaluations_per_call))
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Draft:
         if isinstance(self.problem, RulesOfThumb):
@@ -52,15 +52,15 @@ class Reworking:
 
     def step(self, state: Draft, rng: Generator, evaluate: Evaluate) -> Draft:
         # One evaluation is held back, to score what comes of it.
-        allowed = int(min(self.sitting, evaluate.evaluations_left - 1))
-        genome, prices, used = self.problem.rework(
+        allowed = int(min(self.evaluations_per_call, evaluate.evaluations_left - 1))
+        genome, prices, used = self.problem.local_search(
             state.current.genomes[0], state.prices, allowed, rng
         )
         evaluate.charge(used)
         current = Population(genome[None], evaluate(genome[None]))
         has_settled = is_trifling(state.current, current)
         state = replace(state, current=current, prices=prices, sittings=state.sittings + 1)
-        ends_round = state.sittings % SITTINGS_PER_ROUND == 0
+        ends_round = state.sittings % CALLS_PER_ROUND == 0
         state = replace(state, idle_rounds=state.idle_rounds + ends_round).offered(current)
         if isinstance(self.problem, Recombining):
             return self._afresh(state, rng, evaluate) if has_settled else state

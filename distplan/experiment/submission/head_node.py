@@ -1,4 +1,4 @@
-"""Errands on a cluster's head node, whose answers come back through the job log.
+"""Requests to a cluster's head node, whose answers come back through the job log.
 
 This file is sent as the text of `python -c`, so it needs nothing but the standard library.
 """
@@ -68,5 +68,5 @@ def discard_results(job: str) -> None:
 
 if __name__ == "__main__":
     sys.path = [entry for entry in sys.path if entry]  # a job will start in another folder
-    errand, *arguments = json.loads(sys.argv[1])
-    print(f"\n{ANSWER_MARK}{json.dumps(globals()[errand](*arguments))}")
+    request, *arguments = json.loads(sys.argv[1])
+    print(f"\n{ANSWER_MARK}{json.dumps(globals()[request](*arguments))}")

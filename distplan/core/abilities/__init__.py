@@ -1,0 +1,1 @@
+"""Optional protocols of a problem, grouped by who asks for them."""
