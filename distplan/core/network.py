@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field, fields, replace
 from math import hypot, inf
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Records
+
+if TYPE_CHECKING:
+    from distplan.core.operation import Condition
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,18 @@ class Buses:
     """The voltage that a source holds; 0 at any other bus."""
     load_kva: Complexes
     generation_kva: Complexes
-    storage_kva: Complexes
-    """Drawn alike in every state and year."""
+    wind_kva: Complexes
+    pv_kva: Complexes
+    """Both are parts of the generation."""
+    charging_kva: Complexes
+    """Drawn by the storage that was saved as charging, or as idle."""
+    discharging_kva: Complexes
+    """Delivered by the other storage."""
     shunt_kva: Complexes
     """Drawn at nominal voltage."""
+    v_min_pu: Floats
+    v_max_pu: Floats
+    """The limits that the input stores; NaN where it has none."""
     x: Floats
     y: Floats
     """NaN where unknown."""
@@ -41,12 +52,18 @@ class Buses:
         return np.asarray(self.x + 1j * self.y, complex)
 
     @property
+    def storage_kva(self) -> Complexes:
+        """Drawn, as saved."""
+        return self.charging_kva - self.discharging_kva
+
+    @property
     def demand_kva(self) -> Complexes:
         return self.load_kva + self.storage_kva - self.generation_kva
 
     @property
     def has_power(self) -> Bools:
-        return (self.load_kva != 0) | (self.generation_kva != 0) | (self.storage_kva != 0)
+        powers = self.load_kva, self.generation_kva, self.charging_kva, self.discharging_kva
+        return np.any(powers, axis=0)
 
     def arrays(self) -> dict[str, Records]:
         return {
@@ -55,7 +72,11 @@ class Buses:
 
     @classmethod
     def named(cls, ids: list[str], **arrays: Records) -> "Buses":
-        return cls(ids, **arrays, position={name: at for at, name in enumerate(ids)})
+        """Powers that are not given are 0, and limits and coordinates unknown."""
+        nothing, unknown = np.zeros(len(ids), complex), np.full(len(ids), np.nan)
+        blanks: dict[str, Records] = {f.name: nothing for f in fields(cls) if "_kva" in f.name}
+        blanks |= dict.fromkeys(("v_min_pu", "v_max_pu", "x", "y"), unknown)
+        return cls(ids, **(blanks | arrays), position={name: at for at, name in enumerate(ids)})
 
 
 @dataclass(frozen=True)
@@ -78,6 +99,22 @@ class TransformerType:
     i0_percent: float = 0.0
 
 
+@dataclass(frozen=True)
+class TapControl:
+    """An on-load tap changer that holds the voltage of its transformer's low-voltage bus."""
+
+    low_pu: float
+    high_pu: float
+    """The dead band as stored; both are the set point where only that is."""
+    tap_side: Literal["hv", "lv"]
+    lowest_tap: float
+    highest_tap: float
+    """The tapped winding's voltage at the end positions, over that in the network model."""
+    largest_step: float
+    """The share by which one step can move the voltage."""
+    origin: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Element:
     id: str
@@ -86,6 +123,8 @@ class _Element:
     """In the user's own ids, and in the direction of the branch."""
     parallel: int = 1
     derating: float = 1.0
+    max_loading: float | None = None
+    """The limit on current over rating that the input stores."""
     live_end: Literal["from", "to"] | None = None
     """The end that stays connected while the branch is open."""
     kind: ClassVar[str]
@@ -117,6 +156,7 @@ class Transformer(_Element):
     shift_deg: float = 0.0
     hv_resistance_share: float = 0.5
     hv_reactance_share: float = 0.5
+    control: TapControl | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,6 +214,8 @@ class Network:
     """False where the input gives ohms alone, and lengths are estimated from them."""
     pandapower_json: str | None = field(default=None, repr=False)
     """The user's own file. Kept as text, so that no worker has to import pandapower."""
+    study_cases: tuple["Condition", ...] = ()
+    """Those that the input stores."""
 
     @property
     def coordinates_are_km(self) -> bool:

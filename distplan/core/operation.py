@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from distplan.core.arrays import Complexes, Floats
 from distplan.core.network import Buses
 
@@ -35,8 +37,37 @@ class Condition:
         self, buses: Buses, load_growth: Floats | float = 1.0, generation_growth: float = 1.0
     ) -> Complexes:
         """Net load by bus. The growths are factors too, that on load by bus or for all."""
-        generation_kva = self.generation_factor * generation_growth * buses.generation_kva
-        return self.load_factor * load_growth * buses.load_kva + buses.storage_kva - generation_kva
+        return self.drawn_kva(buses, load_growth) - self.delivered_kva(buses, generation_growth)
+
+    def drawn_kva(self, buses: Buses, growth: Floats | float = 1.0) -> Complexes:
+        """By loads, and by storage that was saved as charging."""
+        if self.storage_factor is None:
+            return growth * self.of_load(buses.load_kva + buses.charging_kva)
+        return growth * self.of_load(buses.load_kva) + self.storage_factor * buses.charging_kva
+
+    def delivered_kva(self, buses: Buses, growth: float = 1.0) -> Complexes:
+        """By generators, and by storage that was saved as discharging."""
+        kva = self.of_generation(buses)
+        if self.storage_factor is None:
+            return growth * (kva + self.generation_factor * buses.discharging_kva)
+        return growth * kva + self.storage_factor * buses.discharging_kva
+
+    def of_load(self, kva: Complexes) -> Complexes:
+        reactive = self.load_factor if self.reactive_factor is None else self.reactive_factor
+        return self.load_factor * kva.real + 1j * reactive * kva.imag
+
+    def of_generation(self, buses: Buses) -> Complexes:
+        kva = self.generation_factor * buses.generation_kva
+        for factor, part in ((self.wind_factor, buses.wind_kva), (self.pv_factor, buses.pv_kva)):
+            if factor is not None:
+                kva = kva + (factor - self.generation_factor) * part
+        return kva
+
+    def sources_pu(self, buses: Buses) -> Floats:
+        """By bus, as `Buses.source_pu`."""
+        if self.source_pu is None:
+            return buses.source_pu
+        return np.where(buses.is_source, self.source_pu, 0.0)
 
 
 class ElementLimits(NamedTuple):

@@ -1,11 +1,12 @@
 """A network from the tables `buses` and `branches`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import hypot, inf, nan
 
 import numpy as np
 
-from distplan.core.arrays import Bools
+from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import Faults, InputError, some
 from distplan.core.network import Branch, Buses, Line, LineType, Network
 from distplan.io.cases import Case
@@ -46,23 +47,25 @@ def refuse_too_many_buses(count: int, origin: str, limit: int | None = None) -> 
         raise InputError(f"{origin}: {count:,} buses; the limit is {limit:,}")
 
 
+def stated_voltage_limits(pu: Floats) -> Floats:
+    """NaN in place of the 0 and the 2 that files hold where there is no limit."""
+    return np.where((pu > 0) & (pu < 2), pu, nan)
+
+
 def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) -> Buses:
     refuse_too_many_buses(len(sheet), sheet.origin)
     if sheet.has("is_source") and not sheet["is_source"].any():
         faults.append(f"{sheet.origin}: no bus is a source; set is_source to 1 at the substation")
-    nothing = np.zeros(len(sheet), complex)
-    return Buses(
-        ids=list(sheet["bus"]),
+    buses = Buses.named(
+        list(sheet["bus"]),
         v_nom_kv=np.full(len(sheet), v_nom_kv),
         source_pu=sheet["is_source"] * source_pu,
         load_kva=sheet["p_kw"] + 1j * sheet["q_kvar"],
         generation_kva=sheet["dg_p_kw"] + 1j * sheet["dg_q_kvar"],
-        storage_kva=nothing,
-        shunt_kva=nothing,
         x=sheet["x_km"],
         y=sheet["y_km"],
-        position=sheet.index("bus"),
     )
+    return replace(buses, position=sheet.index("bus"))
 
 
 def read_ends(sheet: Sheet, position: Mapping[str, int]) -> list[tuple[int, int]]:

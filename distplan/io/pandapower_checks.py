@@ -32,11 +32,16 @@ _NUMBERS = {
     "shunt": {"p_mw": ANY, "q_mvar": ANY, "step": ANY},
 }
 _NUMBERS_OR_BLANKS = {
+    "bus": ["min_vm_pu", "max_vm_pu"],
     "ext_grid": ["slack_weight"],
+    "line": ["max_loading_percent"],
     "trafo": [
-        f"{changer}_{name}"
-        for changer in ("tap", "tap2")
-        for name in ("pos", "neutral", "step_percent", "step_degree")
+        *("max_loading_percent", "tap_min", "tap_max", "autoTap", "autoTapSetp"),
+        *(
+            f"{changer}_{name}"
+            for changer in ("tap", "tap2")
+            for name in ("pos", "neutral", "step_percent", "step_degree")
+        ),
     ],
     "switch": ["z_ohm", "in_ka"],
     "load": VOLTAGE_DEPENDENCE,

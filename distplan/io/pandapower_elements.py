@@ -20,18 +20,19 @@ def line_of(index: int, row: Row) -> Line:
         id=str(index),
         from_id=str(row["from_bus"]),
         to_id=str(row["to_bus"]),
-        type=LineType(_text(row, "std_type"), r, x, c, g, rated_a),
+        type=LineType(text(row, "std_type"), r, x, c, g, rated_a),
         length_km=float(row["length_km"]),
         parallel=int(row["parallel"]),
         derating=float(row["df"]),
+        max_loading=_max_loading(row),
     )
 
 
 def transformer_of(index: int, row: Row) -> Transformer:
     taps, shift_deg = {"hv": 1.0, "lv": 1.0}, float(row["shift_degree"])
     for changer in ("tap", "tap2"):
-        if (side := _text(row, f"{changer}_side")) in taps:
-            turn = _tap_turn(row, changer)
+        if (side := text(row, f"{changer}_side")) in taps:
+            turn = tap_turn(row, changer)
             taps[side] *= abs(turn)
             shift_deg += degrees(phase(turn)) * (1 if side == "hv" else -1)
     data = (float(row[name]) for name in ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent"))
@@ -39,28 +40,29 @@ def transformer_of(index: int, row: Row) -> Transformer:
         id=str(index),
         from_id=str(row["hv_bus"]),
         to_id=str(row["lv_bus"]),
-        type=TransformerType(_text(row, "std_type"), 1000 * float(row["sn_mva"]), *data),
+        type=TransformerType(text(row, "std_type"), 1000 * float(row["sn_mva"]), *data),
         hv_kv=float(row["vn_hv_kv"]),
         lv_kv=float(row["vn_lv_kv"]),
         hv_tap=taps["hv"],
         lv_tap=taps["lv"],
         shift_deg=shift_deg,
-        hv_resistance_share=_number(row, "leakage_resistance_ratio_hv", 0.5),
-        hv_reactance_share=_number(row, "leakage_reactance_ratio_hv", 0.5),
+        hv_resistance_share=number(row, "leakage_resistance_ratio_hv", 0.5),
+        hv_reactance_share=number(row, "leakage_reactance_ratio_hv", 0.5),
         parallel=int(row["parallel"]),
         derating=float(row["df"]),
+        max_loading=_max_loading(row),
     )
 
 
-def _tap_turn(row: Row, changer: str) -> complex:
+def tap_turn(row: Row, changer: str) -> complex:
     """The winding's voltage over the rated one. As in pandapower, a changer of no type is idle."""
-    steps = _number(row, f"{changer}_pos", float("nan")) - _number(
+    steps = number(row, f"{changer}_pos", float("nan")) - number(
         row, f"{changer}_neutral", float("nan")
     )
     steps = 0.0 if isnan(steps) else steps
-    share = steps * _number(row, f"{changer}_step_percent", 0.0) / 100
-    angle = radians(_number(row, f"{changer}_step_degree", 0.0))
-    kind = _text(row, f"{changer}_changer_type")
+    share = steps * number(row, f"{changer}_step_percent", 0.0) / 100
+    angle = radians(number(row, f"{changer}_step_degree", 0.0))
+    kind = text(row, f"{changer}_changer_type")
     if kind == "Ideal":
         return rect(1.0, steps * angle if angle else 2 * asin(share / 2))
     return 1 + rect(share, angle) if kind in ("Ratio", "Symmetrical") else 1 + 0j
@@ -72,15 +74,21 @@ def coupler_of(index: int, row: Row) -> Coupler:
         id=str(index),
         from_id=str(row["bus"]),
         to_id=str(row["element"]),
-        impedance_ohm=max(_number(row, "z_ohm", 0.0), 0.0) * direction,
+        impedance_ohm=max(number(row, "z_ohm", 0.0), 0.0) * direction,
     )
 
 
-def _number(row: Row, column: str, default: float) -> float:
+def _max_loading(row: Row) -> float | None:
+    """pandapower fills the column with 0 where there is no limit."""
+    percent = number(row, "max_loading_percent", 0.0)
+    return percent / 100 if 0 < percent < inf else None
+
+
+def number(row: Row, column: str, default: float) -> float:
     value = row.get(column)
     return float(value) if isinstance(value, int | float) and not isnan(value) else default
 
 
-def _text(row: Row, column: str) -> str:
+def text(row: Row, column: str) -> str:
     value = row.get(column)
     return value if isinstance(value, str) else ""

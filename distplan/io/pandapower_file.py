@@ -18,6 +18,7 @@ from distplan.io.network_tables import refuse_too_many_buses
 Net = Any
 
 MODELLED_TABLES = ("bus", "line", "trafo", "switch", "ext_grid", "load", "sgen", "storage", "shunt")
+TAP_CONTROLLERS = ("DiscreteTapControl", "ContinuousTapControl")
 # pandapower builds whatever class a file names, but for a few. These are the ones it writes.
 _EXPECTED_CLASSES = re.compile(
     r"pandapower(\.auxiliary)?:pandapowerNet"
@@ -30,7 +31,7 @@ _EXPECTED_CLASSES = re.compile(
 _ADVICE = {
     "gen": "model it as an sgen, or a slack as an ext_grid, or use --problem congestion",
     "trafo3w": "model it as two-winding transformers",
-    "controller": "set taps and powers to the values to plan for, and remove it",
+    "controller": "set what it controls to the values to plan for, and remove it",
     "motor": "model it as a load",
     "asymmetric_load": "model it as a balanced load",
     "asymmetric_sgen": "model it as a balanced sgen",
@@ -73,7 +74,12 @@ def deserialise(text: str) -> Net:
 
 
 def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Net:
-    _inspect(text, origin)
+    """For reading alone: its `profiles`, which can be most of a file, are only named."""
+    document = _inspect(text, origin)
+    content = document.get("_object")
+    if isinstance(content, dict) and isinstance(content.get("profiles"), dict):
+        content["profiles"] = dict.fromkeys(content["profiles"])
+        text = json.dumps(document)
     try:
         net = deserialise(text)
     except (
@@ -86,8 +92,8 @@ def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Ne
     return net
 
 
-def _inspect(text: str, origin: str) -> None:
-    """What can be told from the plain JSON, before any object is built from it."""
+def _inspect(text: str, origin: str) -> Any:
+    """The plain JSON, checked as far as it can be before any object is built from it."""
     try:
         document = json.loads(text)
         content = document.get("_object", document)
@@ -115,6 +121,7 @@ def _inspect(text: str, origin: str) -> None:
             )
         if module.startswith(("pandas", "geopandas")) and str(value).endswith(".json"):
             raise InputError(f"{origin}: a table points to the file {value}; a case is one file")
+    return document
 
 
 def _stored_objects(document: Any) -> Iterator[tuple[str, str, Any]]:
@@ -146,6 +153,8 @@ def _is_newer(format_version: object) -> bool:
 
 def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
     for name, table in net.items():
+        if name == "controller" and not with_generators and "object" in table:
+            table = table[[type(each).__name__ not in TAP_CONTROLLERS for each in table.object]]
         is_element = isinstance(table, pd.DataFrame) and "in_service" in table
         if (
             is_element
@@ -171,14 +180,3 @@ def line_breakers(text: str) -> set[tuple[str, str]]:
     switch = deserialise(text).switch
     breakers = switch[(switch.et == "l") & (switch["type"] == "CB")]
     return {(str(row.element), str(row.bus)) for row in breakers.itertuples()}
-
-
-def unused_limits(net: Net) -> list[str]:
-    """Columns that state limits, where distplan's settings apply instead."""
-    columns = [("bus", "min_vm_pu"), ("bus", "max_vm_pu"), ("switch", "in_ka")]
-    columns += [(table, "max_loading_percent") for table in ("line", "trafo")]
-    return [
-        f"{table}.{name}"
-        for table, name in columns
-        if name in net[table] and net[table][name].notna().any()
-    ]

@@ -9,11 +9,18 @@ import pandas as pd
 
 from distplan.core.arrays import Complexes, Floats, Ints
 from distplan.core.errors import Faults, some
-from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network
+from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network, Transformer
 from distplan.io import geodata
+from distplan.io.network_tables import stated_voltage_limits
 from distplan.io.pandapower_checks import physical_faults, value_faults
 from distplan.io.pandapower_elements import coupler_of, line_of, transformer_of
-from distplan.io.pandapower_file import Net, open_pandapower, unused_limits
+from distplan.io.pandapower_file import Net, open_pandapower
+from distplan.io.pandapower_operation import (
+    generator_kinds,
+    study_cases,
+    tap_controls,
+    unused_data,
+)
 from distplan.io.parallel import merge_parallel
 from distplan.physics.topology import components
 
@@ -30,11 +37,12 @@ def pandapower_network(
     for check in (value_faults, physical_faults):
         Faults(f"{origin}: {fault}" for fault in check(net)).raise_if_any()
     reader = _Reader(net, origin, is_meshed)
-    network = Network(reader.buses, reader.branches, float(net.f_hz), pandapower_json=text)
+    cases = () if is_meshed else study_cases(net, origin, reader.faults, reader.notes)
     reader.faults.raise_if_any()
-    if not is_meshed and (limits := unused_limits(net)):
-        reader.notes.append(f"{some(limits)} is not used: limits come from the settings.")
-    notes += (f"{origin}: {note}" for note in reader.notes)
+    network = Network(
+        reader.buses, reader.branches, float(net.f_hz), pandapower_json=text, study_cases=cases
+    )
+    notes += (f"{origin}: {note}" for note in (*reader.notes, *unused_data(net)))
     return geodata.with_km_coordinates(network)
 
 
@@ -58,6 +66,7 @@ class _Reader:
         self.notes: list[str] = []
         self._row = {str(index): row for row, index in enumerate(net.bus.index)}
         self._in_service = net.bus.in_service.to_numpy(bool)
+        self._controls = {} if is_meshed else tap_controls(net, origin, self.faults, self.notes)
         self._fused = self._fuse()
         wirings = [*self._wirings("line"), *self._wirings("trafo"), *self._couplers()]
         wirings = wirings if is_meshed else self._with_lines_out_of_service(wirings)
@@ -84,6 +93,8 @@ class _Reader:
             states[int(row.element), str(row.bus)].append(bool(row.closed))
         for index, row in table[table.in_service == in_service].to_dict("index").items():
             element = (line_of if name == "line" else transformer_of)(index, row)
+            if isinstance(element, Transformer):
+                element = replace(element, control=self._controls.get(index))
             one, other = (states[index, bus] for bus in (element.from_id, element.to_id))
             rows = self._row[element.from_id], self._row[element.to_id]
             there = self._in_service[list(rows)].tolist()
@@ -194,6 +205,15 @@ class _Reader:
             np.add.at(total, at[used], (kva * np.asarray(factor, float))[used])
             return total
 
+        def tightest(column: str, pick: np.ufunc) -> Floats:
+            stored = net.bus.reindex(columns=[column])[column].to_numpy(float, na_value=np.nan)
+            stored = stated_voltage_limits(stored)
+            limits = stored[rows]
+            pick.at(limits, node[node != LEFT_OUT], stored[node != LEFT_OUT])
+            return limits
+
+        is_wind, is_pv = generator_kinds(net)
+        discharges = net.storage.p_mw * net.storage.scaling < 0
         bus_kv = net.bus.vn_kv.iloc[self._rows(net.shunt.bus)].to_numpy(float)
         rescaled = np.nan_to_num((bus_kv / net.shunt.vn_kv.to_numpy(float)) ** 2, nan=1.0)
         return Buses(
@@ -202,8 +222,13 @@ class _Reader:
             source_pu=self._source_voltages(len(rows)),
             load_kva=by_node("load", net.load.scaling),
             generation_kva=by_node("sgen", net.sgen.scaling),
-            storage_kva=by_node("storage", net.storage.scaling),
+            wind_kva=by_node("sgen", net.sgen.scaling * is_wind),
+            pv_kva=by_node("sgen", net.sgen.scaling * is_pv),
+            charging_kva=by_node("storage", net.storage.scaling * ~discharges),
+            discharging_kva=by_node("storage", -net.storage.scaling * discharges),
             shunt_kva=by_node("shunt", net.shunt.step * rescaled),
+            v_min_pu=tightest("min_vm_pu", np.fmax),
+            v_max_pu=tightest("max_vm_pu", np.fmin),
             x=x,
             y=y,
             position={

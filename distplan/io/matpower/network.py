@@ -23,7 +23,7 @@ from distplan.io.matpower.tables import (
     MatpowerCase,
     read_matpower_case,
 )
-from distplan.io.network_tables import line_from_ohms
+from distplan.io.network_tables import line_from_ohms, stated_voltage_limits
 from distplan.io.parallel import merge_parallel
 from distplan.physics.topology import survey_graph
 
@@ -61,21 +61,17 @@ def matpower_network(case: MatpowerCase, v_nom_kv: float | None, notes: list[str
             )
         branches.append(Branch(int(node[start]), int(node[end]), (element,), closed))
     source_pu, generation_mva = _generators(case, faults)
-    used_ids, nowhere = (
-        [ids[row] for row in np.flatnonzero(is_used)],
-        np.full(is_used.sum(), np.nan),
-    )
-    buses = Buses(
-        ids=used_ids,
+    used_ids = [ids[row] for row in np.flatnonzero(is_used)]
+    v_min_pu, v_max_pu = (case.bus.get(name, np.zeros(len(ids))) for name in ("VMIN", "VMAX"))
+    buses = Buses.named(
+        used_ids,
         v_nom_kv=base_kv[is_used],
         source_pu=source_pu[is_used],
         load_kva=1000 * (case.bus["PD"] + 1j * case.bus["QD"])[is_used],
         generation_kva=1000 * generation_mva[is_used],
-        storage_kva=np.zeros(len(used_ids), complex),
         shunt_kva=1000 * shunt_mva[is_used],
-        x=nowhere,
-        y=nowhere,
-        position={name: at for at, name in enumerate(used_ids)},
+        v_min_pu=stated_voltage_limits(v_min_pu[is_used]),
+        v_max_pu=stated_voltage_limits(v_max_pu[is_used]),
     )
     network = Network(
         buses, merge_parallel(branches, origin, faults), FREQUENCY_HZ, has_lengths=False

@@ -1,11 +1,11 @@
 """What a planner can set."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from distplan.core.settings import Settings
-from distplan.problems.shared.inputs.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import OutageSettings
 
 Growth = Annotated[float, Field(gt=-0.5, le=0.5)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -33,7 +33,7 @@ class Connection(Settings):
         return complex(self.dg_p_kw, self.dg_q_kvar)
 
 
-class ReinforcementSettings(RadialSettings):
+class ReinforcementSettings(OutageSettings):
     load_growth: Growth = 0.02
     """Yearly growth of every load; 0.02 is 2 %."""
     generation_growth: Growth = 0.0
@@ -55,8 +55,6 @@ class ReinforcementSettings(RadialSettings):
     parallel_circuits: bool = True
     """Allow a second cable on a route, or a second transformer."""
 
-    emergency_loading: float = Field(1.3, gt=0, le=5)
-    """Highest current over rating after an outage."""
     transformer_loading: float = Field(1.2, gt=0, le=5)
     """The load over rating at which an MV/LV station gets a larger transformer."""
     dg_state_load_share: Share = 0.25
@@ -86,9 +84,3 @@ class ReinforcementSettings(RadialSettings):
     """Of connecting a new feeder, its switches included. Unset: assumed by voltage level."""
     detour_factor: float = Field(1.3, ge=1, le=10)
     """Route length over straight distance, for feeders proposed from coordinates."""
-
-    @model_validator(mode="after")
-    def _loadings_are_in_order(self) -> Self:
-        if self.emergency_loading < self.normal_loading:
-            raise ValueError("emergency_loading must be at least normal_loading")
-        return self

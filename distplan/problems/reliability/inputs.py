@@ -1,7 +1,6 @@
 """A reliability study's network: from the tables of sections, or any radial case."""
 
 from dataclasses import replace
-from math import nan
 
 import numpy as np
 
@@ -71,12 +70,9 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
     ids = list(dict.fromkeys([*sections["from_bus"], *sections["to_bus"]]))
     position = {name: at for at, name in enumerate(ids)}
     sources.refer("bus", position, "bus", "the sections")
-    nothing, nowhere = np.zeros(len(ids), complex), np.full(len(ids), nan)
     source_pu = np.isin(ids, sources["bus"]).astype(float)
     kv = np.full(len(ids), settings.v_nom_kv or 10.0)
-    buses = Buses(
-        ids, kv, source_pu, nothing, nothing, nothing, nothing, nowhere, nowhere, position
-    )
+    buses = Buses.named(ids, v_nom_kv=kv, source_pu=source_pu)
     protected = (sections["protection"] == "breaker") | (
         sections["protection"] == "fuse"
     ) & settings.fuses

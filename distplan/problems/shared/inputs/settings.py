@@ -32,6 +32,8 @@ class VoltageSettings(Settings):
 
 
 class RadialSettings(VoltageSettings):
+    """A limit that is set replaces those that a network file stores; its default does not."""
+
     v_nom_kv: float | None = Field(None, gt=0)
     """Line-to-line voltage, where the input gives none."""
     source_pu: float = Field(1.0, gt=0.5, lt=1.5)
@@ -40,10 +42,45 @@ class RadialSettings(VoltageSettings):
     """Of a network given as tables."""
     normal_loading: float = Field(1.0, gt=0, le=5)
     """Highest current over rating in normal operation; 1.0 is 100 %."""
+    tap_control: bool = True
+    """Whether a network file's tap controllers act. If not, its taps stay as saved."""
 
     @property
     def limits(self) -> Limits:
         return Limits(self.v_min_pu, self.v_max_pu, self.normal_loading)
+
+
+class OutageSettings(RadialSettings):
+    """Of problems in which other limits apply after an outage."""
+
+    emergency_loading: float = Field(1.3, gt=0, le=5)
+    """Highest current over rating after an outage."""
+    emergency_v_min_pu: float | None = Field(None, ge=0)
+    """Lowest voltage after an outage. Unset: v_min_pu."""
+    emergency_v_max_pu: float | None = Field(None, gt=0)
+    """Highest voltage after an outage. Unset: v_max_pu."""
+
+    @property
+    def emergency_limits(self) -> Limits:
+        low, high = self.emergency_v_min_pu, self.emergency_v_max_pu
+        return Limits(
+            self.v_min_pu if low is None else low,
+            self.v_max_pu if high is None else high,
+            self.emergency_loading,
+        )
+
+    @model_validator(mode="after")
+    def _emergency_limits_are_no_tighter(self) -> Self:
+        low, high, loading = self.emergency_limits
+        if loading < self.normal_loading:
+            raise ValueError("emergency_loading must be at least normal_loading")
+        if low >= high:
+            raise ValueError("emergency_v_min_pu must lie below emergency_v_max_pu")
+        if "v_min_pu" in self.model_fields_set and low > self.v_min_pu:
+            raise ValueError("emergency_v_min_pu must not lie above v_min_pu")
+        if "v_max_pu" in self.model_fields_set and high < self.v_max_pu:
+            raise ValueError("emergency_v_max_pu must not lie below v_max_pu")
+        return self
 
 
 class DesignSettings(RadialSettings):

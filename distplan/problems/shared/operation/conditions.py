@@ -1,47 +1,53 @@
-"""The table `conditions`: the states of load and generation that one switching must serve."""
+"""The table `conditions`: the operating states in which a plan must hold."""
 
-from typing import NamedTuple
+from math import isnan, nan
 
-from distplan.core.arrays import Complexes
 from distplan.core.errors import Faults
-from distplan.core.network import Buses
+from distplan.core.operation import Condition
 from distplan.io.cases import Case
 from distplan.io.tables import Column
 
 MAX_CONDITIONS = 200
+_OPTIONAL = (
+    Column("reactive_factor", default=nan),
+    Column("wind_factor", default=nan, at_least=0),
+    Column("pv_factor", default=nan, at_least=0),
+    Column("storage_factor", default=nan),
+    Column("source_pu", default=nan, above=0.5),
+)
 _COLUMNS = (
     Column("condition", "text"),
     Column("load_factor", at_least=0),
     Column("generation_factor", default=1, at_least=0),
     Column("hours", default=1, at_least=0),
+    Column("n_minus_1", "flag", default=True),
+    *_OPTIONAL,
 )
 
-
-class Condition(NamedTuple):
-    name: str
-    load_factor: float
-    generation_factor: float
-    weight: float
-    """Its share of the time."""
-
-    def demand_kva(self, buses: Buses) -> Complexes:
-        generation_kva = self.generation_factor * buses.generation_kva
-        return self.load_factor * buses.load_kva + buses.storage_kva - generation_kva
-
-
-AS_GIVEN = [Condition("normal operation", 1.0, 1.0, 1.0)]
+AS_GIVEN = [Condition("normal operation", 1.0, 1.0)]
 
 
 def read_conditions(case: Case) -> list[Condition]:
+    """None at all where the case has no such table."""
     if not case.offers("conditions", "load_factor"):
-        return AS_GIVEN
+        return []
     faults = Faults()
     sheet = case.table("conditions", _COLUMNS, faults)
     if not (sheet["hours"].any() and len(sheet) <= MAX_CONDITIONS):
         faults.append(f"{sheet.origin}: give 1 to {MAX_CONDITIONS} conditions, and some with hours")
     sheet.index("condition")
+    for row, source_pu in enumerate(sheet["source_pu"]):
+        if source_pu >= 1.5:
+            sheet.fault(row, "source_pu", f"{source_pu:g} must be less than 1.5; it is per unit")
     faults.raise_if_any()
-    columns = [sheet[column.name] for column in _COLUMNS[:-1]] + [
-        sheet["hours"] / sheet["hours"].sum()
+    return [
+        Condition(
+            sheet["condition"][row],
+            sheet["load_factor"].item(row),
+            sheet["generation_factor"].item(row),
+            float(sheet["hours"][row] / sheet["hours"].sum()),
+            n_minus_1=sheet["n_minus_1"].item(row),
+            **{c.name: sheet[c.name].item(row) for c in _OPTIONAL if not isnan(sheet[c.name][row])},
+        )
+        for row in range(len(sheet))
     ]
-    return [Condition(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]

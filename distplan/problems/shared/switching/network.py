@@ -8,6 +8,7 @@ import numpy as np
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.errors import Faults
 from distplan.core.network import Network
+from distplan.core.operation import Condition
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.io.network_files import read_network_file
@@ -19,7 +20,7 @@ from distplan.problems.shared.inputs.cables import read_cables
 from distplan.problems.shared.inputs.settings import RadialSettings
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
 from distplan.problems.shared.kernels.scoring import score_with
-from distplan.problems.shared.operation.conditions import AS_GIVEN, Condition, read_conditions
+from distplan.problems.shared.operation.conditions import AS_GIVEN, read_conditions
 from distplan.problems.shared.output.breaches import limit_breaches, structural_faults
 from distplan.problems.shared.switching.kernels import Model, score_plans
 
@@ -85,7 +86,9 @@ class Switching:
 
 
 def read_switching(case: Case, settings: RadialSettings) -> Switching:
-    return Switching(read_radial_network(case, settings), settings, read_conditions(case))
+    return Switching(
+        read_radial_network(case, settings), settings, read_conditions(case) or AS_GIVEN
+    )
 
 
 def read_radial_network(case: Case, settings: RadialSettings) -> Network:

@@ -1,0 +1,90 @@
+"""The limit of each element: the user's setting, else what the file stores, else the default."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distplan.core.arrays import Floats
+from distplan.core.errors import InputError, counted, some
+from distplan.core.network import Network
+from distplan.core.operation import ElementLimits
+from distplan.problems.shared.inputs.settings import OutageSettings, RadialSettings
+
+# In the order of `ElementLimits`: the setting, what it limits, and where.
+_KINDS = (
+    ("v_min_pu", "Lowest voltage", "bus"),
+    ("v_max_pu", "Highest voltage", "bus"),
+    ("normal_loading", "Highest loading", "branch"),
+)
+
+
+def normal_limits(network: Network, settings: RadialSettings) -> tuple[ElementLimits, list[str]]:
+    """With a sentence on each kind of limit."""
+    limits, origins = [], []
+    for (name, title, noun), stored in zip(_KINDS, _stored(network, settings), strict=True):
+        value, is_stored = getattr(settings, name), ~np.isnan(stored)
+        if name in settings.model_fields_set:
+            is_replaced = (stored[is_stored] != value).any()
+            origin = f"{_shown(value, noun)}, from the setting {name}"
+            origin += ", in place of what the file stores" if is_replaced else ""
+            is_stored[:] = False
+        elif is_stored.any():
+            origin = f"{_shown(stored[is_stored], noun)}, as the file stores it by {noun}"
+            if rest := (~is_stored).sum():
+                origin += f"; {_shown(value, noun)} by default for {counted(rest, noun)} with none"
+        else:
+            origin = f"{_shown(value, noun)}, by default"
+        limits.append(np.where(is_stored, stored, value))
+        origins.append(f"{title}: {origin}.")
+    if (is_empty := limits[0] >= limits[1]).any():
+        raise InputError(
+            f"bus {some(np.array(network.buses.ids)[is_empty])}: its lowest voltage does not lie "
+            "below its highest; correct the file's limits, or set both v_min_pu and v_max_pu"
+        )
+    return ElementLimits(*limits), origins
+
+
+def emergency_limits(normal: ElementLimits, settings: OutageSettings) -> tuple[ElementLimits, str]:
+    """Never tighter than an element's normal ones. With a sentence on them."""
+    low, high, loading = settings.emergency_limits
+    limits = ElementLimits(
+        np.minimum(normal.v_min_pu, low),
+        np.maximum(normal.v_max_pu, high),
+        np.maximum(normal.loading, loading),
+    )
+    origin = f"After an outage: {low:g} to {high:g} pu and {100 * loading:g} % loading, "
+    origin += ", else ".join(_emergency_origins(settings))
+    if any((own != asked).any() for own, asked in zip(limits, (low, high, loading), strict=True)):
+        origin += "; an element whose normal limit is wider keeps that"
+    return limits, f"{origin}."
+
+
+def _emergency_origins(settings: OutageSettings) -> Iterator[str]:
+    given = {name for name in settings.model_fields_set if getattr(settings, name) is not None}
+    names = [f"emergency_{n}" if f"emergency_{n}" in given else n for n in ("v_min_pu", "v_max_pu")]
+    used = [name for name in (*names, "emergency_loading") if name in given]
+    if used:
+        yield f"from the setting {some(used)}"
+    if len(used) < len(_KINDS):
+        yield "by default"
+
+
+def _stored(network: Network, settings: RadialSettings) -> ElementLimits:
+    """NaN where there is none."""
+    buses = network.buses
+    # Files pin a source's voltage by a band of no width. That is a set point, not a limit.
+    is_pinned = buses.is_source & (buses.v_min_pu == buses.v_max_pu)
+    loading = [
+        min(e.max_loading or settings.normal_loading for e in branch.elements)
+        if any(e.max_loading for e in branch.elements)
+        else np.nan
+        for branch in network.branches
+    ]
+    band = (np.where(is_pinned, np.nan, pu) for pu in (buses.v_min_pu, buses.v_max_pu))
+    return ElementLimits(next(band), next(band), np.array(loading, float))
+
+
+def _shown(values: Floats | float, noun: str) -> str:
+    scale, unit = (1, "pu") if noun == "bus" else (100, "%")
+    ends = dict.fromkeys(f"{scale * end:g}" for end in (np.min(values), np.max(values)))
+    return f"{' to '.join(ends)} {unit}"
