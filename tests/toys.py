@@ -9,6 +9,7 @@ from distplan.core.plan import Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Bar, Population, Scores
 from distplan.core.settings import Settings
+from distplan.core.stages import Decision, Stage
 from distplan.runtime import AlgorithmSpec, Migration, Trial, TrialSpec, drive
 
 
@@ -46,6 +47,30 @@ class ScreenedDigits(Digits):
 class BrokenDigits(Digits):
     def evaluate(self, genomes):
         raise ValueError("no such cable")
+
+
+class Districts(Digits):
+    """A row of digits, guessed three at a time in one wave, and then mended as a whole."""
+
+    stage_count = 1
+
+    def __init__(self, count=10):
+        super().__init__(3 * count)
+
+    def stages(self):
+        targets = self.target.reshape(-1, 3)
+        parts = [Digits(3) for _ in targets]
+        for part, target in zip(parts, targets, strict=True):
+            part.target = target
+        options = {"islands": 1, "start": np.zeros(3, np.int64), "stops_when_stalled": True}
+        yield []
+        found = yield [Stage(part, 0.5 / len(parts), **options) for part in parts]
+        start = np.concatenate([each.best.genomes[0] for each in found])
+        mended = yield Stage(self, 0.5, start=start, is_main=True)
+        return Decision(self, mended.best.genomes[0])
+
+    def rehearsal(self):
+        return Digits(3)
 
 
 @dataclass

@@ -16,7 +16,7 @@ from distplan.report import REPORT_FILE
 from distplan.report.cells import format_quantity
 from distplan.report.progress import Bar, progress_bar
 from distplan.runtime import Outcome, Placement, Trial, TrialSpec, drive, open_executor
-from distplan.runtime.executor import EvaluationMode
+from distplan.runtime.executor import EvaluationMode, LocalExecutor
 from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
 from distplan.workflows.conclusion import conclude
@@ -99,15 +99,15 @@ def solve_request(
         setup = set_up(request)
         spec = plan_trial(setup, request)
         checkpoint = Checkpoint(folder, request, setup, spec) if folder else None
-        trial = checkpoint.trial() if checkpoint else Trial(spec)
         compile_problem(setup)
+        trial = checkpoint.trial() if checkpoint else Trial(spec)
         try:
             with _saving_on_failure(checkpoint, trial):
                 _search(trial, placement, checkpoint, bar)
                 bar.show("Certifying the plan")
                 outcome = final_outcome(trial)
         except KeyboardInterrupt:
-            if not (folder and trial.has_plan):
+            if not (folder and trial.epochs and _wound_up(trial)):
                 raise
             raise Interrupted(_finish(setup, spec, trial.outcome(), folder, bar)) from None
         with _saving_on_failure(checkpoint, trial):
@@ -132,6 +132,14 @@ def _search(trial: Trial, placement: Placement, checkpoint: Checkpoint | None, b
         raise DistplanError(f"the search failed: {trial.traceback or trial.error}")
 
 
+def _wound_up(trial: Trial) -> bool:
+    """Whether the plans at hand make a whole one."""
+    trial.interrupt()
+    for _ in drive([trial], LocalExecutor()):
+        pass
+    return trial.has_plan
+
+
 @contextmanager
 def _saving_on_failure(checkpoint: Checkpoint | None, trial: Trial) -> Iterator[None]:
     try:
@@ -144,14 +152,21 @@ def _saving_on_failure(checkpoint: Checkpoint | None, trial: Trial) -> Iterator[
 
 
 def _show_progress(trial: Trial, bar: Bar) -> None:
-    spec, best = trial.spec, trial.search.best
-    standing = "no feasible plan yet"
+    spec, searches = trial.spec, trial.wave.searches
+    if not searches:
+        return
+    title = searches[0].stage.title
+    if len(searches) > 1:
+        done = len(searches) - trial.wave.open_count
+        bar.show(f"{title or 'Searches'}, {done:,} of {len(searches):,}", done / len(searches))
+        return
+    best, standing = searches[0].best, "no feasible plan yet"
     if best is not None and best.scores.violation[0] == 0:
-        unit = trial.search.spec.problem.objectives[0].unit
+        unit = searches[0].spec.problem.objectives[0].unit
         standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
     limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
-    bar.show(f"{trial.evaluations:,} evaluations, {standing}", share)
+    bar.show(f"{title or 'Searching'}, {trial.evaluations:,} evaluations, {standing}", share)
 
 
 def _finish(

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal, Protocol, get_args, runtime_checkable
+from typing import Any, Literal, Protocol, get_args, runtime_checkable
 
 from distplan.core.arrays import Genome
 from distplan.core.problem import Problem
@@ -16,11 +16,26 @@ HELPERS = get_args(Helper)
 class Stage:
     problem: Problem
     share: float
-    """Of the budget and of the time limit."""
+    """Of the whole budget and time limit.
+
+    What earlier stages left unused is spread over the shares still open. No stage gets more than
+    is left, so a last one with a share of 1 also takes those of stages that were left out.
+    """
     algorithm: Helper | None = None
     """Searches this stage in place of the user's."""
     is_main: bool = False
     """Its objective is the result's, so its history is too."""
+    islands: int | None = None
+    """In place of the user's number."""
+    title: str = ""
+    """Shown as progress. A wave goes by its first stage's."""
+    start: Genome | None = None
+    """A plan that counts as found, at no charge, and that each island gets as a migrant.
+
+    A stage that has one is skipped if no budget or time is left for it.
+    """
+    stops_when_stalled: bool = False
+    """Even under a budget or a time limit."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,8 @@ class Decision:
     genome: Genome
 
 
-Script = Generator[Stage, Found, Decision]
+Script = Generator[Stage | list[Stage], Any, Decision]
+"""Is sent a `Found` for a stage. A list is a wave: it runs side by side, and gets a list back."""
 
 
 @runtime_checkable
@@ -47,7 +63,7 @@ class Staged(Protocol):
     """Is solved by several searches in a row."""
 
     stage_count: int
-    """At most."""
+    """At most so many stages have no `start`. With 0, the problem is searched whole instead."""
 
     def stages(self) -> Script:
         """Yields each search and is sent its outcome. Uses no chance: resuming replays it."""

@@ -17,6 +17,7 @@ class Snapshot:
     """An island between two epochs, as plain data: enough to continue it anywhere."""
 
     state: Any
+    """None once the island cannot go on."""
     rng_state: Mapping[str, Any]
     tally: Tally
 
@@ -33,6 +34,8 @@ class Order:
     """The island pauses after this long, to let another have its CPU. Results do not change."""
     begun_at: int | None = None
     """For an epoch that paused: the island's evaluations when it began."""
+    start: Population | None = None
+    """For a new island: a plan that counts as found."""
 
 
 @dataclass(frozen=True)

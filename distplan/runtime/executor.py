@@ -28,7 +28,15 @@ class Executor(Protocol):
 
     @property
     def capacity(self) -> int:
-        """How many jobs to have submitted, so that no CPU waits for the driver."""
+        """For how many jobs to have trials under way, so that no CPU waits for the driver."""
+
+    @property
+    def window(self) -> int:
+        """How many jobs of one trial to have submitted. The briefer they are, the more."""
+
+    @property
+    def start_up_s(self) -> float:
+        """How long `collect` has waited, in all, with no worker ready."""
 
     def submit(self, job: Job) -> None:
         """Queue a job. An island has one job at a time."""
@@ -45,6 +53,8 @@ class LocalExecutor:
 
     cpus = 1
     capacity = 1
+    window = 1
+    start_up_s = 0.0
 
     def __init__(self) -> None:
         self._host = Host()

@@ -6,7 +6,7 @@ from distplan.runtime.island import Island
 from distplan.runtime.scoring import Scorer
 
 IslandKey = tuple[int, int]
-"""A trial's serial number, and the island's index in that trial."""
+"""A search's serial number, and the island's index in that search."""
 
 
 class Host:

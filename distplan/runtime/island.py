@@ -38,6 +38,7 @@ class Island:
 
     def run_epoch(self, order: Order, score: Scorer) -> Report:
         spec, tally = self._spec, self._tally
+        tally.best = tally.best or order.start
         evaluate = Evaluator(
             score, self._objective_count, spec.index, tally, spec.budget, order.allowance_s
         )
@@ -52,9 +53,12 @@ class Island:
         seconds = evaluate.elapsed_s
         tally.seconds += seconds
         population = tally.best if self._state is None else self._algorithm.population(self._state)
+        if stop is Stop.CONVERGENCE and spec.epoch_evaluations is None:  # no migrant will revive it
+            self._state = None
         snapshot = Snapshot(self._state, self._rng.bit_generator.state, tally)
-        # Algorithms may change their state in place; a report must outlive the next epoch.
-        snapshot, population = deepcopy((snapshot, population))
+        if self._state is not None:
+            # Algorithms may change their state in place; a report must outlive the next epoch.
+            snapshot, population = deepcopy((snapshot, population))
         report = Report(snapshot, population, tally.best, evaluate.improvements, stop, seconds)
         is_paused = stop is None and not self._epoch_is_over(tally.evaluations - begun_at, seconds)
         return replace(report, begun_at=begun_at) if is_paused else report

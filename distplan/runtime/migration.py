@@ -46,11 +46,10 @@ def choose_emigrants(population: Population, count: int) -> Population:
 
 def sources_of(target: int, topology: Topology, islands: int) -> list[int]:
     """The islands that send to `target`."""
-    others = [island for island in range(islands) if island != target]
-    if topology == "none" or not others:
+    if topology == "none" or islands == 1:
         return []
     if topology == "ring":
         return [(target - 1) % islands]
     if topology == "star" and target != HUB:
         return [HUB]
-    return others
+    return [island for island in range(islands) if island != target]

@@ -2,14 +2,29 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from time import perf_counter
 
+import numpy as np
+
+from distplan.core.arrays import Genome
+from distplan.core.problem import Problem
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
-from distplan.core.stages import Found
+from distplan.core.stages import Found, Stage
 from distplan.runtime.epoch import Order, Report
-from distplan.runtime.evaluator import Stop
+from distplan.runtime.evaluator import Stop, without_nan
 from distplan.runtime.migration import Transfer, choose_emigrants, sources_of
 from distplan.runtime.spec import TrialSpec
+
+SCORE_TOLERANCE = 1e-9
+
+
+def fits(genome: Genome, problem: Problem) -> bool:
+    genes = problem.genes
+    return len(genome) == len(genes) and bool(
+        ((genes.lower <= genome) & (genome <= genes.upper)).all()
+    )
 
 
 @dataclass
@@ -18,23 +33,36 @@ class Standing:
 
     epochs: int = 0
     seconds: float = 0.0
-    """Time spent searching: waiting for Ray to start or for other trials does not count."""
+    """What its islands took, as if they had all CPUs to themselves."""
     reports: dict[int, Report] = field(default_factory=dict)
     """Each island's latest."""
     arrivals: dict[int, Population] = field(default_factory=dict)
     history: list[Improvement] = field(default_factory=list)
     migrations: list[Transfer] = field(default_factory=list)
+    cut_by: Stop | None = None
+    """The limit that ended it before each island had its turn."""
 
 
 class Search:
-    def __init__(self, spec: TrialSpec) -> None:
-        self.spec = spec
+    def __init__(self, spec: TrialSpec, stage: Stage) -> None:
+        self.spec, self.stage = spec, stage
         self.standing = Standing()
 
     @property
     def finished(self) -> bool:
-        stops = [report.stop for report in self.standing.reports.values()]
-        return bool(stops) and all(stops)
+        reports = self.standing.reports.values()
+        return bool(self.standing.cut_by or (reports and all(report.stop for report in reports)))
+
+    @property
+    def has_plan(self) -> bool:
+        return bool(self.standing.reports) or self.stage.start is not None
+
+    @cached_property
+    def start(self) -> Population | None:
+        if self.stage.start is None:
+            return None
+        genomes = self.stage.start[None]
+        return Population(genomes, without_nan(self.spec.problem.evaluate(genomes)))
 
     @property
     def evaluations(self) -> int:
@@ -44,49 +72,71 @@ class Search:
     def best(self) -> Population | None:
         """The lowest island wins a tie."""
         bests = [report.best for report in self.standing.reports.values()]
-        return Population.join(*bests).best() if bests else None
+        if len(bests) == 1:
+            return bests[0]
+        return Population.join(*bests).best() if bests else self.start
 
     @property
     def lower_bound(self) -> float | None:
         bounds = (report.snapshot.tally.lower_bound for report in self.standing.reports.values())
         return max((bound for bound in bounds if bound is not None), default=None)
 
+    def can_take(self, standing: Standing) -> bool:
+        """Whether its best plans are plans of this problem, and score as they did."""
+        if not standing.reports:
+            return True
+        problem = self.spec.problem
+        plans = Population.join(*(report.best for report in standing.reports.values())).best(4)
+        if len(standing.reports) > self.spec.islands or not fits(plans.genomes[0], problem):
+            return False
+        now, then = without_nan(problem.evaluate(plans.genomes)), plans.scores
+        return now.objectives.shape == then.objectives.shape and all(
+            np.allclose(one, other, rtol=SCORE_TOLERANCE, atol=0)
+            for one, other in [(now.objectives, then.objectives), (now.violation, then.violation)]
+        )
+
     def found(self) -> Found:
         best, reports = self.best, self.standing.reports.values()
         assert best is not None
-        collected = (report.snapshot.tally.collected or report.best for report in reports)
+        if not reports:
+            return Found(best, best, best)
+        collected = [report.snapshot.tally.collected or report.best for report in reports]
         return Found(
             best,
             Population.join(*(report.population for report in reports)),
             Population.join(best, *collected).distinct(),
         )
 
-    def orders(self, cpus: int) -> list[Order]:
+    def orders(self, cpus: int, left_s: float) -> list[Order]:
         """The next epoch, for each island that has something to do."""
         due = [index for index in range(self.spec.islands) if self._is_due(index)]
         # Islands that take turns on a CPU share the time that is left.
-        left_s = (self.spec.search_limit_s or math.inf) - self.standing.seconds
         allowance_s = left_s / math.ceil(len(due) / cpus)
+        reports, arrivals = self.standing.reports, self.standing.arrivals
         return [
             Order(
                 island=self.spec.island(index),
-                snapshot=self.standing.reports[index].snapshot if self.standing.reports else None,
-                migrants=self.standing.arrivals.get(index),
+                snapshot=reports[index].snapshot if reports else None,
+                migrants=arrivals.get(index) if reports else self.start,
                 allowance_s=allowance_s,
+                start=None if reports else self.start,
             )
             for index in due
         ]
 
-    def complete_epoch(self, reports: dict[int, Report], cpus: int) -> None:
+    def complete_epoch(self, reports: dict[int, Report], cpus: int, left_s: float) -> None:
+        """With no time left this ends the search, and some islands may not have reported."""
+        standing = self.standing
         for report in reports.values():
-            self.standing.history += report.improvements
-        self.standing.reports |= reports
+            standing.history += report.improvements
+        standing.reports |= reports
         seconds = [report.seconds for report in reports.values()]
-        self.standing.seconds += max(*seconds, sum(seconds) / cpus)
-        self.standing.epochs += 1
-        self.standing.arrivals = (
-            self._exchange() if self.spec.migrates and not self.finished else {}
-        )
+        standing.seconds += max([*seconds, sum(seconds) / cpus])
+        standing.epochs += bool(reports)
+        if left_s <= 0 and not (self.finished and len(standing.reports) == self.spec.islands):
+            standing.cut_by = Stop.TIME_LIMIT
+        goes_on = self.spec.migrates and not self.finished
+        standing.arrivals = self._exchange(perf_counter() + left_s) if goes_on else {}
 
     def _is_due(self, index: int) -> bool:
         return (
@@ -95,7 +145,7 @@ class Search:
             or index in self.standing.arrivals
         )
 
-    def _exchange(self) -> dict[int, Population]:
+    def _exchange(self, deadline: float) -> dict[int, Population]:
         migration = self.spec.migration
         emigrants = [
             choose_emigrants(report.population, migration.migrants)
@@ -103,6 +153,8 @@ class Search:
         ]
         arrivals = {}
         for target, report in self.standing.reports.items():
+            if perf_counter() > deadline:  # all to all, thousands of islands take minutes
+                break
             if report.stop in (Stop.BUDGET, Stop.TIME_LIMIT):
                 continue
             sources = sources_of(target, migration.topology, self.spec.islands)

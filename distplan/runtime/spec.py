@@ -1,6 +1,7 @@
 """All that decides a trial's result."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from distplan.algorithms import ALGORITHMS
 from distplan.core.abilities.runtime import TradingOff
@@ -51,6 +52,10 @@ class TrialSpec:
     """If set, the problem's exact model runs afterwards: for so long, or up to the time limit."""
     stage: int = 0
     """Each stage of a trial has random streams of its own."""
+    is_one_search: bool = False
+    """Even if the problem has stages."""
+    stops_when_stalled: bool = False
+    """Even under a budget or a time limit."""
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -65,10 +70,10 @@ class TrialSpec:
                 f"budget = {self.budget}: each of the {self.islands} islands needs at least one "
                 "evaluation; raise the budget or use fewer islands"
             )
-        elif self.budget is not None and self.budget < self._fewest_evaluations:
+        elif self.budget is not None and self.budget < self.fewest_evaluations:
             faults.append(
                 f"budget = {self.budget}: this problem takes several searches, which need "
-                f"{self._fewest_evaluations} evaluations at the very least; raise the budget"
+                f"{self.fewest_evaluations} evaluations at the very least; raise the budget"
             )
         if self.time_limit_s is not None and not self.time_limit_s > 0:
             faults.append(f"time limit = {self.time_limit_s}: it should be more than 0 seconds")
@@ -89,12 +94,24 @@ class TrialSpec:
         wanted = any(getattr(spec.factory, "trades_off", False) for spec in self.algorithms)
         return wanted and isinstance(self.problem, TradingOff)
 
-    @property
+    @cached_property
     def _staged(self) -> Staged | None:
-        return self.problem if isinstance(self.problem, Staged) and not self.trades_off else None
+        problem = self.problem
+        if self.is_one_search or not isinstance(problem, Staged) or self.trades_off:
+            return None
+        if not problem.stage_count:
+            return None
+        needs = [need for spec in self.algorithms for need in getattr(spec.factory, "needs", ())]
+        met = [need for need in needs if isinstance(problem, need)]
+        part = problem.rehearsal() if met else None
+        return problem if all(isinstance(part, need) for need in met) else None
 
     @property
-    def _fewest_evaluations(self) -> int:
+    def is_staged(self) -> bool:
+        return self._staged is not None
+
+    @property
+    def fewest_evaluations(self) -> int:
         return self.islands * (self._staged.stage_count if self._staged else 1)
 
     def script(self) -> Script | None:
@@ -110,33 +127,38 @@ class TrialSpec:
         """What the user's algorithms get, or one like it."""
         return self._staged.rehearsal() if self._staged else self.only_stage().problem
 
-    def of_stage(self, stage: Stage, number: int) -> "TrialSpec":
-        algorithms, islands, budget = self.algorithms, self.islands, self.budget
+    def of_stage(self, stage: Stage, number: int, budget: int | None) -> "TrialSpec":
+        """A stage with a budget of 0 is never run."""
+        algorithms, islands = self.algorithms, stage.islands or self.islands
         if stage.algorithm:
             factory = ALGORITHMS[stage.algorithm]
             own = (spec for spec in algorithms if spec.factory is factory)
             algorithms = (next(own, AlgorithmSpec(stage.algorithm, factory, factory.Parameters())),)
             islands = 1 if getattr(factory, "is_solitary", False) else islands
         if budget is not None:
-            budget = self.islands + int(stage.share * (budget - self._fewest_evaluations))
+            budget = max(budget, 1)
+            islands = min(islands, budget)
         return replace(
             self,
             problem=stage.problem,
             algorithms=algorithms,
             islands=islands,
             budget=budget,
-            time_limit_s=self.time_limit_s and self.time_limit_s * stage.share,
             stage=number,
+            is_one_search=True,
+            stops_when_stalled=stage.stops_when_stalled,
         )
 
     def island(self, index: int) -> IslandSpec:
+        is_open_ended = self.budget is None and (
+            self.time_limit_s is None or self.certify_s is not None
+        )
         return IslandSpec(
             index=index,
             algorithm=self.algorithms[index % len(self.algorithms)],
             seed=self.seed,
             budget=self._budget_of(index),
-            stops_when_stalled=self.budget is None
-            and (self.time_limit_s is None or self.certify_s is not None),
+            stops_when_stalled=self.stops_when_stalled or is_open_ended,
             epoch_evaluations=self.migration.epoch_evaluations if self.migrates else None,
             stage=self.stage,
         )

@@ -25,6 +25,7 @@ def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
     return _result(
         replace(setup, problem=outcome.problem),
         outcome.best,
+        outcome.notes,
         algorithm=outcome.algorithm,
         seed=spec.seed,
         islands=spec.islands,
@@ -61,7 +62,7 @@ def plan_json(problem: Problem, genome: Genome) -> str:
 def judge(setup: Setup, plan: Population) -> Result:
     """The result for a plan that was given rather than searched for."""
     unsearched = {"algorithm": "none", "seed": 0, "islands": 0, "stopped_by": "", "search": {}}
-    return _result(setup, plan, evaluations=1, seconds=0.0, history=[], **unsearched)
+    return _result(setup, plan, (), evaluations=1, seconds=0.0, history=[], **unsearched)
 
 
 def audit_plan(problem: Problem, plan: Population) -> Audit | None:
@@ -83,14 +84,14 @@ def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
-def _result(setup: Setup, best: Population, **search: Any) -> Result:
+def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: Any) -> Result:
     problem, genome = setup.problem, best.genomes[0]
     plan = (
         problem.describe(genome)
         if isinstance(problem, Describing)
         else Plan(actions=problem.actions(genome))
     )
-    notes = list(dict.fromkeys(setup.case.notes))
+    notes = list(dict.fromkeys([*setup.case.notes, *remarks]))
     audit = audit_plan(problem, best)
     return Result(
         case=setup.case.name,

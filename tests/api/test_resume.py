@@ -63,7 +63,8 @@ def test_a_killed_search_resumes_to_the_same_answer_but_not_on_other_input(tmp_p
     with pytest.raises(distplan.InputError, match="unfinished search with other input data"):
         distplan.solve(grond_copy, out=folder, **SEARCH)
     replace_in(grond_copy / "buses.csv", "2,36,17", "2,35,17")
-    saved_s = json.loads((folder / "checkpoint.json").read_text())["history"][0]["seconds"]
+    (wave,) = json.loads((folder / "checkpoint.json").read_text())["waves"]
+    saved_s = wave["searches"][0]["history"][0]["seconds"]
     resumed = distplan.solve(grond_copy, out=folder, **SEARCH)
     assert resumed.history[0].seconds == saved_s
     assert essence(resumed) == essence(distplan.solve(grond_copy, **SEARCH))

@@ -12,7 +12,7 @@ def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
             self.pauses += job.order.begun_at is not None
             super().submit(job)
 
-    monkeypatch.setattr("distplan.runtime.driver.TURN_S", 0.0)
+    monkeypatch.setattr("distplan.runtime.flight.TURN_S", 0.0)
     executor = TwoCpus()
     assert fingerprint(finish(toy_trial(), executor)) == fingerprint(
         finish(toy_trial(), LocalExecutor())

@@ -21,6 +21,7 @@ from tests.toys import (
     BrokenDigits,
     Climbers,
     Digits,
+    Districts,
     ScreenedDigits,
     algorithm,
     fingerprint,
@@ -102,6 +103,12 @@ class TestLocalEvaluation:
         for trial in finished:
             assert fingerprint(trial) == expected(seed=trial.spec.seed, islands=trial.spec.islands)
         assert len(signatures(tmp_path, "evaluation")) <= actors.cpus
+
+    @pytest.mark.parametrize("presumed_job_s", [1e-6, 1.0])
+    def test_a_wave_goes_in_batches_to_the_in_process_result(self, actors, presumed_job_s):
+        actors._job_s = presumed_job_s
+        wave = {"problem": Districts(200), "budget": 40_000}
+        assert fingerprint(finish(toy_trial(**wave), actors)) == expected(**wave)
 
     def test_failures_stay_within_their_trials(self, actors):
         unpicklable = Digits()

@@ -55,10 +55,10 @@ def test_the_budget_is_spent_exactly(budget):
     assert outcome.stopped_by == "budget"
 
 
-def test_each_island_scores_a_plan_under_any_time_limit():
+def test_one_plan_is_scored_under_any_time_limit():
     outcome = run(budget=None, time_limit_s=1e-9).outcome()
     assert outcome.stopped_by == "time limit"
-    assert {found.island for found in outcome.history} == {0, 1, 2, 3}
+    assert {found.island for found in outcome.history} == {0}
 
 
 def test_without_limits_the_search_stops_when_it_stalls():

@@ -27,7 +27,7 @@ class Draft:
     best: Population
     """Of all drafts and migrants."""
     prices: Floats
-    sittings: int = 0
+    calls: int = 0
     idle_rounds: int = 0
 
     def offered(self, plans: Population) -> "Draft":
@@ -59,8 +59,8 @@ class CompiledSearch:
         evaluate.charge(used)
         current = Population(genome[None], evaluate(genome[None]))
         has_settled = is_trifling(state.current, current)
-        state = replace(state, current=current, prices=prices, sittings=state.sittings + 1)
-        ends_round = state.sittings % CALLS_PER_ROUND == 0
+        state = replace(state, current=current, prices=prices, calls=state.calls + 1)
+        ends_round = state.calls % CALLS_PER_ROUND == 0
         state = replace(state, idle_rounds=state.idle_rounds + ends_round).offered(current)
         if isinstance(self.problem, Recombining):
             return self._afresh(state, rng, evaluate) if has_settled else state

@@ -1,11 +1,19 @@
 """The Ray actor that hosts islands."""
 
+from time import perf_counter
+
 from distplan.runtime.epoch import Answer, Failure
 from distplan.runtime.executor import EvaluationMode
 from distplan.runtime.host import Host, IslandKey
 from distplan.runtime.on_ray.fan_out import FanOut
 from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
 from distplan.runtime.scoring import Scorer, scorer_of
+
+BATCH_S = 0.1
+"""Brief jobs are sent so many at a time that they take about this long."""
+
+Parcel = tuple[IslandKey, StoredProblem, bytes]
+"""A job, with its order packed."""
 
 
 class IslandActor:
@@ -17,18 +25,24 @@ class IslandActor:
     def ping(self) -> None:
         """Answers once the actor has a CPU and is running."""
 
-    def run_epoch(
-        self,
-        key: IslandKey,
-        problem: StoredProblem,
-        order: bytes,
-        cpus: int,
-        departed: list[IslandKey],
-    ) -> bytes:
-        """Forget the `departed` islands, then carry out a packed order on up to `cpus` CPUs."""
+    def run_epochs(
+        self, parcels: list[Parcel], cpus: int, departed: list[IslandKey]
+    ) -> list[bytes]:
+        """Forget the `departed` islands, then carry out the orders, each on up to `cpus` CPUs.
+
+        If they take longer than was thought, the last ones are left unanswered, for any actor.
+        """
         for gone in departed:
             self._host.forget(gone)
             self._fan_outs.pop(gone, None)
+        answers, deadline = [], perf_counter() + 2 * BATCH_S
+        for parcel in parcels:
+            answers.append(self._run_epoch(*parcel, cpus))
+            if perf_counter() > deadline:
+                break
+        return answers
+
+    def _run_epoch(self, key: IslandKey, problem: StoredProblem, order: bytes, cpus: int) -> bytes:
         try:
             score = self._scorer(key, problem, cpus)
             answer: Answer = self._host.run_epoch(key, unpack(order), problem.load(), score)

@@ -1,22 +1,25 @@
 """Spreads jobs over long-lived actors, and replaces the actors that are lost."""
 
 import logging
-from collections import deque
-from math import inf
+from collections import OrderedDict, deque
+from math import ceil, inf
 from time import monotonic
 
 import ray
 from ray.exceptions import RayError
 
 from distplan.core.errors import DistplanError
-from distplan.runtime.epoch import Answer, Failure
+from distplan.runtime.epoch import Answer, Failure, Report
 from distplan.runtime.executor import EvaluationMode, Job
 from distplan.runtime.host import IslandKey
+from distplan.runtime.on_ray.actor import BATCH_S
 from distplan.runtime.on_ray.shipping import ProblemStore
 from distplan.runtime.on_ray.worker import Worker
 
 QUEUE_DEPTH = 2
-"""Jobs sent to an actor at once: it starts on the next while the driver is busy elsewhere."""
+"""Batches sent to an actor at once: it starts on the next while the driver is busy elsewhere."""
+
+MAX_BATCH = 64
 
 MAX_LOSSES = 3
 """Actors lost in a row, over one job or while starting, before giving up."""
@@ -36,12 +39,23 @@ class ActorPool:
         self._problems = ProblemStore()
         self._workers: list[Worker] = []
         self._waiting: deque[Job] = deque()
-        self._answers: dict[IslandKey, Answer] = {}
+        self._answers: OrderedDict[IslandKey, Answer] = OrderedDict()
         self._losses: dict[IslandKey, int] = {}
         """Actors lost so far, for each job that is waiting or running."""
         self._islands: set[IslandKey] = set()
         self._failed_starts = 0
+        self._job_s = BATCH_S
+        """A running mean."""
+        self.start_up_s = 0.0
         self._count_cpus()
+
+    @property
+    def window(self) -> int:
+        return self.capacity * self._batch_size
+
+    @property
+    def _batch_size(self) -> int:
+        return max(1, int(BATCH_S / max(self._job_s, BATCH_S / MAX_BATCH)))
 
     @property
     def capacity(self) -> int:
@@ -51,23 +65,26 @@ class ActorPool:
         self._islands.add(job.key)
         self._losses[job.key] = 0
         self._waiting.append(job)
-        self._dispatch()
+        if not self._answers:  # else more jobs are likely to follow at once, and fill a batch
+            self._dispatch()
 
     def collect(self) -> tuple[IslandKey, Answer]:
         warn_at = monotonic() + PATIENCE_S
-        while True:
+        while not self._answers:
             self._grow()
-            self._receive(timeout_s=0 if self._answers else POLL_S)
             self._dispatch()
-            if self._answers:
-                key = next(iter(self._answers))
-                return key, self._answers.pop(key)
+            is_starting, began = not any(each.is_ready for each in self._workers), monotonic()
+            self._receive()
+            if is_starting:
+                self.start_up_s += monotonic() - began
+            self._dispatch()
             if monotonic() > warn_at and not any(worker.is_ready for worker in self._workers):
                 log.warning(
                     "The Ray cluster has not granted a CPU yet: it has none, or other jobs hold "
                     "them all (see `ray status`). Still waiting; Ctrl-C gives up."
                 )
                 warn_at = monotonic() + 10 * PATIENCE_S
+        return self._answers.popitem(last=False)
 
     def forget(self, key: IslandKey) -> None:
         self._islands.discard(key)
@@ -94,48 +111,68 @@ class ActorPool:
 
     def _dispatch(self) -> None:
         while self._waiting:
-            job = self._waiting[0]
-            worker = self._choose_worker(job)
+            worker = self._choose_worker(self._waiting[0])
             if worker is None:
                 return
-            self._waiting.popleft()
-            for other in self._workers:
-                if other is not worker:
-                    other.evict(job.key)
-            try:
-                problem = self._problems.store(job.problem, in_use=len(self._islands))
-                worker.send(job, problem, cpus=max(1, self.cpus // len(self._islands)))
-            except Exception as error:
-                # The problem or the algorithm holds something that cannot be pickled.
-                self._answer(job.key, Failure.of(error))
+            jobs, parcels = [], []
+            for job in self._next_batch():
+                for other in self._workers:
+                    if other is not worker:
+                        other.evict(job.key)
+                try:
+                    problem = self._problems.store(job.problem, in_use=len(self._islands))
+                    parcels.append(worker.parcel(job, problem))
+                    jobs.append(job)
+                except Exception as error:
+                    # The problem or the algorithm holds something that cannot be pickled.
+                    self._answer(job.key, Failure.of(error))
+            if jobs:
+                worker.send(jobs, parcels, cpus=max(1, self.cpus // len(self._islands)))
+
+    def _next_batch(self) -> list[Job]:
+        """Leaves the other actors their part. A job that may have killed an actor goes alone."""
+        size = min(self._batch_size, ceil(len(self._waiting) / self.cpus))
+        batch = [self._waiting.popleft()]
+        while len(batch) < size and not any(
+            self._losses[job.key] or job.order.turn_s < inf for job in (batch[0], self._waiting[0])
+        ):
+            batch.append(self._waiting.popleft())
+        return batch
 
     def _choose_worker(self, job: Job) -> Worker | None:
         """The least busy one; among equals, the one that holds the island."""
         # Islands that take turns wait here, so that they go to whichever actor is free first.
         depth = QUEUE_DEPTH if job.order.turn_s == inf else 1
-        free = [each for each in self._workers if each.is_ready and len(each.jobs) < depth]
+        free = [each for each in self._workers if each.is_ready and len(each.batches) < depth]
         return min(
-            free, key=lambda each: (len(each.jobs), job.key not in each.residents), default=None
+            free, key=lambda each: (len(each.batches), job.key not in each.residents), default=None
         )
 
-    def _receive(self, timeout_s: float) -> None:
+    def _receive(self) -> None:
         """Wait for a reply, then take the next reply of every actor that has one."""
         senders = {each.next_reply: each for each in self._workers if each.next_reply is not None}
         replies = list(senders)
         if not replies:
             return
-        if timeout_s:
-            ray.wait(replies, timeout=timeout_s)
+        ray.wait(replies, timeout=POLL_S)
         for reply in ray.wait(replies, num_returns=len(replies), timeout=0)[0]:
             try:
-                answered = senders[reply].receive()
+                jobs, answers = senders[reply].receive()
             except RayError as error:
                 self._write_off(senders[reply], error)
                 continue
-            if answered is None:
+            if not jobs:
                 self._failed_starts = 0
-            else:
-                self._answer(*answered)
+            for job, answer in zip(jobs, answers, strict=False):
+                self._answer(job.key, answer)
+                if isinstance(answer, Report):
+                    self._job_s += (answer.seconds - self._job_s) / 4
+            for job in jobs[len(answers) :]:
+                senders[reply].evict(job.key)
+            self._queue_again(jobs[len(answers) :])
+
+    def _queue_again(self, jobs: list[Job]) -> None:
+        self._waiting.extendleft(job for job in reversed(jobs) if job.key in self._losses)
 
     def _answer(self, key: IslandKey, answer: Answer) -> None:
         if self._losses.pop(key, None) is not None:
@@ -152,7 +189,8 @@ class ActorPool:
                     "Ray cannot start distplan's actors; is this version of distplan installed "
                     f"on every node? Ray says: {error}"
                 )
-        elif (running := worker.jobs[0].key) in self._losses:
+            return
+        for running in (job.key for job in worker.batches[0] if job.key in self._losses):
             self._losses[running] += 1
             if self._losses[running] >= MAX_LOSSES:
                 message = (
@@ -160,4 +198,4 @@ class ActorPool:
                     "in one epoch; the problem or the algorithm crashes, or runs out of memory"
                 )
                 self._answer(running, Failure(message, str(error)))
-        self._waiting.extendleft(job for job in reversed(worker.jobs) if job.key in self._losses)
+        self._queue_again([job for batch in worker.batches for job in batch])

@@ -20,6 +20,9 @@ from distplan.core.problem import Problem
 
 CACHED_PROBLEMS = 16
 
+INLINE_BYTES = 64_000
+"""A smaller problem travels with its job, which costs less than a visit to the object store."""
+
 PICKLE_PROTOCOL = 4
 """Protocol 5 would carry an array's read-only flag along."""
 
@@ -34,21 +37,21 @@ def unpack(packed: bytes) -> Any:
 
 @dataclass(frozen=True)
 class StoredProblem:
-    """A problem in the object store. Wrapped, as Ray would fetch a bare reference on each call."""
+    """Packed, or in the object store. Wrapped, as Ray would fetch a bare reference on each call."""
 
-    reference: Any
+    content: Any
 
     def load(self) -> Problem:
-        return _load(self.reference)
+        return _load(self.content)
 
 
 @lru_cache(maxsize=CACHED_PROBLEMS)
-def _load(reference: Any) -> Problem:
-    return unpack(ray.get(reference))
+def _load(content: Any) -> Problem:
+    return unpack(content if isinstance(content, bytes) else ray.get(content))
 
 
 class ProblemStore:
-    """Puts each problem into the object store once, and lets go of those long out of use."""
+    """Packs each problem once, and lets go of those long out of use."""
 
     def __init__(self) -> None:
         # Holding the problem keeps its id from being given to another object.
@@ -57,7 +60,9 @@ class ProblemStore:
     def store(self, problem: Problem, in_use: int) -> StoredProblem:
         """`in_use` bounds the number of problems that trials under way still need."""
         if id(problem) not in self._by_id:
-            self._by_id[id(problem)] = problem, StoredProblem(ray.put(pack(problem)))
+            packed = pack(problem)
+            content = packed if len(packed) < INLINE_BYTES else ray.put(packed)
+            self._by_id[id(problem)] = problem, StoredProblem(content)
         self._by_id.move_to_end(id(problem))
         while len(self._by_id) > in_use + CACHED_PROBLEMS:
             self._by_id.popitem(last=False)

@@ -9,7 +9,7 @@ import ray
 from distplan.runtime.epoch import Answer
 from distplan.runtime.executor import EvaluationMode, Job
 from distplan.runtime.host import IslandKey
-from distplan.runtime.on_ray.actor import IslandActor
+from distplan.runtime.on_ray.actor import IslandActor, Parcel
 from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
 
 _actor_class = ray.remote(num_cpus=1)(IslandActor)
@@ -18,7 +18,7 @@ _actor_class = ray.remote(num_cpus=1)(IslandActor)
 class Worker:
     def __init__(self, evaluate: EvaluationMode) -> None:
         self.is_ready = False
-        self.jobs: deque[Job] = deque()
+        self.batches: deque[list[Job]] = deque()
         """Sent and not yet answered. The actor is working on the first."""
         self.residents: set[IslandKey] = set()
         self._departed: list[IslandKey] = []
@@ -29,21 +29,26 @@ class Worker:
     def next_reply(self) -> Any | None:
         return self._replies[0] if self._replies else None
 
-    def send(self, job: Job, problem: StoredProblem, cpus: int) -> None:
+    def parcel(self, job: Job, problem: StoredProblem) -> Parcel:
         order = replace(job.order, snapshot=None) if job.key in self.residents else job.order
-        reply = self._actor.run_epoch.remote(job.key, problem, pack(order), cpus, self._departed)
-        self._replies.append(reply)
-        self.jobs.append(job)
-        self.residents.add(job.key)
+        return job.key, problem, pack(order)
+
+    def send(self, jobs: list[Job], parcels: list[Parcel], cpus: int) -> None:
+        self._replies.append(self._actor.run_epochs.remote(parcels, cpus, self._departed))
+        self.batches.append(jobs)
+        self.residents.update(job.key for job in jobs)
         self._departed = []
 
-    def receive(self) -> tuple[IslandKey, Answer] | None:
-        """Take the next reply: None for the ping. Raises a `RayError` if the actor is lost."""
+    def receive(self) -> tuple[list[Job], list[Answer]]:
+        """The next batch, and the answers to its first jobs; nothing, for the ping.
+
+        Raises a `RayError` if the actor is lost.
+        """
         reply = ray.get(self._replies.popleft())
         if not self.is_ready:
             self.is_ready = True
-            return None
-        return self.jobs.popleft().key, unpack(reply)
+            return [], []
+        return self.batches.popleft(), [unpack(answer) for answer in reply]
 
     def evict(self, key: IslandKey) -> None:
         """The actor hears of it with its next job, which saves a call."""
