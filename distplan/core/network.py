@@ -201,6 +201,10 @@ class Branch:
         return all(isinstance(element, Line) for element in self.elements)
 
     @property
+    def is_transformer(self) -> bool:
+        return bool(self.elements) and isinstance(self.elements[0], Transformer)
+
+    @property
     def length_km(self) -> float:
         return max((e.length_km for e in self.elements if isinstance(e, Line)), default=0.0)
 

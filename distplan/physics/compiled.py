@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+
+from distplan.physics.linking import KernelCompiler, register_part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,7 +30,8 @@ def kernel(function: Function) -> Function:
     module = Path(function.__code__.co_filename)
     numba.config.CACHE_DIR = str(root / f"kernels-{_digest(module)}")
     try:
-        return numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        return numba.njit(cache=True, pipeline_class=KernelCompiler, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 
@@ -40,13 +42,14 @@ def leaf(function: Function) -> Function:
     It then needs no reference counts, which would cost more than a small load flow does, and no
     wrapper for Python, which would take longer to compile than the function.
     """
-    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+    register_part(function, is_inlined=False)
+    return function
 
 
 def inlined(function: Function) -> Function:
     """A leaf of a few lines that belong inside their caller's loop."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return register_jitable(forceinline=True, **options)(function)
+    register_part(function, is_inlined=True)
+    return function
 
 
 @cache

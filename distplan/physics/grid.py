@@ -24,6 +24,7 @@ FORM = np.dtype(
         ("r", np.float64),
         ("x", np.float64),
         ("ratio_squared", np.float64),
+        ("rating", np.float64),  # current at the to end
         ("shunt", np.complex128, 2),  # at the from bus and the to bus
     ],
     align=True,
@@ -129,9 +130,10 @@ def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any,
             for part, element in zip(parts, form.elements, strict=True)
         ]
         shunt = sum(stub[FROM] for stub in stubs), sum(stub[TO] for stub in stubs)
-        return False, 0, 0, 0.0, 0.0, 1.0, shunt
+        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, shunt
     whole = circuits.in_parallel(parts)
     first_gauge = len(gauges)
     gauges += circuits.gauges(parts, whole)
     shunt = whole.y_from / whole.ratio**2, whole.y_to
-    return True, first_gauge, len(gauges), whole.z.real, whole.z.imag, whole.ratio**2, shunt
+    series, rating = (whole.z.real, whole.z.imag, whole.ratio**2), sum(p.rating_to for p in parts)
+    return True, first_gauge, len(gauges), *series, rating, shunt

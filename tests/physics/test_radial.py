@@ -46,11 +46,12 @@ def pandapower_twin(genomes, load_factor, generation_factor):
 
 
 @pytest.mark.parametrize(
-    ("state", "load_factor", "generation_factor"),
-    [(State(30, False), 1.02**30, 0), (State(0, True), 0.25, 1)],
+    ("year", "condition", "load_factor", "generation_factor"),
+    [(30, 0, 1.02**30, 0), (0, 1, 0.25, 1)],
 )
-def test_random_radial_plans_agree_with_pandapower(state, load_factor, generation_factor):
+def test_random_radial_plans_agree_with_pandapower(year, condition, load_factor, generation_factor):
     problem = problem_for("grond31")
+    state = State(year, problem.study.operation.conditions[condition])
     genomes, model = problem.sample(PLANS, generator()), problem.study.model
     flows = radial_flows(
         model.grid, model.routes["zero_row"] + genomes, problem.study.forecast.demand_kva(state)

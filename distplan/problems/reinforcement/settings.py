@@ -52,6 +52,8 @@ class ReinforcementSettings(OutageSettings):
     cable that leaves a substation, and at most max_new_feeders per substation."""
     max_new_feeders: int = Field(3, ge=0)
     """Per substation, under rules B."""
+    move_open_points: bool = True
+    """False: today's open points stay open. A new feeder still opens the line that it relieves."""
     parallel_circuits: bool = True
     """Allow a second cable on a route, or a second transformer."""
 

@@ -1,27 +1,41 @@
-"""The problem as the kernels see it.
+"""The problem as the kernels see it: a whole network, or one area of it.
 
 A gene is a route. Its value k > 0 means the route's k-th option, closed; -k means the same
 option, open; 0 means no cable. On an existing route, option 1 is what stands there today.
+
+In an area's model, each area below it is a station: a load, and a route that joins nothing. Its
+options are that area's plans, each with a cost and a window for the supply voltage.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats, Ints, Records
-from distplan.physics.compiled import inlined, kernel
+from distplan.core.arrays import Floats, Records
 from distplan.physics.grid import Grid
-from distplan.physics.radial import Limits
-from distplan.physics.tree import Tree, new_tree
+from distplan.physics.tree import NONE
+
+GENE_TYPE = np.int16
+
+NORMAL, OUTAGE = range(2)
+"""The two modes of operation, each with its limits."""
+SAG, RISE = range(2)
+"""The two sides of a voltage band."""
+LOSS_COST, DIP, SWELL = range(2, 5)
+LANE_FIELDS = 5
 
 ROUTE = np.dtype(
     [
         ("zero_row", np.int32),  # gene value v is row zero_row + v of the grid
         ("options", np.int32),
         ("substation", np.int32),  # the bus that a candidate feeder leaves from; else NONE
+        ("today", GENE_TYPE),
+        ("is_line", np.bool_),
+        ("is_transformer", np.bool_),
         ("can_open", np.bool_),
         ("can_fail", np.bool_),
         ("is_spur", np.bool_),
+        ("loading", np.float64, 2),  # the limit, by mode
     ],
     align=True,
 )
@@ -29,18 +43,21 @@ CHOICE = np.dtype(
     [
         ("allowed", np.bool_),
         ("is_tie", np.bool_),
+        ("survivor", np.int32),  # the row left when a parallel transformer fails; else NONE
+        ("window", np.int32),  # of a station
         ("capacity", np.float64),  # rated current, per unit
         ("cost", np.float64),  # present value of the investment and of no-load losses
+        ("search_cost", np.float64),  # that, and an estimate of the rest of the iron loss
     ],
     align=True,
 )
-SUBTREE = np.dtype(
+BUS = np.dtype(
     [
-        ("head", np.int32),  # the node next to the source on the way here
-        ("size", np.int32),
-        ("first", np.int32),  # depth-first number; the subtree's nodes follow on
-        ("next_free", np.int32),
-        ("ties", np.uint64),  # hash of the ties that lead out of the subtree
+        ("band_v2", np.float64, 4),  # at 2 * mode + side
+        ("supply", np.int32),  # the transformer that joins it to a source for good; else NONE
+        ("is_busbar", np.bool_),  # it has such a transformer, or is a source: feeders start here
+        ("first_station", np.int32),
+        ("last_station", np.int32),
     ],
     align=True,
 )
@@ -51,59 +68,28 @@ class Model(NamedTuple):
     routes: Records
     choices: Records
     """By row of the grid."""
+    buses: Records
+    states: Floats
+    """As `lane_flow` takes them."""
+    lanes: Floats
+    """[block, field, lane]. At a mode, 1 where its limits apply. At LOSS_COST, the present cost of
+    a per-unit loss. At DIP and SWELL, how far outages in the area above move squared voltages."""
+    windows: Floats
+    """[window, block, 2 * mode + side, lane], as squared voltages."""
     max_new_feeders: int
-    normal: Limits
-    emergency: Limits
     n_minus_1: bool
-    states: Complexes
-    """[state, bus]: the demands under which the limits must hold."""
-    yearly_demand: Complexes
-    """[year, bus]: peak load in each year that the plan stands."""
-    yearly_loss_cost: Floats
-    """Present cost of a per-unit peak loss in each of those years."""
     sunk_cost: float
     """Of the losses before the plan is built."""
 
 
-class Work(NamedTuple):
-    """Scratch space for one plan at a time."""
-
-    rows: Ints
-    tree: Tree
-    restored: Tree
-    """The feeders that an outage and its tie rearrange."""
-    subtrees: Records
-    ties: Ints
-    """Ends with NONE."""
-    by_bus: Ints
-
-
-@kernel
-def new_work(model: Model) -> Work:
-    buses, routes = len(model.grid.shunt), len(model.routes)
-    return Work(
-        np.zeros(routes, np.int32),
-        new_tree(model.grid),
-        new_tree(model.grid),
-        np.zeros(buses, SUBTREE),
-        np.zeros(routes + 1, np.int32),
-        np.zeros(buses, np.int32),
-    )
-
-
-@inlined
-def load_genome(routes: Records, genome: Ints, rows: Ints) -> None:
-    for route in range(len(routes)):
-        rows[route] = routes[route].zero_row + genome[route]
-
-
-@inlined
-def store_genome(routes: Records, rows: Ints, genome: Ints) -> None:
-    for route in range(len(routes)):
-        genome[route] = rows[route] - routes[route].zero_row
-
-
-@inlined
-def toggle(routes: Records, rows: Ints, route: int) -> None:
-    """Open a closed route, or close an open one."""
-    rows[route] = 2 * routes[route].zero_row - rows[route]
+def mark_busbars(buses: Records, grid: Grid, routes: Records) -> Records:
+    """A copy with `supply` and `is_busbar` filled in."""
+    buses = buses.copy()
+    buses["supply"], buses["is_busbar"] = NONE, False
+    buses["is_busbar"][grid.sources] = True
+    at_source = buses["is_busbar"][grid.ends]
+    is_fixed = ~routes["is_line"] & ~routes["can_open"] & (routes["today"] > 0)
+    supplies = np.flatnonzero(is_fixed & (at_source.sum(axis=1) == 1))
+    fed = grid.ends[supplies][~at_source[supplies]]
+    buses["supply"][fed], buses["is_busbar"][fed] = supplies, True
+    return buses

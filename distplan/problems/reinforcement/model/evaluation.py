@@ -3,70 +3,94 @@
 import numpy as np
 
 from distplan.core.arrays import Floats, Genomes
-from distplan.physics import radial
+from distplan.core.scores import Bar, Scores
+from distplan.physics import lane_flow
 from distplan.physics.compiled import kernel, leaf
-from distplan.physics.tree import NONE, grow, unsupplied
-from distplan.problems.reinforcement.model import outages
-from distplan.problems.reinforcement.model.arrays import Model, Work, load_genome, new_work
-from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars, tolerated_violation
+from distplan.physics.lanes import get, total
+from distplan.physics.radial import TOLERANCE_V2
+from distplan.physics.tree import NONE
+from distplan.problems.reinforcement.model import flows, outages
+from distplan.problems.reinforcement.model.arrays import (
+    GENE_TYPE,
+    LOSS_COST,
+    NORMAL,
+    OUTAGE,
+    Model,
+)
+from distplan.problems.reinforcement.model.feeders import (
+    Plan,
+    index_all,
+    is_severest,
+    list_ties,
+    new_plan,
+    take_up,
+)
+from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars, score_with, tolerated_violation
 
 
-@kernel
-def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Floats]:
-    """Costs and violations. Work on a plan stops as soon as it cannot clear its bar."""
-    cost, violation = np.empty(len(genomes)), np.empty(len(genomes))
-    work = new_work(model)
-    for plan in range(len(genomes)):
-        load_genome(model.routes, genomes[plan], work.rows)
-        cost[plan], violation[plan] = _score(model, work, bars, plan)
+def score(model: Model, genomes: Genomes, bar: Bar | None = None) -> Scores:
+    """Work on a plan stops as soon as it cannot clear its bar."""
+    return score_with(_score_batch, model, genomes.astype(GENE_TYPE, copy=False), bar)
+
+
+def _score_batch(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Floats]:
+    cost, violation = np.empty((2, len(genomes)))
+    _score_plans(model, new_plan(model), genomes, bars, cost, violation)
     return cost, violation
 
 
-@leaf
-def _score(model: Model, work: Work, bars: Bars, plan: int) -> tuple[float, float]:
-    cost = model.sunk_cost
-    for row in work.rows:
-        cost += model.choices[row].cost
-    structure = broken_rules(model, work) + grow(model.grid, work.rows, work.tree)
-    structure += unsupplied(work.tree)
-    if structure:
-        return cost, NO_FLOW + structure
-    for year in range(len(model.yearly_demand)):
-        if cost > bars.objective[plan]:
-            return np.inf, np.inf
-        radial.solve(work.tree, model.yearly_demand[year], radial.TOLERANCE_V2)
-        cost += radial.loss(model.grid, work.tree) * model.yearly_loss_cost[year]
-    enough = tolerated_violation(bars, plan, cost)
-    violation = limit_excess(model, work, enough) if enough >= 0.0 else np.inf
-    return (np.inf, np.inf) if violation > enough else (cost, violation)
+@kernel
+def _score_plans(
+    model: Model, plan: Plan, genomes: Genomes, bars: Bars, costs: Floats, violations: Floats
+) -> None:
+    for at in range(len(genomes)):
+        faults, cost = take_up(model, plan, genomes[at]), model.sunk_cost
+        for row in plan.rows:
+            cost += model.choices[row].cost
+        if faults:
+            costs[at], violations[at] = cost, NO_FLOW + faults
+            continue
+        costs[at] = violations[at] = np.inf
+        if cost <= bars.objective[at]:
+            loss_cost, excess = solve_intact(model, plan)
+            enough = tolerated_violation(bars, at, cost + loss_cost)
+            if model.n_minus_1 and excess <= enough:
+                excess += _outage_excess(model, plan, enough - excess)
+            if excess <= enough:
+                costs[at], violations[at] = cost + loss_cost, excess
 
 
 @leaf
-def broken_rules(model: Model, work: Work) -> int:
-    broken = 0
-    new_feeders = work.by_bus
-    new_feeders[:] = 0
-    for at in range(len(model.routes)):
-        route, row = model.routes[at], work.rows[at]
-        broken += not model.choices[row].allowed
-        if route.substation != NONE and row != route.zero_row:
-            new_feeders[route.substation] += 1
-            broken += new_feeders[route.substation] > model.max_new_feeders
-    return broken
+def solve_intact(model: Model, plan: Plan) -> tuple[float, float]:
+    """The cost of a plan's losses and its excess, once it is taken up. Readies it for outages."""
+    index_all(model, plan)
+    flows.forget_drawn(model, plan)
+    loss_cost = excess = 0.0
+    for block in range(len(model.lanes)):
+        flows.solve_block(model, plan, block, 0, TOLERANCE_V2)
+        loss = lane_flow.loss(model.grid, plan.tree, plan.flow)
+        loss_cost += total(loss * get(model.lanes, (block, LOSS_COST)))
+        if flows.applies(model, block, NORMAL):
+            excess += flows.measure(model, plan, block, NORMAL)[0]
+        if model.n_minus_1 and flows.applies(model, block, OUTAGE):
+            flows.note_drawn(model, plan, block)
+            outages.note_headroom(model, plan, block)
+    return loss_cost, excess
 
 
 @leaf
-def limit_excess(model: Model, work: Work, enough: float) -> float:
-    """Of a grown, radial plan: in normal operation, and after each outage."""
-    total = outages.excess_in_all_states(model, work.tree, model.normal, enough)
-    if not model.n_minus_1 or total > enough:
-        return total
-    outages.index_subtrees(model, work)
+def _outage_excess(model: Model, plan: Plan, enough: float) -> float:
+    excess = 0.0
     for severest in (True, False):  # those first, so that a losing plan is dropped early
-        for lost in range(work.tree.counts[0], work.tree.counts[1]):
-            can_fail = model.routes[work.tree.nodes[lost].branch].can_fail
-            if can_fail and outages.is_severest(model, work, lost) == severest:
-                total += outages.outage_excess(model, work, lost)
-                if total > enough:
-                    return total
-    return total
+        for head in range(len(plan.places)):
+            if not outages.starts_outages(plan, head):
+                continue
+            ties, lost = list_ties(model, plan, head), head
+            while lost != NONE:
+                can_fail = model.routes[plan.places[lost].route].can_fail
+                if can_fail and is_severest(model.routes, plan.places, lost) == severest:
+                    excess += outages.least_excess(model, plan, lost, ties)
+                    if excess > enough:
+                        return np.inf
+                lost = plan.places[lost].next
+    return excess

@@ -1,6 +1,6 @@
 """Load and generation in each year and state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from distplan.core.arrays import Complexes, Floats
@@ -61,3 +61,13 @@ class Forecast:
         steps = [c.year for c in self.settings.connections if first_year < c.year <= horizon]
         years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
         return [state for year in years for state in self.states_in(year)]
+
+    def distinct(self, states: list[State]) -> list[State]:
+        """Each load flow once, and those with outages first."""
+        firsts: dict[tuple[bytes, float | None, int], State] = {}
+        for state in states:
+            key = self.demand_kva(state).tobytes(), state.condition.source_pu, state.edge
+            first = firsts.setdefault(key, state)
+            if state.condition.n_minus_1:
+                firsts[key] = first._replace(condition=replace(first.condition, n_minus_1=True))
+        return sorted(firsts.values(), key=lambda state: not state.condition.n_minus_1)

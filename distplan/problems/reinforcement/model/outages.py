@@ -1,152 +1,142 @@
-"""N-1: after the loss of a line, one tie is closed to restore what lay behind it."""
+"""N-1: after the loss of a route, one tie is closed to restore what lay behind it.
+
+An outage is named by the bus whose route towards the source is lost. A transformer with a
+parallel neighbour loses one unit, and nothing is switched: its tie is NONE.
+"""
 
 import numpy as np
 
-from distplan.core.arrays import Complexes
-from distplan.physics import radial
+from distplan.physics import lane_flow
 from distplan.physics.compiled import inlined, leaf
-from distplan.physics.grid import Grid
-from distplan.physics.radial import Limits
-from distplan.physics.tree import NONE, Tree, attach, clear, plant, spread
-from distplan.problems.reinforcement.model.arrays import Model, Work, toggle
-from distplan.problems.shared.kernels.random_stream import scramble
+from distplan.physics.lane_flow import HELD_V2, V2, distance
+from distplan.physics.lanes import get, peak
+from distplan.physics.radial import TOLERANCE_V2
+from distplan.physics.tree import NONE
+from distplan.problems.reinforcement.model import flows
+from distplan.problems.reinforcement.model.arrays import OUTAGE, Model
+from distplan.problems.reinforcement.model.feeders import (
+    Plan,
+    feeder_at,
+    is_behind,
+    restores,
+    set_row,
+    toggled,
+)
 
-# A rough solution is within a fraction of these margins of the exact one.
+# A rough solution is within a fraction of this margin of the exact one.
 ROUGH_TOLERANCE_V2 = 2e-3
-VOLTAGE_MARGIN_PU = 0.003
-LOADING_MARGIN = 0.99
-COLLAPSE_PENALTY = 1.0
+ROUGH_MARGIN = 0.03
+# When a busbar's squared voltage shifts, frozen feeders come nearer to their limits by up to this
+# multiple, and the solved ones are off by up to that one. Both are generous.
+FROZEN_DRIFT = 10.0
+FROZEN_ERROR = 0.5
+
+
+@inlined
+def has_neighbour(model: Model, plan: Plan, lost: int) -> bool:
+    return bool(model.choices[plan.rows[plan.places[lost].route]].survivor != NONE)
 
 
 @leaf
-def state_excess(grid: Grid, tree: Tree, demand: Complexes, limits: Limits) -> float:
-    """Solve only as exactly as it takes to tell how far the limits are exceeded."""
-    radial.reset_voltages(tree)
-    if radial.solve(tree, demand, ROUGH_TOLERANCE_V2):
-        tighter = Limits(
-            limits.v_min_pu + VOLTAGE_MARGIN_PU,
-            limits.v_max_pu - VOLTAGE_MARGIN_PU,
-            limits.loading * LOADING_MARGIN,
-        )
-        if radial.excess(grid, tree, tighter) == 0.0:
-            return 0.0
-        if radial.solve(tree, demand, radial.TOLERANCE_V2):
-            return radial.excess(grid, tree, limits)
-    return COLLAPSE_PENALTY + radial.excess(grid, tree, limits)
+def switch(model: Model, plan: Plan, lost: int, tie: int, freezes: bool) -> int:
+    """Grow the feeders that an outage and its tie change. Returns `frozen_beside` for them.
+
+    The tree keeps the rows that it was grown with; the plan's own are put back.
+    """
+    places, heads, route = plan.places, plan.heads, plan.places[lost].route
+    row, own, count = plan.rows[route], feeder_at(places, lost), 1
+    if tie == NONE:
+        heads[0], freezes = own, freezes and places[lost].head != NONE
+        set_row(model, plan, route, model.choices[row].survivor)
+    else:
+        live_end = 1 if is_behind(places, lost, model.grid.ends[tie, 0]) else 0
+        heads[0], heads[1] = feeder_at(places, model.grid.ends[tie, live_end]), own
+        count += heads[0] != own and places[lost].head != NONE
+        set_row(model, plan, route, model.routes[route].zero_row)
+        set_row(model, plan, tie, toggled(model.routes, plan.rows, tie))
+    flows.grow_feeders(model, plan, count, tie, freezes)
+    if tie != NONE:
+        set_row(model, plan, tie, toggled(model.routes, plan.rows, tie))
+    set_row(model, plan, route, row)
+    return count if freezes else 0
 
 
 @leaf
-def excess_in_all_states(model: Model, tree: Tree, limits: Limits, enough: float) -> float:
-    """Summed over the states; stops as soon as it passes `enough`."""
-    total = 0.0
-    for state in range(len(model.states)):
-        total += state_excess(model.grid, tree, model.states[state], limits)
-        if total > enough:
+def note_headroom(model: Model, plan: Plan, block: int) -> None:
+    """After a flow of the whole network in normal operation."""
+    for index in range(plan.tree.counts[1]):
+        busbar = plan.places[plan.places[plan.tree.nodes[index].bus].busbar]
+        sag, rise, overload = flows.beyond(model, plan, index, block, OUTAGE)
+        busbar.headroom = min(busbar.headroom, -flows.closeness(sag, rise, overload))
+
+
+@leaf
+def excess_with(model: Model, plan: Plan, lost: int, tie: int, enough: float) -> tuple[float, int]:
+    """The excess after an outage, and the `frozen_beside` of the tree that it leaves grown.
+
+    It solves only as widely and as exactly as it takes to tell, and stops once past `enough`.
+    """
+    frozen_beside, excess, block = switch(model, plan, lost, tie, True), 0.0, 0
+    while block < len(model.lanes) and excess <= enough:
+        if flows.applies(model, block, OUTAGE):
+            flows.solve_block(model, plan, block, frozen_beside, ROUGH_TOLERANCE_V2)
+            found, sag, rise, overload = flows.measure(model, plan, block, OUTAGE)
+            if found > 0.0 or flows.closeness(sag, rise, overload) > -ROUGH_MARGIN:
+                lane_flow.solve(model.grid, plan.tree, plan.flow, TOLERANCE_V2)
+                found, sag, rise, overload = flows.measure(model, plan, block, OUTAGE)
+            margin = abs(flows.closeness(sag, rise, overload))
+            if frozen_beside and _is_in_doubt(model, plan, block, margin, found == 0.0):
+                frozen_beside = switch(model, plan, lost, tie, False)
+                found, excess, block = 0.0, 0.0, -1
+            excess += found
+        block += 1
+    return excess, frozen_beside
+
+
+@inlined
+def _is_in_doubt(model: Model, plan: Plan, block: int, margin: float, holds: bool) -> bool:
+    """Whether solving the frozen feeders too could change the verdict."""
+    for index in range(plan.tree.counts[0], plan.tree.counts[1]):
+        node = plan.tree.nodes[index]
+        if model.buses[node.bus].supply != node.branch:
             break
-    return total
+        moved = distance(get(plan.flow, (index, V2)), get(plan.drawn, (node.bus, block, HELD_V2)))
+        shift = peak(moved * get(model.lanes, (block, OUTAGE)))
+        # With no headroom the plan fails without any outage.
+        endangers = holds and 0.0 <= plan.places[node.bus].headroom < FROZEN_DRIFT * shift
+        if endangers or margin < FROZEN_ERROR * shift:
+            return True
+    return False
 
 
 @leaf
-def index_subtrees(model: Model, work: Work) -> None:
-    """List the ties of a grown plan, and number its nodes so that `restores` is a comparison."""
-    tree, subtrees = work.tree, work.subtrees
-    sources, count = tree.counts[0], tree.counts[1]
-    for index in range(count):
-        subtrees[index].size = 1
-        subtrees[index].ties = 0
-    ties = 0
-    for route in range(len(work.rows)):
-        if model.choices[work.rows[route]].is_tie:
-            work.ties[ties] = route
-            ties += 1
-            for end in range(2):
-                node = tree.node_of[model.grid.ends[route, end]]
-                subtrees[node].ties ^= scramble(np.uint64(route + 1))
-    work.ties[ties] = NONE
-    for index in range(count - 1, sources - 1, -1):
-        parent = subtrees[tree.nodes[index].parent]
-        parent.size += subtrees[index].size
-        parent.ties ^= subtrees[index].ties
-    for index in range(count):
-        subtree, parent_index = subtrees[index], tree.nodes[index].parent
-        if index < sources:
-            subtree.head = NONE
-            subtree.first = subtrees[index - 1].first + subtrees[index - 1].size if index else 0
-        else:
-            parent = subtrees[parent_index]
-            subtree.head = index if parent_index < sources else parent.head
-            subtree.first = parent.next_free
-            parent.next_free += subtree.size
-        subtree.next_free = subtree.first + 1
-
-
-@inlined
-def is_severest(model: Model, work: Work, lost: int) -> bool:
-    """Whether an outage cuts off most among those that the same ties can restore."""
-    parent = work.tree.nodes[lost].parent
-    return (
-        parent < work.tree.counts[0]
-        or not model.routes[work.tree.nodes[parent].branch].can_fail
-        or work.subtrees[parent].ties != work.subtrees[lost].ties
-    )
-
-
-@inlined
-def _is_behind(work: Work, lost: int, bus: int) -> bool:
-    offset = work.subtrees[work.tree.node_of[bus]].first - work.subtrees[lost].first
-    return 0 <= offset < work.subtrees[lost].size
-
-
-@inlined
-def restores(grid: Grid, work: Work, lost: int, tie: int) -> bool:
-    return _is_behind(work, lost, grid.ends[tie, 0]) != _is_behind(work, lost, grid.ends[tie, 1])
-
-
-@leaf
-def grow_restored(model: Model, work: Work, lost: int, tie: int) -> None:
-    """Grow the one or two feeders that change when node `lost` is fed through `tie` instead."""
-    grid, rows, tree, restored = model.grid, work.rows, work.tree, work.restored
-    faulted = tree.nodes[lost].branch
-    faulted_row = rows[faulted]
-    rows[faulted] = model.routes[faulted].zero_row
-    toggle(model.routes, rows, tie)
-    live_end = 1 if _is_behind(work, lost, grid.ends[tie, 0]) else 0
-    live_bus = grid.ends[tie, live_end]
-    own_head, other_head = work.subtrees[lost].head, work.subtrees[tree.node_of[live_bus]].head
-    heads = (NONE if own_head == lost else own_head, NONE if other_head == own_head else other_head)
-    clear(restored)
-    for head in heads:
-        if head != NONE:
-            plant(grid, restored, tree.nodes[tree.nodes[head].parent].bus)
-    if other_head == NONE:
-        attach(grid, restored, plant(grid, restored, live_bus), tie, rows[tie], live_end)
-    for head in heads:
-        if head != NONE:
-            node = tree.nodes[head]
-            source = restored.node_of[tree.nodes[node.parent].bus]
-            attach(grid, restored, source, node.branch, rows[node.branch], node.parent_end)
-    spread(grid, rows, restored, restored.counts[0])
-    toggle(model.routes, rows, tie)
-    rows[faulted] = faulted_row
-
-
-@leaf
-def outage_excess(model: Model, work: Work, lost: int) -> float:
-    """The excess under the best tie. With no tie at all, it grows with what stays dark."""
-    least = np.inf
-    for at in range(len(work.ties)):
-        tie = work.ties[at]
-        if tie == NONE:
-            break
-        if restores(model.grid, work, lost, tie):
-            grow_restored(model, work, lost, tie)
-            least = min(least, excess_in_all_states(model, work.restored, model.emergency, least))
+def least_excess(model: Model, plan: Plan, lost: int, ties: int) -> float:
+    """Under the best of the listed ties, which becomes the bus's backup."""
+    place, least = plan.places[lost], np.inf
+    place.backup = NONE
+    if has_neighbour(model, plan, lost):
+        return excess_with(model, plan, lost, NONE, least)[0]
+    for at in range(ties if place.ties or place.head == NONE else 0):
+        tie = plan.ties[at]
+        if restores(model.grid.ends, plan.places, lost, tie):
+            excess = excess_with(model, plan, lost, tie, least)[0]
+            if excess < least:
+                least, place.backup = excess, tie
             if least == 0.0:
                 # The next outage is a neighbour, and will likely take the same tie.
-                work.ties[at], work.ties[0] = work.ties[0], tie
+                plan.ties[at], plan.ties[0] = plan.ties[0], tie
                 break
-    if least < np.inf:
-        return least
-    if model.routes[work.tree.nodes[lost].branch].is_spur:
-        return 0.0
-    return 1.0 + work.subtrees[lost].size / len(work.subtrees)
+    return least if least < np.inf else unrestored_excess(model, plan, lost)
+
+
+@inlined
+def unrestored_excess(model: Model, plan: Plan, lost: int) -> float:
+    """It grows with what stays dark."""
+    place = plan.places[lost]
+    return 0.0 if model.routes[place.route].is_spur else 1.0 + place.size / len(plan.places)
+
+
+@inlined
+def starts_outages(plan: Plan, bus: int) -> bool:
+    """Whether it is a head or a transformer's busbar; the outages follow along `next`."""
+    return bool(plan.places[bus].parent != NONE and feeder_at(plan.places, bus) == bus)

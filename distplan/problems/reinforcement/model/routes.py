@@ -28,6 +28,7 @@ class Route:
     can_open: bool
     can_be_empty: bool
     switch_price: float
+    can_close: bool = True
 
     @property
     def is_candidate(self) -> bool:
@@ -37,8 +38,12 @@ class Route:
     def existing_value(self) -> int:
         return 0 if self.is_candidate else 1 if self.today.closed else -1
 
+    @property
+    def values(self) -> range:
+        return range(-len(self.options), len(self.options) + 1)
+
     def allows(self, value: int) -> bool:
-        return value > 0 or (self.can_open if value else self.can_be_empty)
+        return self.can_close if value > 0 else self.can_open if value else self.can_be_empty
 
     def option(self, value: int) -> Option:
         return self.options[abs(value) - 1]
@@ -84,15 +89,16 @@ class RouteMaker:
             options += self._line_options(branch, self._cables(kv))
         elif all(isinstance(element, Transformer) for element in branch.elements):
             options += self._transformer_options(branch, kv)
-        switch_price = self._settings.switch_cost
+        switch_price, moves = self._settings.switch_cost, self._settings.move_open_points
         if switch_price is None:
             switch_price = assumed_switchgear(kv).switch_cost
         return Route(
             branch,
             options,
             can_open=not branch.closed or (isinstance(first, Line) and self._may_open(branch)),
-            can_be_empty=branch.is_line and branch.switchable and not self._strict,
+            can_be_empty=branch.is_line and branch.switchable and moves and not self._strict,
             switch_price=switch_price * len(branch.elements),
+            can_close=branch.closed or moves,
         )
 
     def _candidate(self, candidate: Candidate) -> Route:

@@ -47,14 +47,16 @@ class PlanInPandapower:
         study = self._study
         states = study.forecast.extremes(study.build_year)
         survey = study.survey(self._genome, states) if study.is_radial(self._genome) else None
-        losses_kw = [None] * len(states) if survey is None else survey.loss_kw.tolist()
+        losses_kw = (
+            [None] * len(states) if survey is None else survey.loss_kw[: len(states)].tolist()
+        )
         outages = [] if survey is None else self._outages(survey)
         groups = self._side_by_side(outages)
         solutions = self._solve([[], *groups], states)
         findings = [
             finding
             for loss_kw in losses_kw
-            for finding in self._examiner.findings(next(solutions), study.model.normal, loss_kw)
+            for finding in self._examiner.findings(next(solutions), study.settings.limits, loss_kw)
         ]
         findings += self._outage_findings(groups, states, solutions)
         years = " and ".join(str(year) for year in sorted({state.year for state in states}))
@@ -87,7 +89,7 @@ class PlanInPandapower:
     def _outage_findings(
         self, groups: list[list[Outage]], states: list[State], solutions: Iterator[Solution]
     ) -> list[str]:
-        limits = self._study.model.emergency
+        limits = self._study.settings.emergency_limits
         alone: list[str] = []
         together: list[str] = []
         suspects: list[list[Outage]] = []

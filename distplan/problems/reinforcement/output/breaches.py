@@ -7,9 +7,10 @@ import numpy as np
 
 from distplan.core.arrays import Genome
 from distplan.physics.tree import NONE
+from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE, Survey
+from distplan.problems.reinforcement.model.survey import Survey, overshoots
 from distplan.problems.shared.output.breaches import structural_faults
 
 VOLTAGE_SEVERITY = 10
@@ -56,7 +57,7 @@ def _unrestorable(study: Study, survey: Survey) -> Iterator[Breach]:
 def _beyond_limits(
     study: Study, survey: Survey, states: list[State], mode: int
 ) -> Iterator[Breach]:
-    limits = study.model.normal if mode == NORMAL else study.model.emergency
+    loading, sag, rise = overshoots(study.model, survey)
     bus_ids = study.inputs.network.buses.ids
 
     def breach(extreme: Any, severity: float, what: str) -> Breach:
@@ -67,17 +68,18 @@ def _beyond_limits(
             severity, f"{'the voltage collapses' if extreme['collapsed'] else what} {when}"
         )
 
-    for route in np.flatnonzero(survey.loading[mode]["value"] > limits.loading):
-        extreme = survey.loading[mode, route]
-        percent = f"{100 * extreme['value']:.1f} % (limit {100 * limits.loading:g} %)"
+    for route in np.flatnonzero(loading[1][mode] > 0):
+        extreme, limit = survey.loading[mode, route], study.model.routes["loading"][route, mode]
+        percent = f"{100 * extreme['value']:.1f} % (limit {100 * limit:g} %)"
         yield breach(
             extreme,
-            extreme["value"] / limits.loading - 1,
+            extreme["value"] / limit - 1,
             f"{_name(study, route)} carries {percent}",
         )
-    for extremes, limit in ((survey.sag, -limits.v_min_pu), (survey.rise, limits.v_max_pu)):
-        for bus in np.flatnonzero((extremes[mode]["value"] > limit) | extremes[mode]["collapsed"]):
+    for extremes, past in (sag, rise):
+        for bus in np.flatnonzero((past[mode] > 0) | extremes[mode]["collapsed"]):
             extreme = extremes[mode, bus]
+            limit = extreme["value"] - past[mode, bus]
             level = f"{abs(extreme['value']):.4f} pu (limit {abs(limit):g})"
             yield breach(
                 extreme,

@@ -4,9 +4,9 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome
 from distplan.core.plan import Chart, Drawing, Link, View
+from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE
 from distplan.problems.shared.output.drawing import Change, draw_branch, draw_buses
 
 # A year's N-1 survey grows with the square of a feeder, so large networks get fewer years.
@@ -37,7 +37,7 @@ def before_and_after(study: Study, genome: Genome) -> Drawing:
 def _links(study: Study, genome: Genome) -> list[Link]:
     horizon, model = study.settings.horizon_years, study.model
     loading = study.survey(genome, study.forecast.states_in(horizon)).loading["value"]
-    over = (loading[NORMAL] > model.normal.loading) | (loading[OUTAGE] > model.emergency.loading)
+    over = np.logical_or(*(loading > model.routes["loading"].T))
     return [
         draw_branch(
             study.inputs.network,

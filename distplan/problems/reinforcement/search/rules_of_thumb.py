@@ -8,8 +8,9 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Genome, Ints
 from distplan.physics.tree import NONE, supplying_branches
+from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.survey import NORMAL, OUTAGE, Survey
+from distplan.problems.reinforcement.model.survey import Survey, overshoots
 from distplan.problems.shared.kernels.scoring import NO_FLOW
 
 SPLIT_AT = 2 / 3
@@ -35,8 +36,7 @@ class Planner:
 
     def _overload(self, survey: Survey) -> Floats:
         """[mode, route]: loading over its limit."""
-        limits = [[self._model.normal.loading], [self._model.emergency.loading]]
-        return survey.loading["value"] / limits
+        return survey.loading["value"] / self._model.routes["loading"].T
 
     def _rows(self, route: int) -> slice:
         first = self._model.routes["zero_row"][route] + 1
@@ -78,21 +78,19 @@ class Planner:
         return self._split(genome, path, supplying, outage)
 
     def _lift_voltage(self, genome: Genome, survey: Survey) -> Genome | None:
-        limits = self._model.normal
-        beyond = np.maximum(
-            survey.sag["value"] + limits.v_min_pu, survey.rise["value"] - limits.v_max_pu
-        )
+        _, (_, too_low), (_, too_high) = overshoots(self._model, survey)
+        beyond = np.maximum(too_low, too_high)
         mode = NORMAL if beyond[NORMAL].max() > 0 else OUTAGE
         bus = int(beyond[mode].argmax())
         if beyond[mode, bus] <= 0:
             return None
-        extremes = survey.sag if survey.rise["value"][mode, bus] <= limits.v_max_pu else survey.rise
+        extremes = survey.rise if too_high[mode, bus] > 0 else survey.sag
         outage = int(extremes["outage"][mode, bus])
         supplying = self._supplying(genome, survey, outage)
         path = self._path(supplying, bus)
         steps = np.diff(extremes["value"][mode, path])
         routes = supplying[path[1:]]
-        in_lines = steps[self._model.routes["can_fail"][routes]].sum()
+        in_lines = steps[self._model.routes["is_line"][routes]].sum()
         split = self._split(genome, path, supplying, outage) if 2 * in_lines > steps.sum() else None
         return self._thicken(genome, survey, routes[np.argsort(-steps)]) if split is None else split
 
@@ -167,7 +165,7 @@ class Planner:
 
     def _supplying(self, genome: Genome, survey: Survey, outage: int) -> Ints:
         switched = genome.copy()
-        if outage != NONE:
+        if outage != NONE and survey.tie[outage] != NONE:
             switched[outage], switched[survey.tie[outage]] = 0, -genome[survey.tie[outage]]
         return supplying_branches(self._model.grid, self._model.routes["zero_row"] + switched)
 

@@ -1,200 +1,305 @@
-"""Fitting cables and transformers to a topology, so that the search need only find topologies.
+"""Fitting cables and transformers to a tree, so that the search need only choose topology.
 
-A heuristic: it looks at the severest outages only, and the evaluation has the last word.
+Ratings give each route a least size. The voltage band is then a knapsack along every path at
+once, which dynamic programming solves for the state that is furthest out: for each node and each
+level of voltage gained above it, the least cost at which its subtree holds.
 """
+
+from typing import Any
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genomes, Ints
-from distplan.physics import radial
-from distplan.physics.compiled import inlined, kernel, leaf
-from distplan.physics.radial import Limits
-from distplan.physics.tree import NONE, Tree, grow, unsupplied
-from distplan.problems.reinforcement.model import outages
-from distplan.problems.reinforcement.model.arrays import (
-    Model,
-    Work,
-    load_genome,
-    new_work,
-    store_genome,
+from distplan.physics import lane_flow
+from distplan.physics.compiled import inlined, leaf
+from distplan.physics.lane_flow import BOOST, I2, V2, P, Q
+from distplan.physics.lanes import LANES, every_lane, get, in_lane, maximum, minimum, peak, put
+from distplan.physics.tree import NONE, set_series
+from distplan.problems.reinforcement.model import flows
+from distplan.problems.reinforcement.model.arrays import SAG, Model
+from distplan.problems.reinforcement.model.feeders import Plan
+from distplan.problems.reinforcement.search.draft import (
+    LEVEL_ROW,
+    LEVELS,
+    Draft,
+    change,
+    cost_of,
+    is_fixed,
 )
-from distplan.problems.reinforcement.model.evaluation import broken_rules
 
-MAX_ROUNDS = 8
-# Weighs what stays beyond the limits against money: any remedy is preferred.
-PRICE_OF_EXCESS = 1e12
-
-
-@kernel
-def size_plans(model: Model, genomes: Genomes, loss_cost: float) -> Genomes:
-    """`loss_cost` is the present cost of all years' losses per unit of loss in the last year."""
-    sized = genomes.copy()
-    work = new_work(model)
-    ohmic_cost = np.zeros(len(model.routes))
-    saved_rows = np.empty((2, len(model.routes)), np.int32)
-    for plan in range(len(genomes)):
-        load_genome(model.routes, genomes[plan], work.rows)
-        faults = broken_rules(model, work) + grow(model.grid, work.rows, work.tree)
-        if faults + unsupplied(work.tree) == 0:
-            _choose_cheapest(model, work, loss_cost, ohmic_cost)
-            _strengthen(model, work, NONE, NONE, ohmic_cost)
-            if model.n_minus_1:
-                _secure(model, work, ohmic_cost, saved_rows)
-            store_genome(model.routes, work.rows, sized[plan])
-    return sized
-
-
-@inlined
-def _cost(model: Model, ohmic_cost: Floats, route: int, row: int) -> float:
-    return model.choices[row].cost + model.grid.forms[row].r * ohmic_cost[route]
-
-
-@inlined
-def _row_of(model: Model, rows: Ints, route: int, option: int) -> int:
-    """The row of `option`, open or closed as the route now is."""
-    zero_row = model.routes[route].zero_row
-    return zero_row + option if rows[route] > zero_row else zero_row - option
+MAX_ROUNDS = 24
+Bound = tuple[int, int, int, int]
+"""One side of the voltage band in one state: the block, the mode, the side and the lane."""
 
 
 @leaf
-def _refit(model: Model, rows: Ints, route: int, capacity: float, ohmic_cost: Floats) -> bool:
-    """Take the cheapest option with that capacity, or else the largest. True if it is another."""
-    best, least, was = rows[route], np.inf, rows[route]
+def choose_cheapest(model: Model, plan: Plan, draft: Draft, route: int) -> None:
+    """With its losses, whatever the limits."""
+    zero_row, best = model.routes[route].zero_row, plan.rows[route]
+    sign = 1 if best > zero_row else -1
     for option in range(1, model.routes[route].options + 1):
-        row = _row_of(model, rows, route, option)
-        shortfall = max(capacity - model.choices[row].capacity, 0.0)
-        cost = _cost(model, ohmic_cost, route, row) + PRICE_OF_EXCESS * shortfall
-        if cost < least:
-            best, least = row, cost
-    rows[route] = best
-    return best != was
+        row = zero_row + sign * option
+        if cost_of(model, draft, route, row) < cost_of(model, draft, route, best):
+            best = row
+    if best != plan.rows[route] and not is_fixed(draft, route):
+        change(model, plan, draft, route, best)
 
 
 @leaf
-def _choose_cheapest(model: Model, work: Work, loss_cost: float, ohmic_cost: Floats) -> None:
-    """Start afresh from what is cheapest with its losses, whatever the limits."""
-    tree = work.tree
-    radial.solve(tree, model.yearly_demand[-1], outages.ROUGH_TOLERANCE_V2)
-    ohmic_cost[:] = 0.0
-    for index in range(tree.counts[0], tree.counts[1]):
-        node = tree.nodes[index]
-        # At nominal voltage, so that the sizes that the plan came with hardly matter.
-        ohmic_cost[node.branch] = (node.p**2 + node.q**2) * loss_cost
-    for route in range(len(model.routes)):
-        if work.rows[route] != model.routes[route].zero_row:
-            _refit(model, work.rows, route, 0.0, ohmic_cost)
+def strengthen(
+    model: Model, plan: Plan, draft: Draft, mode: int, frozen_beside: int, ceiling: float
+) -> float:
+    """Upsize the grown tree until its limits hold. Returns the excess that is left.
 
-
-@leaf
-def _secure(model: Model, work: Work, ohmic_cost: Floats, saved_rows: Ints) -> None:
-    """For each severe outage, strengthen along whichever tie needs least."""
-    rows, before, best = work.rows, saved_rows[0], saved_rows[1]
-    outages.index_subtrees(model, work)
-    for lost in range(work.tree.counts[0], work.tree.counts[1]):
-        can_fail = model.routes[work.tree.nodes[lost].branch].can_fail
-        if not (can_fail and outages.is_severest(model, work, lost)):
-            continue
-        if outages.outage_excess(model, work, lost) == 0.0:
-            continue
-        _copy(rows, before)
-        _copy(rows, best)
-        least = np.inf
-        for tie in work.ties:
-            if tie == NONE:
+    It gives up, with an infinite excess, once the plan costs more than `ceiling`.
+    """
+    books, left = draft.books[0], 0.0
+    for block in range(len(model.lanes)):
+        excess, hopeless = 0.0, 0
+        for rounds in range(MAX_ROUNDS if flows.applies(model, block, mode) else 0):
+            flows.solve_block(model, plan, block, frozen_beside, books.tolerance_v2)
+            excess, sag, rise, overload = flows.measure(model, plan, block, mode)
+            is_full = books.logged + len(plan.rows) > len(draft.log)
+            if excess == 0.0 or is_full or rounds == MAX_ROUNDS - 1:
                 break
-            if outages.restores(model.grid, work, lost, tie):
-                cost = PRICE_OF_EXCESS * _strengthen(model, work, lost, tie, ohmic_cost)
-                for route in range(len(rows)):
-                    cost += _cost(model, ohmic_cost, route, rows[route])
-                if cost < least:
-                    least = cost
-                    _copy(rows, best)
-                _copy(before, rows)
-        _copy(best, rows)
-
-
-@inlined
-def _copy(source: Ints, target: Ints) -> None:
-    for at in range(len(source)):
-        target[at] = source[at]
-
-
-@leaf
-def _strengthen(model: Model, work: Work, lost: int, tie: int, ohmic_cost: Floats) -> float:
-    """Upsize until the limits hold, after an outage or with none. Returns the excess left."""
-    tree = work.tree if lost == NONE else work.restored
-    limits = model.normal if lost == NONE else model.emergency
-    left, changed = 0.0, True
-    for state in range(len(model.states)):
-        for _ in range(MAX_ROUNDS):
-            if changed and lost == NONE:
-                grow(model.grid, work.rows, tree)
-            elif changed:
-                outages.grow_restored(model, work, lost, tie)
-            excess = outages.state_excess(model.grid, tree, model.states[state], limits)
-            changed = excess > 0.0 and (
-                _relieve_overloads(model, work.rows, tree, limits, ohmic_cost)
-                or _relieve_voltage(model, work.rows, tree, limits, ohmic_cost)
-            )
-            if not changed:
+            logged = books.logged
+            if overload > 0.0:
+                _relieve_overloads(model, plan, draft, block, mode)
+            while books.logged == logged:
+                worst, furthest = NONE, 0.0
+                for at in range(2 * LANES):
+                    missing = in_lane(sag if at < LANES else rise, at % LANES)
+                    if missing > furthest and not hopeless >> at & 1:
+                        worst, furthest = at, missing
+                if worst == NONE:
+                    break
+                _lift_voltage(model, plan, draft, (block, mode, worst // LANES, worst % LANES))
+                hopeless |= (books.logged == logged) << worst
+            if books.cost > ceiling:
+                return np.inf
+            if books.logged == logged:
                 break
         left += excess
     return left
 
 
-@leaf
-def _relieve_overloads(
-    model: Model, rows: Ints, tree: Tree, limits: Limits, ohmic_cost: Floats
-) -> bool:
-    changed = False
-    for index in range(tree.counts[0], tree.counts[1]):
-        node = tree.nodes[index]
-        overload = np.sqrt(radial.squared_loading(model.grid, tree, index)) / limits.loading
-        if overload > 1.0:
-            needed = overload * model.choices[node.row].capacity
-            changed |= _refit(model, rows, node.branch, needed, ohmic_cost)
-    return changed
+@inlined
+def _rows(model: Model, plan: Plan, node: Any, option: int) -> tuple[int, int]:
+    """An option's row in the plan, and in the tree, where a tie is closed or a unit is lost."""
+    zero_row = model.routes[node.branch].zero_row
+    value, in_tree = plan.rows[node.branch] - zero_row, zero_row + option
+    if node.row != zero_row + abs(value):
+        in_tree = model.choices[in_tree].survivor
+    return zero_row + (option if value > 0 else -option), in_tree
+
+
+@inlined
+def _options(model: Model, draft: Draft, route: int) -> range:
+    return range(1, 1 if is_fixed(draft, route) else model.routes[route].options + 1)
+
+
+@inlined
+def _is_upsized(model: Model, plan: Plan, route: int) -> bool:
+    """If so, some other state may need its rating and its resistance."""
+    return bool(abs(plan.rows[route] - model.routes[route].zero_row) > 1)
 
 
 @leaf
-def _relieve_voltage(
-    model: Model, rows: Ints, tree: Tree, limits: Limits, ohmic_cost: Floats
-) -> bool:
-    """On the way to the worst bus, keep buying the upgrade that gains most voltage for its cost."""
-    worst, missing, direction = NONE, 0.0, 1.0
-    for index in range(tree.counts[0], tree.counts[1]):
-        sag, rise = (
-            limits.v_min_pu**2 - tree.nodes[index].v2,
-            tree.nodes[index].v2 - limits.v_max_pu**2,
-        )
-        if max(sag, rise) > missing:
-            worst, missing, direction = index, max(sag, rise), 1.0 if sag > rise else -1.0
-    changed = False
-    while missing > 0.0:
-        best_value, best_route, best_row, best_gain = 0.0, NONE, NONE, 0.0
-        index = worst
-        while index >= tree.counts[0]:
-            node = tree.nodes[index]
-            route, zero_row = node.branch, model.routes[node.branch].zero_row
-            now = model.grid.forms[zero_row + abs(rows[route] - zero_row)]
-            cost_now = _cost(model, ohmic_cost, route, rows[route])
-            loading = np.sqrt(radial.squared_loading(model.grid, tree, index))
-            for option in range(1, model.routes[route].options + 1):
-                row, form = _row_of(model, rows, route, option), model.grid.forms[zero_row + option]
-                gain = 2 * direction * ((now.r - form.r) * node.p + (now.x - form.x) * node.q)
-                carries = (
-                    model.choices[row].capacity * limits.loading
-                    >= loading * model.choices[node.row].capacity
+def _resize(model: Model, plan: Plan, draft: Draft, index: int, option: int) -> None:
+    node = plan.tree.nodes[index]
+    row, in_tree = _rows(model, plan, node, option)
+    old, new, parent = model.grid.forms[node.row], model.grid.forms[in_tree], node.parent
+    for at, end in ((parent, node.parent_end), (index, 1 - node.parent_end)):
+        plan.tree.nodes[at].g += (new.shunt[end] - old.shunt[end]).real
+        plan.tree.nodes[at].b += (new.shunt[end] - old.shunt[end]).imag
+    node.row = in_tree
+    set_series(new, node, 1.0)
+    change(model, plan, draft, node.branch, row)
+
+
+@leaf
+def _relieve_overloads(model: Model, plan: Plan, draft: Draft, block: int, mode: int) -> None:
+    """Each overloaded route gets the cheapest option that will do, or else the largest."""
+    price = draft.books[0].excess_price
+    for index in range(plan.tree.counts[0], plan.tree.counts[1]):
+        node = plan.tree.nodes[index]
+        squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
+        loading = np.sqrt(peak(squared * get(model.lanes, (block, mode))))
+        overload, now = loading / model.routes[node.branch].loading[mode], model.choices[node.row]
+        if overload <= 1.0:
+            continue
+        best, least = NONE, np.inf
+        for option in _options(model, draft, node.branch):
+            row, in_tree = _rows(model, plan, node, option)
+            if in_tree != NONE and model.choices[in_tree].capacity > now.capacity:
+                short = max(overload - model.choices[in_tree].capacity / now.capacity, 0.0)
+                weakens = model.grid.forms[in_tree].r > model.grid.forms[node.row].r
+                short += 1e-4 * (weakens and _is_upsized(model, plan, node.branch))
+                cost = cost_of(model, draft, node.branch, row) + price * (short + (short > 0.0))
+                if cost < least:
+                    best, least = option, cost
+        if best != NONE:
+            _resize(model, plan, draft, index, best)
+
+
+@leaf
+def _lift_voltage(model: Model, plan: Plan, draft: Draft, bound: Bound) -> None:
+    _find_shortfalls(model, plan, draft, bound)
+    tree, lifts, table = plan.tree, draft.lifts, draft.table
+    for index in range(tree.counts[1] - 1, -1, -1):
+        if lifts[index].worst > 0.0 and not lifts[index].holds:
+            _add_own_cost(model, plan, draft, index, bound)
+            if not lifts[tree.nodes[index].parent].holds:
+                _pass_up(model, plan, draft, index, bound)
+    for index in range(tree.counts[1]):
+        node, lift = tree.nodes[index], lifts[index]
+        if lift.worst <= 0.0:
+            continue
+        if not lift.holds:
+            gained = lift.level = 0 if lifts[node.parent].holds else lifts[node.parent].level
+            best, least = NONE, table[lift.start + gained]
+            for option in _options(model, draft, node.branch):
+                levels, extra = _offer(model, plan, draft, index, option, bound)
+                level = min(gained + levels, LEVELS)
+                if levels > 0 and extra + table[lift.start + level] < least:
+                    best, least, lift.level = option, extra + table[lift.start + level], level
+            if best != NONE:
+                _resize(model, plan, draft, index, best)
+        bus = model.buses[node.bus]
+        for station in range(bus.first_station, bus.last_station):
+            best, least = NONE, np.inf
+            for row in _dearer_rows(model, plan, draft, station):
+                missing = _missing(model, plan, index, row, bound) - lift.level * lift.step
+                cost = model.choices[row].search_cost + draft.books[0].excess_price * max(
+                    missing, 0
                 )
-                if gain > 0.0 and form.r < now.r and carries:
-                    extra_cost = max(_cost(model, ohmic_cost, route, row) - cost_now, 1e-9)
-                    value = min(gain, missing) / extra_cost
-                    if value > best_value:
-                        best_value, best_route, best_row, best_gain = value, route, row, gain
-            index = node.parent
-        if best_route == NONE:
-            break
-        rows[best_route] = best_row
-        missing -= best_gain
-        changed = True
-    return changed
+                if cost < least:
+                    best, least = row, cost
+            if best != plan.rows[station]:
+                change(model, plan, draft, station, best)
+
+
+@leaf
+def _find_shortfalls(model: Model, plan: Plan, draft: Draft, bound: Bound) -> None:
+    """Give each node with a shortfall in its subtree a row of the table, and a step."""
+    _, _, side, lane = bound
+    tree, lifts = plan.tree, draft.lifts
+    for index in range(tree.counts[1]):
+        node, lift = tree.nodes[index], lifts[index]
+        lift.worst, lift.step, lift.level = _missing(model, plan, index, NONE, bound), 0.0, 0
+        for station in range(
+            model.buses[node.bus].first_station, model.buses[node.bus].last_station
+        ):
+            missing = _missing(model, plan, index, plan.rows[station], bound)
+            lift.worst = max(lift.worst, missing)
+        lift.holds = index < tree.counts[0]
+        if not lift.holds and lane_flow.is_regulated(model.grid, node):
+            tap, boost = model.grid.taps[node.branch], in_lane(get(plan.flow, (index, BOOST)), lane)
+            lift.holds = boost < tap.most_boost if side == SAG else boost > tap.least_boost
+    for index in range(tree.counts[1] - 1, tree.counts[0] - 1, -1):
+        if not lifts[index].holds:
+            parent = lifts[tree.nodes[index].parent]
+            parent.worst = max(parent.worst, lifts[index].worst)
+    start = LEVEL_ROW
+    for index in range(tree.counts[0], tree.counts[1]):
+        lift, parent = lifts[index], lifts[tree.nodes[index].parent]
+        if lift.worst > 0.0 and not lift.holds:
+            lift.step, lift.start = lift.worst / LEVELS if parent.holds else parent.step, start
+            for level in range(0, LEVEL_ROW, LANES):
+                put(draft.table, (start + level,), every_lane(0.0))
+            start += LEVEL_ROW
+
+
+@leaf
+def _missing(model: Model, plan: Plan, index: int, station_row: int, bound: Bound) -> float:
+    """The squared voltage by which a node misses a station's window, or else its own band."""
+    block, mode, side, lane = bound
+    if station_row == NONE:
+        low, high = flows.band(model, model.buses[plan.tree.nodes[index].bus], block, mode)
+    else:
+        low, high = flows.window(model, station_row, block, mode)
+    v2 = get(plan.flow, (index, V2))
+    return float(in_lane(low - v2 if side == SAG else v2 - high, lane))
+
+
+@inlined
+def _dearer_rows(model: Model, plan: Plan, draft: Draft, station: int) -> range:
+    """A station's present option, and those after it."""
+    route, row = model.routes[station], plan.rows[station]
+    return range(row, 1 + (row if is_fixed(draft, station) else route.zero_row + route.options))
+
+
+@leaf
+def _add_own_cost(model: Model, plan: Plan, draft: Draft, index: int, bound: Bound) -> None:
+    """Of missing its own band, and of its stations, at each level."""
+    lift, table, price = draft.lifts[index], draft.table, draft.books[0].excess_price
+    bus = model.buses[plan.tree.nodes[index].bus]
+    missing = _missing(model, plan, index, NONE, bound)
+    for level in range(0, LEVELS if missing > 0.0 else 0, LANES):
+        left = maximum(missing - lift.step * get(table, (level,)), 0.0)
+        put(table, (lift.start + level,), get(table, (lift.start + level,)) + price * left)
+    for station in range(bus.first_station, bus.last_station):
+        now = plan.rows[station]
+        if _missing(model, plan, index, now, bound) <= 0.0:
+            continue
+        least = _begin_least(draft)
+        for row in _dearer_rows(model, plan, draft, station):
+            missing = _missing(model, plan, index, row, bound)
+            extra = max(model.choices[row].search_cost - model.choices[now].search_cost, 0.0)
+            for level in range(0, LEVELS, LANES):
+                cost = extra + price * maximum(missing - lift.step * get(table, (level,)), 0.0)
+                put(table, (least + level,), minimum(get(table, (least + level,)), cost))
+        _add_row(table, least, lift.start)
+
+
+@leaf
+def _pass_up(model: Model, plan: Plan, draft: Draft, index: int, bound: Bound) -> None:
+    """Add to the parent's row the least cost of a node's subtree and its route."""
+    node, table, start = plan.tree.nodes[index], draft.table, draft.lifts[index].start
+    least = len(table) - LEVEL_ROW
+    for level in range(0, LEVELS, LANES):
+        put(table, (least + level,), get(table, (start + level,)))
+    for option in _options(model, draft, node.branch):
+        levels, extra = _offer(model, plan, draft, index, option, bound)
+        for level in range(0, LEVELS if levels > 0 else 0, LANES):
+            cost = extra + get(table, (start + min(level + levels, LEVELS),))
+            put(table, (least + level,), minimum(get(table, (least + level,)), cost))
+    _add_row(table, least, draft.lifts[node.parent].start)
+
+
+@inlined
+def _begin_least(draft: Draft) -> int:
+    least = len(draft.table) - LEVEL_ROW
+    for level in range(0, LEVELS, LANES):
+        put(draft.table, (least + level,), every_lane(np.inf))
+    return least
+
+
+@inlined
+def _add_row(table: Any, source: int, target: int) -> None:
+    for level in range(0, LEVELS, LANES):
+        put(table, (target + level,), get(table, (target + level,)) + get(table, (source + level,)))
+
+
+@leaf
+def _offer(
+    model: Model, plan: Plan, draft: Draft, index: int, option: int, bound: Bound
+) -> tuple[int, float]:
+    """The levels of voltage that an option gains, and what it costs more; none if it is weaker."""
+    _, mode, side, lane = bound
+    node, flow = plan.tree.nodes[index], plan.flow
+    row, in_tree = _rows(model, plan, node, option)
+    if in_tree == NONE or model.grid.forms[in_tree].r >= model.grid.forms[node.row].r:
+        return 0, 0.0
+    share = model.choices[in_tree].capacity / model.choices[node.row].capacity
+    if share < 1.0:
+        squared = peak(lane_flow.squared_loading(model.grid, plan.tree, flow, index))
+        limit = share * model.routes[node.branch].loading[mode]
+        if squared > limit**2 or _is_upsized(model, plan, node.branch):
+            return 0, 0.0
+    old, new = model.grid.forms[node.row], model.grid.forms[in_tree]
+    gain = 2.0 * ((old.r - new.r) * get(flow, (index, P)) + (old.x - new.x) * get(flow, (index, Q)))
+    gain += (old.r**2 + old.x**2 - new.r**2 - new.x**2) * get(flow, (index, I2))
+    levels = (1.0 if side == SAG else -1.0) * in_lane(gain, lane) / draft.lifts[index].step
+    now = cost_of(model, draft, node.branch, plan.rows[node.branch])
+    extra = max(cost_of(model, draft, node.branch, row) - now, 0.0)
+    return int(max(min(levels + 0.5, LEVELS), 0.0)), extra

@@ -1,0 +1,137 @@
+"""Routes, limits and states, turned into the arrays of a `Model`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Complexes, Floats, Records
+from distplan.core.network import Branch, Network, Transformer
+from distplan.physics import lanes
+from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.grid import Grid, build_grid
+from distplan.physics.tree import NONE, on_loops
+from distplan.problems.reinforcement.model.arrays import (
+    BUS,
+    CHOICE,
+    DIP,
+    LANE_FIELDS,
+    LOSS_COST,
+    NORMAL,
+    OUTAGE,
+    ROUTE,
+    SWELL,
+    Model,
+    mark_busbars,
+)
+from distplan.problems.reinforcement.model.forecast import Forecast, State
+from distplan.problems.reinforcement.model.inputs import Inputs
+from distplan.problems.reinforcement.model.routes import Route
+from distplan.problems.reinforcement.settings import ReinforcementSettings
+
+UNRATED_PU = 1e6
+NO_DIP = -1e3
+
+
+def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSettings) -> Model:
+    """With no states yet, and each choice's `cost` at its price."""
+    values = [(route, value) for route in routes for value in route.values]
+    forms = [route.form(value) for route, value in values]
+    survivors = {
+        row: survivor
+        for row, form in enumerate(forms if settings.transformer_outages else ())
+        if form.closed and (survivor := _less_its_largest_transformer(form))
+    }
+    network = replace(inputs.network, branches=[route.today for route in routes])
+    grid = build_grid(network, [*forms, *survivors.values()], inputs.operation.regulators)
+    choices = np.zeros(len(grid.forms), CHOICE)
+    own = choices[: len(forms)]
+    own["allowed"] = [route.allows(value) for route, value in values]
+    own["is_tie"] = [value < 0 for _, value in values]
+    own["cost"] = [route.price(value) for route, value in values]
+    choices["survivor"] = NONE
+    choices["survivor"][list(survivors)] = np.arange(len(forms), len(choices))
+    choices["capacity"] = grid.forms["rating"].clip(max=UNRATED_PU)
+    table = _route_table(inputs, routes, settings)
+    has_neighbour = choices["survivor"][table["zero_row"] + table["today"]] != NONE
+    table["is_spur"] = ~(_on_a_loop(grid, table, inputs.candidates is not None) | has_neighbour)
+    return Model(
+        grid,
+        table,
+        choices,
+        mark_busbars(_bus_table(inputs), grid, table),
+        states=lanes.zeros(0, len(network.buses), 3),
+        lanes=lanes.zeros(0, LANE_FIELDS),
+        windows=lanes.zeros(0, 0, 4),
+        max_new_feeders=settings.max_new_feeders if settings.rules == "B" else len(routes),
+        n_minus_1=settings.n_minus_1,
+        sunk_cost=0.0,
+    )
+
+
+def _less_its_largest_transformer(form: Branch) -> Branch | None:
+    units = [each for each in form.elements if isinstance(each, Transformer)]
+    if sum(unit.parallel for unit in units) < 2:
+        return None
+    *others, largest = sorted(units, key=lambda unit: unit.type.rating_kva)
+    rest = [replace(largest, parallel=largest.parallel - 1)] * (largest.parallel > 1)
+    return replace(form, elements=(*others, *rest))
+
+
+def _route_table(inputs: Inputs, routes: list[Route], settings: ReinforcementSettings) -> Records:
+    table, operation = np.zeros(len(routes), ROUTE), inputs.operation
+    table["options"] = options = np.array([len(route.options) for route in routes])
+    table["zero_row"] = np.cumsum(2 * options + 1) - options - 1
+    table["substation"] = [r.today.from_bus if r.is_candidate else NONE for r in routes]
+    table["today"] = [route.existing_value for route in routes]
+    table["is_line"] = [route.today.is_line for route in routes]
+    table["can_open"] = [route.can_open for route in routes]
+    table["is_transformer"] = [route.today.is_transformer for route in routes]
+    table["can_fail"] = table["is_line"] | (table["is_transformer"] & settings.transformer_outages)
+    table["loading"] = settings.normal_loading, settings.emergency_loading
+    existing = table["loading"][: len(inputs.network.branches)]
+    existing[:, NORMAL], existing[:, OUTAGE] = operation.normal.loading, operation.emergency.loading
+    return table
+
+
+def _on_a_loop(grid: Grid, routes: Records, candidates_count: bool) -> Bools:
+    """The routes that an open point, or a feeder that the user listed, could back up."""
+    today = routes["today"]
+    ties = np.flatnonzero(today <= 0 if candidates_count else today < 0)
+    return on_loops(grid, routes["zero_row"] + today, ties) | (today <= 0)
+
+
+def _bus_table(inputs: Inputs) -> Records:
+    table, modes = np.zeros(len(inputs.network.buses), BUS), inputs.operation
+    bands = [pu for mode in (modes.normal, modes.emergency) for pu in mode[:2]]
+    table["band_v2"] = np.column_stack(bands) ** 2
+    return table
+
+
+def with_states(
+    model: Model,
+    forecast: Forecast,
+    checked: list[State],
+    costed: list[tuple[Complexes, float]] | None = None,
+) -> Model:
+    """The limits hold in the `checked` states. Each of `costed` is a demand in kVA, at the saved
+    source voltages and the set points, with the present cost of a per-unit loss under it."""
+    costed, network = costed or [], forecast.inputs.network
+    demands = np.array([*map(forecast.demand_kva, checked), *(kva for kva, _ in costed)])
+    held = [_held_pu(forecast, network, s) for s in checked + [forecast.peak(0)] * len(costed)]
+    powers = demands.real / KVA_PER_PU, demands.imag / KVA_PER_PU
+    states = lanes.in_blocks(np.stack([*powers, np.square(held)], axis=-1))
+    fields = np.zeros((len(states) * lanes.LANES, LANE_FIELDS))
+    fields[: len(checked), NORMAL] = 1.0
+    fields[: len(checked), OUTAGE] = [state.condition.n_minus_1 for state in checked]
+    fields[len(checked) : len(demands), LOSS_COST] = [cost for _, cost in costed]
+    fields[:, [DIP, SWELL]] = NO_DIP
+    return model._replace(states=states, lanes=lanes.in_blocks(fields))
+
+
+def _held_pu(forecast: Forecast, network: Network, state: State) -> Floats:
+    buses = network.buses
+    held_pu = np.where(buses.is_source, state.condition.source_pu or buses.source_pu, 0.0)
+    for regulator in forecast.inputs.operation.regulators:
+        bus = network.branches[regulator.branch].to_bus
+        held_pu[bus] = held_pu[bus] or regulator.target_pu(state.edge)
+    return held_pu
