@@ -15,6 +15,7 @@ from pydantic import Field
 
 from distplan.algorithms.shared.generational import admit
 from distplan.algorithms.shared.local import better_of
+from distplan.algorithms.shared.paced import random_plans
 from distplan.core.abilities.encodings import Looped
 from distplan.core.algorithm import Evaluate, Progress
 from distplan.core.arrays import Floats, Genome, Genomes, Ints
@@ -58,8 +59,7 @@ class AntColony:
         self.problem, self.parameters = problem, parameters
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Colony:
-        genomes = self.problem.sample(self.parameters.population, rng)
-        ants = Population(genomes, evaluate(genomes))
+        ants = random_plans(self.problem, self.parameters.population, rng, evaluate)
         return Colony(ants, ants.best(), np.ones(len(self.problem.genes)))
 
     def step(self, state: Colony, rng: Generator, evaluate: Evaluate) -> Colony:

@@ -6,6 +6,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from distplan.algorithms.shared.local import bar_of, better_of, first_plan, neighbourhood_of
+from distplan.algorithms.shared.paced import Paced
 from distplan.core.algorithm import Evaluate, Progress
 from distplan.core.problem import Problem
 from distplan.core.scores import Population
@@ -39,6 +40,7 @@ class IteratedLocalSearch:
     def __init__(self, problem: Problem, parameters: IlsParameters) -> None:
         self.problem, self.parameters = problem, parameters
         self.moves = neighbourhood_of(problem)
+        self._moved = Paced(self.moves.neighbours)
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Climb:
         plan = first_plan(self.problem, rng, evaluate)
@@ -48,7 +50,7 @@ class IteratedLocalSearch:
         if state.failed_tries >= self.moves.move_count:
             return self._kick(state, rng, evaluate)
         count = self.parameters.population
-        genomes = self.moves.neighbours(state.current.genomes.repeat(count, axis=0), rng)
+        genomes = self._moved(state.current.genomes.repeat(count, axis=0), rng, evaluate)
         tries = Population(genomes, evaluate(genomes, bar_of(state.current, count)))
         current = better_of(state.current, tries)
         if current is state.current:

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
 from distplan.algorithms.shared.local import neighbourhood_of, plan_by_hand
-from distplan.core.abilities.search import Repairing, RulesOfThumb
+from distplan.algorithms.shared.paced import Paced, PacedRepair
+from distplan.core.abilities.search import RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats, Genomes, Ints
 from distplan.core.problem import Genes, Problem
@@ -36,6 +37,8 @@ class Nsga2(Generational):
     def __init__(self, problem: Problem, parameters: Nsga2Parameters) -> None:
         super().__init__(problem, parameters)
         self.parameters, self.generations = parameters, parameters.generations
+        self._moved = Paced(neighbourhood_of(problem).neighbours)
+        self._repaired = PacedRepair(problem)
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Generation:
         problem = self.problem
@@ -49,10 +52,8 @@ class Nsga2(Generational):
         if genes.lower.dtype.kind == "f":
             children = self._mutated(self._crossed(chosen, genes, rng), genes, rng)[: self.size]
         else:
-            children = neighbourhood_of(self.problem).neighbours(chosen[: self.size], rng)
-            if isinstance(self.problem, Repairing):
-                children[::2], evaluations = self.problem.repair(children[::2].copy(), rng)
-                evaluate.charge(evaluations)
+            children = self._moved(chosen[: self.size], rng, evaluate)
+            children[::2] = self._repaired(children[::2].copy(), rng, evaluate)
         known = {genome.tobytes() for genome in parents.genomes}
         children = children[[child.tobytes() not in known for child in children]]
         state = self.accept(state, Population(children, evaluate(children)))

@@ -24,6 +24,9 @@ class Evaluate(Protocol):
     def charge(self, evaluations: int) -> None:
         """Count work of an evaluation's size that was done elsewhere, such as a repair."""
 
+    def check_limits(self) -> None:
+        """Raise if the budget or the time has run out; for long work between evaluations."""
+
     def bound(self, objective: float) -> None:
         """Report a proven lower bound, for the result."""
 
@@ -51,7 +54,8 @@ class Algorithm(Protocol[StateT]):
     relies on in `needs`, and the type of its state in `State`. All that changes lives in that
     state: a dataclass of numbers, text, arrays, lists and further such dataclasses. All chance
     comes from `rng`. One that uses none may set `is_solitary`, and then runs on one island.
-    One that sets `trades_off` gets the problem's further objectives too.
+    One that sets `trades_off` gets the problem's further objectives too. One whose method depends
+    on the problem's abilities says in `can_continue(state)` whether a stored state is of today's.
     """
 
     def start(self, rng: Generator, evaluate: Evaluate) -> StateT: ...

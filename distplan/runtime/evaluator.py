@@ -9,6 +9,7 @@ import numpy as np
 
 from distplan.core.abilities.runtime import Collecting
 from distplan.core.arrays import Bools, Genomes
+from distplan.core.pace import Pace
 from distplan.core.result import Improvement
 from distplan.core.scores import Bar, Population, Scores
 from distplan.runtime.scoring import Scorer
@@ -63,6 +64,7 @@ class Evaluator:
         self._allowance_s = allowance_s
         self._best_rank = None if tally.best is None else rank(tally.best.scores, 0)
         self._started = perf_counter()
+        self._pace = Pace()
 
     @property
     def elapsed_s(self) -> float:
@@ -78,9 +80,9 @@ class Evaluator:
         room = self.evaluations_left
         if len(genomes) > room:
             fitting = slice(int(room))
-            self._evaluate(genomes[fitting], None if bar is None else bar[fitting])
+            self._evaluate_in_time(genomes[fitting], None if bar is None else bar[fitting])
             raise LimitReached(Stop.BUDGET)
-        return self._evaluate(genomes, bar)
+        return self._evaluate_in_time(genomes, bar)
 
     def charge(self, evaluations: int) -> None:
         self._is_owed = evaluations > 0
@@ -110,6 +112,16 @@ class Evaluator:
             raise LimitReached(Stop.BUDGET)
         if self.elapsed_s >= self._allowance_s and self._tally.best is not None:
             raise LimitReached(Stop.TIME_LIMIT)
+
+    def _evaluate_in_time(self, genomes: Genomes, bar: Bar | None) -> Scores:
+        if self._allowance_s == math.inf:
+            return self._evaluate(genomes, bar)
+        parts: list[Scores] = []
+        for rows in self._pace.pieces(len(genomes), lambda: self.seconds_left):
+            if parts:
+                self.check_limits()
+            parts.append(self._evaluate(genomes[rows], None if bar is None else bar[rows]))
+        return parts[0] if len(parts) == 1 else Scores.join(*parts)
 
     def _evaluate(self, genomes: Genomes, bar: Bar | None) -> Scores:
         scores = self._score(genomes, bar)

@@ -82,9 +82,11 @@ class Search:
         return max((bound for bound in bounds if bound is not None), default=None)
 
     def can_take(self, standing: Standing) -> bool:
-        """Whether its best plans are plans of this problem, and score as they did."""
+        """Whether its islands search as they did, and their best plans score as they did."""
         if not standing.reports:
             return True
+        if not all(self._can_continue(*island) for island in standing.reports.items()):
+            return False
         problem = self.spec.problem
         plans = Population.join(*(report.best for report in standing.reports.values())).best(4)
         if len(standing.reports) > self.spec.islands or not fits(plans.genomes[0], problem):
@@ -137,6 +139,12 @@ class Search:
             standing.cut_by = Stop.TIME_LIMIT
         goes_on = self.spec.migrates and not self.finished
         standing.arrivals = self._exchange(perf_counter() + left_s) if goes_on else {}
+
+    def _can_continue(self, island: int, report: Report) -> bool:
+        algorithm, state = self.spec.island(island).algorithm, report.snapshot.state
+        if state is None or not hasattr(algorithm.factory, "can_continue"):
+            return True
+        return bool(algorithm.factory(self.spec.problem, algorithm.parameters).can_continue(state))
 
     def _is_due(self, index: int) -> bool:
         return (

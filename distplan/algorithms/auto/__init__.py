@@ -1,5 +1,7 @@
 """The default search. It takes the strongest method that a problem's abilities allow."""
 
+from typing import Any
+
 from numpy.random import Generator
 
 from distplan.algorithms.auto.annealing import Annealing, Round
@@ -22,22 +24,19 @@ class Auto:
 
     def __init__(self, problem: Problem, parameters: AutoParameters) -> None:
         self._patience = parameters.patience
-        # The state says which goes on, so a checkpoint outlives a problem's gaining an ability.
-        self._annealing = Annealing(problem, parameters)
-        self._compiled = (
-            CompiledSearch(problem, parameters)
-            if isinstance(problem, CompiledLocalSearch)
-            else None
-        )
+        is_compiled = isinstance(problem, CompiledLocalSearch)
+        self._method: Any = (CompiledSearch if is_compiled else Annealing)(problem, parameters)
+        self._state_class = Draft if is_compiled else Round
+
+    def can_continue(self, state: AutoState) -> bool:
+        """Not if the problem has gained or lost a compiled search since it was stored."""
+        return isinstance(state, self._state_class)
 
     def start(self, rng: Generator, evaluate: Evaluate) -> AutoState:
-        return (self._compiled or self._annealing).start(rng, evaluate)
+        return self._method.start(rng, evaluate)
 
     def step(self, state: AutoState, rng: Generator, evaluate: Evaluate) -> AutoState:
-        if isinstance(state, Round):
-            return self._annealing.step(state, rng, evaluate)
-        assert self._compiled is not None
-        return self._compiled.step(state, rng, evaluate)
+        return self._method.step(state, rng, evaluate)
 
     def accept(self, state: AutoState, migrants: Population) -> AutoState:
         return state.offered(migrants)

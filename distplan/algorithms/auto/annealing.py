@@ -19,7 +19,8 @@ from distplan.algorithms.shared.local import (
     neighbourhood_of,
     plan_by_hand,
 )
-from distplan.core.abilities.search import Polishing, Repairing, RulesOfThumb
+from distplan.algorithms.shared.paced import Paced, PacedRepair
+from distplan.core.abilities.search import Polishing, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats, Genomes
 from distplan.core.problem import Problem
@@ -73,7 +74,7 @@ class Annealing:
     def __init__(self, problem: Problem, parameters: AutoParameters) -> None:
         self.problem, self.parameters = problem, parameters
         self.moves = neighbourhood_of(problem)
-        self.repairing = problem if isinstance(problem, Repairing) else None
+        self._moved, self._repaired = Paced(self.moves.neighbours), PacedRepair(problem)
         effort = parameters.effort * self.moves.move_count
         self.annealing_tries = ANNEALING_TRIES_PER_MOVE * effort
         self.descent_tries = DESCENT_TRIES_PER_MOVE * effort
@@ -108,7 +109,7 @@ class Annealing:
         heat = first_heat * (FINAL_HEAT / first_heat) ** (state.tries / self.annealing_tries)
         current, price = state.current, state.fair_price * state.pressure
         genomes = self._repaired(
-            self._neighbours(current, self.parameters.population, rng), rng, evaluate
+            self._neighbours(current, self.parameters.population, rng, evaluate), rng, evaluate
         )
         genomes = genomes[(genomes != current.genomes).any(axis=1)]
         luck = rng.exponential(heat * state.uphill, len(genomes))
@@ -123,7 +124,7 @@ class Annealing:
 
     def _descend(self, state: Round, rng: Generator, evaluate: Evaluate) -> Round:
         count = self.parameters.population
-        genomes = self._neighbours(state.record, count, rng)
+        genomes = self._neighbours(state.record, count, rng, evaluate)
         tried = Population(genomes, evaluate(genomes, bar_of(state.record, count)))
         return self._noted(replace(state, failed_descents=state.failed_descents + count), tried)
 
@@ -150,18 +151,15 @@ class Annealing:
         return fresh.offered(around)
 
     def _terrain(self, plan: Population, rng: Generator, evaluate: Evaluate) -> Population:
-        genomes = self._repaired(self._neighbours(plan, TERRAIN_SAMPLE, rng), rng, evaluate)
+        genomes = self._repaired(
+            self._neighbours(plan, TERRAIN_SAMPLE, rng, evaluate), rng, evaluate
+        )
         return Population(genomes, evaluate(genomes))
 
-    def _neighbours(self, plan: Population, count: int, rng: Generator) -> Genomes:
-        return self.moves.neighbours(plan.genomes.repeat(count, axis=0), rng)
-
-    def _repaired(self, genomes: Genomes, rng: Generator, evaluate: Evaluate) -> Genomes:
-        if self.repairing is None:
-            return genomes
-        genomes, evaluations = self.repairing.repair(genomes, rng)
-        evaluate.charge(evaluations)
-        return genomes
+    def _neighbours(
+        self, plan: Population, count: int, rng: Generator, evaluate: Evaluate
+    ) -> Genomes:
+        return self._moved(plan.genomes.repeat(count, axis=0), rng, evaluate)
 
 
 def _priced(plans: Population, price: float) -> Floats:

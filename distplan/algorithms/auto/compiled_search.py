@@ -5,7 +5,8 @@ recombine plans, a draft that has settled gives its better parts to the best pla
 and a new one starts from scratch. Elsewhere each round goes on from that best plan.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from distplan.algorithms.shared.local import better_of, first_plan, plan_by_hand
 from distplan.core.abilities.search import Recombining, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats
+from distplan.core.pace import Pace
 from distplan.core.scores import Population
 
 CALLS_PER_ROUND = 2
+FIRST_TIMED_MOVES = 16
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Draft:
     prices: Floats
     calls: int = 0
     idle_rounds: int = 0
+    pace: Pace = field(default_factory=lambda: Pace(FIRST_TIMED_MOVES))
+    """Of moves, under a time limit. It is state, as an island may change workers at any call."""
 
     def offered(self, plans: Population) -> "Draft":
         best = better_of(self.best, plans)
@@ -52,12 +57,17 @@ class CompiledSearch:
 
     def step(self, state: Draft, rng: Generator, evaluate: Evaluate) -> Draft:
         # One evaluation is held back, to score what comes of it.
-        allowed = int(min(self.evaluations_per_call, evaluate.evaluations_left - 1))
+        wanted = int(min(self.evaluations_per_call, evaluate.evaluations_left - 1))
+        allowed, started = state.pace.fitting(wanted, evaluate.seconds_left), perf_counter()
         genome, prices, used = self.problem.local_search(
             state.current.genomes[0], state.prices, allowed, rng
         )
+        if evaluate.seconds_left is not None:
+            state.pace.learn(used, perf_counter() - started)
         evaluate.charge(used)
         current = Population(genome[None], evaluate(genome[None]))
+        if allowed < wanted and used >= allowed:  # cut short: no sign that the draft has settled
+            return replace(state, current=current, prices=prices).offered(current)
         has_settled = is_trifling(state.current, current)
         state = replace(state, current=current, prices=prices, calls=state.calls + 1)
         ends_round = state.calls % CALLS_PER_ROUND == 0

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from distplan.core.abilities.expansion import Expansion, Layout
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Genomes
+from distplan.core.pace import Pace
 from distplan.core.problem import Problem
 from distplan.core.scores import Population
 
@@ -27,10 +28,20 @@ def improved(
     evaluate: Evaluate,
 ) -> Population:
     """Completed, pruned and scored, with every LP counted."""
-    genomes, completing = problem.complete(genomes, most_additions, noise, rng)
-    genomes, pruning = problem.prune(genomes)
-    evaluate.charge(completing + pruning)
-    return Population(genomes, evaluate(genomes))
+
+    def improve(part: Genomes) -> Population:
+        part, completing = problem.complete(part, most_additions, noise, rng)
+        part, pruning = problem.prune(part)
+        evaluate.charge(completing + pruning)
+        return Population(part, evaluate(part))
+
+    if evaluate.seconds_left is None or len(genomes) < 2:
+        return improve(genomes)
+    parts = []
+    for rows in Pace().pieces(len(genomes), lambda: evaluate.seconds_left):
+        evaluate.check_limits()
+        parts.append(improve(genomes[rows]))
+    return Population.join(*parts)
 
 
 def one_point_crossover(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from distplan.algorithms.shared.paced import random_plans
 from distplan.core.algorithm import Evaluate, Progress
 from distplan.core.arrays import Ints
 from distplan.core.problem import Problem
@@ -48,8 +49,7 @@ class Generational:
         self.size = parameters.population
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Generation:
-        genomes = self.problem.sample(self.size, rng)
-        return Generation(Population(genomes, evaluate(genomes)))
+        return Generation(random_plans(self.problem, self.size, rng, evaluate))
 
     def accept(self, state: Generation, migrants: Population) -> Generation:
         population = admit(state.population, migrants)

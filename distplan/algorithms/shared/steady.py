@@ -8,6 +8,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from distplan.algorithms.shared.generational import Generation, Generational, PopulationParameters
+from distplan.algorithms.shared.paced import random_plans
 from distplan.core.abilities.encodings import Inheriting
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Bools, Genomes
@@ -58,8 +59,7 @@ class SteadyState(Generational, ABC):
         pools: list[Population] = []
         lacking = self.size
         while lacking > 0 and len(pools) < SAMPLING_ROUNDS:
-            genomes = self.problem.sample(lacking, rng)
-            pools.append(Population(genomes, evaluate(genomes)))
+            pools.append(random_plans(self.problem, lacking, rng, evaluate))
             pool = Population.join(*pools).distinct()
             lacking = self.size - int((pool.scores.violation == 0).sum())
         return Generation(pool[: self.size])

@@ -1,0 +1,89 @@
+"""A time limit holds where single steps are long. The clock is made up, so nothing is timed."""
+
+import numpy as np
+import pytest
+
+from distplan.algorithms import ALGORITHMS
+from distplan.algorithms.auto import compiled_search
+from distplan.core import pace
+from distplan.core.stages import Decision, Stage
+from distplan.runtime import AlgorithmSpec, driver, evaluator, search, trial
+from distplan.runtime.executor import LocalExecutor
+from tests.toys import Digits, Districts, finish, toy_trial
+
+LIMIT_S, STEP_S = 5.0, 0.05
+
+
+class Clock:
+    now = 0.0
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    monkeypatch.setattr(Clock, "now", 0.0)
+    for module in (compiled_search, driver, evaluator, pace, search, trial):
+        monkeypatch.setattr(module, "perf_counter", lambda: Clock.now)
+
+
+class Slow(Digits):
+    move_count = 1000
+
+    def evaluate(self, genomes):
+        Clock.now += STEP_S * len(genomes)
+        return super().evaluate(genomes)
+
+    def sample(self, count, rng):
+        Clock.now += STEP_S * count
+        return super().sample(count, rng)
+
+    def neighbours(self, genomes, rng):
+        return self.sample(len(genomes), rng)
+
+    def repair(self, genomes, rng):
+        Clock.now += 4 * STEP_S * len(genomes)
+        return genomes, 4 * len(genomes)
+
+
+class Compiled(Slow):
+    evaluations_per_call = 100_000
+
+    def local_search(self, genome, prices, evaluations, rng):
+        Clock.now += evaluations * STEP_S / 100
+        return self.target, prices, evaluations
+
+
+class SlowDistricts(Districts):
+    def stages(self):
+        parts = [Slow(3) for _ in range(len(self.genes) // 3)]
+        options = {"islands": 1, "start": np.zeros(3, np.int64)}
+        found = yield [Stage(part, 0.9 / len(parts), **options) for part in parts]
+        yield Stage(Slow(3), 0.1)
+        return Decision(self, np.concatenate([each.best.genomes[0] for each in found]))
+
+
+def run(problem, name, population, islands):
+    factory = ALGORITHMS[name]
+    algorithms = (AlgorithmSpec(name, factory, factory.Parameters(population=population)),)
+    limits = {"budget": None, "time_limit_s": LIMIT_S, "islands": islands}
+    return finish(toy_trial(problem, algorithms=algorithms, **limits), LocalExecutor()).outcome()
+
+
+@pytest.mark.parametrize("islands", [1, 4, 500])
+@pytest.mark.parametrize("population", [16, 5000])
+@pytest.mark.parametrize("name", ["auto", "ga", "gomea", "ils", "nsga2"])
+def test_whatever_the_algorithm_population_and_islands(name, population, islands):
+    assert run(Slow(), name, population, islands).stopped_by == "time limit"
+    assert 0.9 * LIMIT_S < Clock.now < 1.15 * LIMIT_S
+
+
+@pytest.mark.parametrize("islands", [1, 4])
+def test_a_compiled_search_is_called_for_as_many_moves_as_fit(islands):
+    assert run(Compiled(), "auto", 8, islands).best.scores.objective[0] == 0
+    assert 0.9 * LIMIT_S < Clock.now < 1.15 * LIMIT_S
+
+
+def test_stages_that_run_out_of_time_still_make_a_whole_plan():
+    outcome = run(SlowDistricts(40), "ga", 5000, 4)
+    assert (outcome.stopped_by, outcome.best.genomes.shape) == ("time limit", (1, 120))
+    # Beyond the limit, only the start of each stage is scored.
+    assert Clock.now < 1.05 * LIMIT_S + 40 * STEP_S
