@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distplan.api.solving import write_folder
+from distplan.api.folder import audit_and_write
 from distplan.core.abilities.results import PlanReading
 from distplan.core.errors import InputError
 from distplan.core.problem import Existing
 from distplan.core.result import Result
 from distplan.core.scores import Population
+from distplan.core.work import announce
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
+from distplan.report.progress import showing_progress
 from distplan.workflows.conclusion import judge
 from distplan.workflows.request import Request, Setup, set_up
 
@@ -22,6 +24,7 @@ def check(
     problem: str | None = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    progress: bool = False,
 ) -> Result:
     """Score and audit a `plan.csv`, or without one the network as it stands.
 
@@ -33,24 +36,27 @@ def check(
         "scenario": scenario,
         "settings": settings or {},
     }
-    setup = set_up(Request.parse(options))
-    return judge(setup, _given_plan(setup, plan))
+    with showing_progress(progress):
+        return _judged(Request.parse(options), plan, None)
 
 
-def assess(request: Request, folder: Path) -> Result:
+def assess(request: Request, folder: Path, progress: bool = False) -> Result:
     """Like `check` with no plan, but it writes the files of a solve."""
-    with holding(folder):
+    with holding(folder), showing_progress(progress):
         refuse_other_work(folder)
-        setup = set_up(request)
-        plan = _given_plan(setup, None)
-        result = judge(setup, plan)
-        write_folder(folder, result, setup.problem, plan.genomes[0])
-    return result
+        return _judged(request, None, folder)
 
 
 def assessment_folder(request: Request) -> Path:
     name = f"{Path(request.case).resolve().stem}-{request.problem}"
     return next(folder for folder in numbered_folders(name) if not folder.exists())
+
+
+def _judged(request: Request, plan: str | Path | None, folder: Path | None) -> Result:
+    setup = set_up(request)
+    announce("Solving the network, which compiles for up to a minute on a first run")
+    given = _given_plan(setup, plan)
+    return audit_and_write(judge(setup, given), setup.problem, given.genomes[0], folder)
 
 
 def _given_plan(setup: Setup, plan: str | Path | None) -> Population:

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from distplan.api.reporting import report_experiment
-from distplan.api.solving import PREPARING
 from distplan.core.errors import DistplanError
+from distplan.core.work import announce
 from distplan.experiment.definition import Experiment, read_experiment
 from distplan.experiment.results import Results, read_results
 from distplan.experiment.runner import run_experiment
 from distplan.io.folders import RESULTS_ROOT
 from distplan.report import REPORT_FILE
-from distplan.report.progress import progress_bar
+from distplan.report.progress import showing_progress
 from distplan.runtime import Placement
 
 
@@ -52,13 +52,13 @@ def run_trials(
     folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
 ) -> Results:
     placement = Placement(local, address, experiment.evaluate)
-    with progress_bar(progress) as bar:
-        bar.show(PREPARING)
+    with showing_progress(progress):
+        announce("Preparing the experiment")
         run_experiment(
             experiment,
             folder,
             placement,
-            lambda done, total: bar.show(f"{done:,} of {total:,} trials", done / total),
+            lambda done, total: announce(f"Running trials, {done:,} of {total:,}", done / total),
         )
     return read_results(folder)
 

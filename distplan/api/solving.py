@@ -1,21 +1,21 @@
 """One search, from a case to its files."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from distplan.core.abilities.results import Exporting
-from distplan.core.arrays import Genome
+from distplan.api.folder import audit_and_write
 from distplan.core.errors import DistplanError
-from distplan.core.problem import Problem
 from distplan.core.result import Result
-from distplan.io.files import write_atomically
+from distplan.core.work import TASK_RUNNER, announce, providing
+from distplan.io.cases import Case, open_case
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
-from distplan.report import REPORT_FILE
+from distplan.problems import PROBLEMS
 from distplan.report.cells import format_quantity
-from distplan.report.progress import Bar, progress_bar
-from distplan.runtime import Outcome, Placement, Trial, TrialSpec, drive, open_executor
+from distplan.report.progress import showing_progress
+from distplan.runtime import Executor, Outcome, Placement, Trial, TrialSpec, drive, open_executor
 from distplan.runtime.executor import EvaluationMode, LocalExecutor
 from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
@@ -26,11 +26,9 @@ from distplan.workflows.request import (
     Setup,
     compile_problem,
     plan_trial,
-    set_up,
+    problem_name,
+    set_up_case,
 )
-from distplan.workflows.result_files import write_result
-
-PREPARING = "Preparing (the first run compiles, for up to a minute)"
 
 
 def solve(
@@ -92,40 +90,59 @@ def default_folder(request: Request) -> Path:
 def solve_request(
     request: Request, placement: Placement, folder: Path | None, progress: bool
 ) -> Result:
-    with holding(folder) if folder else nullcontext(), progress_bar(progress) as bar:
+    with (
+        holding(folder) if folder else nullcontext(),
+        showing_progress(progress),
+        ExitStack() as workers,
+    ):
         if folder and not (folder / CHECKPOINT_FILE).exists():
             refuse_other_work(folder)
-        bar.show(PREPARING)
-        setup = set_up(request)
+        case = open_case(request.case)
+        start_workers = cache(partial(_start_workers, case, request, placement, workers))
+        if case.network_file:  # slow to read, whereas faults in tables are told without waiting
+            start_workers()
+        setup = set_up_case(case, request)
         spec = plan_trial(setup, request)
         checkpoint = Checkpoint(folder, request, setup, spec) if folder else None
+        executor = start_workers()
         compile_problem(setup)
+        announce("Setting up the search")
         trial = checkpoint.trial() if checkpoint else Trial(spec)
         try:
             with _saving_on_failure(checkpoint, trial):
-                _search(trial, placement, checkpoint, bar)
-                bar.show("Certifying the plan")
+                _search(trial, executor, checkpoint)
                 outcome = final_outcome(trial)
         except KeyboardInterrupt:
+            workers.close()  # they may be in the middle of long jobs
             if not (folder and trial.epochs and _wound_up(trial)):
                 raise
-            raise Interrupted(_finish(setup, spec, trial.outcome(), folder, bar)) from None
-        with _saving_on_failure(checkpoint, trial):
-            result = _finish(setup, spec, outcome, folder, bar)
+            raise Interrupted(_finish(setup, spec, trial.outcome(), folder)) from None
+        if checkpoint:
+            checkpoint.claim_folder(trial)
+        result = _finish(setup, spec, outcome, folder)
         if checkpoint:
             checkpoint.discard()
     return result
 
 
-def _search(trial: Trial, placement: Placement, checkpoint: Checkpoint | None, bar: Bar) -> None:
-    bar.show("Searching" if placement.local else "Starting Ray")
-    with (
-        open_executor(placement) as executor,
-        closing(drive([trial], executor)) as epochs,
-    ):
-        bar.show("Searching")
+def _start_workers(
+    case: Case, request: Request, placement: Placement, lifetime: ExitStack
+) -> Executor:
+    """They get ready while the driver goes on, and later take the audit's tasks too."""
+    name = problem_name(case, request)
+    if not placement.local:
+        announce("Starting Ray")
+    executor = lifetime.enter_context(open_executor(placement))
+    lifetime.enter_context(providing(TASK_RUNNER, executor.run_tasks))
+    executor.warm_up(request.islands, PROBLEMS[name])
+    return executor
+
+
+def _search(trial: Trial, executor: Executor, checkpoint: Checkpoint | None) -> None:
+    with closing(drive([trial], executor)) as epochs:
+        _announce_standing(trial)
         for _ in epochs:
-            _show_progress(trial, bar)
+            _announce_standing(trial)
             if checkpoint:
                 checkpoint.save_when_due(trial)
     if trial.error is not None:
@@ -151,37 +168,25 @@ def _saving_on_failure(checkpoint: Checkpoint | None, trial: Trial) -> Iterator[
         raise
 
 
-def _show_progress(trial: Trial, bar: Bar) -> None:
+def _announce_standing(trial: Trial) -> None:
     spec, searches = trial.spec, trial.wave.searches
     if not searches:
         return
     title = searches[0].stage.title
     if len(searches) > 1:
         done = len(searches) - trial.wave.open_count
-        bar.show(f"{title or 'Searches'}, {done:,} of {len(searches):,}", done / len(searches))
+        announce(f"{title or 'Searches'}, {done:,} of {len(searches):,}", done / len(searches))
         return
-    best, standing = searches[0].best, "no feasible plan yet"
+    best = searches[0].best if searches[0].standing.reports else None
+    standing = "no feasible plan yet"
     if best is not None and best.scores.violation[0] == 0:
         unit = searches[0].spec.problem.objectives[0].unit
         standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
     limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
-    bar.show(f"{title or 'Searching'}, {trial.evaluations:,} evaluations, {standing}", share)
+    announce(f"{title or 'Searching'}, {trial.evaluations:,} evaluations, {standing}", share)
 
 
-def _finish(
-    setup: Setup, spec: TrialSpec, outcome: Outcome, folder: Path | None, bar: Bar
-) -> Result:
-    bar.show("Auditing the plan")
+def _finish(setup: Setup, spec: TrialSpec, outcome: Outcome, folder: Path | None) -> Result:
     result = conclude(setup, spec, outcome)
-    if folder:
-        bar.show("Writing the report")
-        write_folder(folder, result, outcome.problem, outcome.best.genomes[0])
-    return result
-
-
-def write_folder(folder: Path, result: Result, problem: Problem, genome: Genome) -> None:
-    from distplan.report.solve_page import render_solve_page
-
-    write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
-    write_atomically(folder / REPORT_FILE, render_solve_page(result))
+    return audit_and_write(result, outcome.problem, outcome.best.genomes[0], folder)

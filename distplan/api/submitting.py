@@ -6,11 +6,11 @@ from rich.console import Console
 
 from distplan.api.reporting import report_experiment
 from distplan.api.running import results_folder
-from distplan.api.solving import PREPARING
+from distplan.core.work import announce
 from distplan.experiment.definition import read_experiment
 from distplan.experiment.results import Results, read_results
 from distplan.experiment.submission.submitter import Listener, submit_experiment
-from distplan.report.progress import progress_bar
+from distplan.report.progress import showing_progress
 from distplan.report.terminal import print_line
 
 
@@ -29,15 +29,15 @@ def submit(
     definition = read_experiment(Path(experiment))
     folder = results_folder(Path(experiment), out)
     log = Console(stderr=True, quiet=not progress)
-    with progress_bar(progress) as bar:
+    with showing_progress(progress and log.is_terminal):
 
         def show_progress(done: int, total: int) -> None:
             words = f"{done:,} of {total:,} trials"
-            bar.show(words, done / total)
+            announce(f"Running trials, {done:,} of {total:,}", done / total)
             if not log.is_terminal:
                 print_line(words, log)
 
-        bar.show(PREPARING)
+        announce("Preparing the experiment")
         listener = Listener(show_progress, lambda line: print_line(line, log))
         if not submit_experiment(definition, folder, address, detach, listener):
             return None

@@ -23,7 +23,7 @@ def command(
     from distplan.report.terminal import print_line, print_result
 
     settings = options.parse_assignments(assignments)
-    result = check(case, plan, problem=problem, scenario=scenario, settings=settings)
+    result = check(case, plan, problem=problem, scenario=scenario, settings=settings, progress=True)
     console = Console()
     print_line("The input is valid.", console, "green")
     print_result(result, console)

@@ -20,5 +20,5 @@ def command(
     subject = {"case": case, "problem": "reliability", "scenario": scenario}
     request = Request.parse(subject | {"settings": options.parse_assignments(assignments)})
     folder, console = out or assessment_folder(request), Console()
-    print_result(assess(request, folder), console)
+    print_result(assess(request, folder, progress=True), console)
     print_line(f"\nReport: {(folder / REPORT_FILE).resolve()}", console, "bold")

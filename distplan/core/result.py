@@ -57,6 +57,8 @@ class Result(Record):
     audited: bool
     """An independent solver re-checked the plan and found it sound."""
     audit: Audit | None
+    audit_pending: bool = False
+    """The audit has yet to end, so `feasible` rests on the search's own model."""
     violation: float
     lower_bound: float | None = None
     evaluations: int

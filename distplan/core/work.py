@@ -4,6 +4,7 @@ A command says where both go. Without one, nothing is shown and tasks run in thi
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -15,7 +16,17 @@ DISPLAY: ContextVar[Display | None] = ContextVar("display", default=None)
 TASK_RUNNER: ContextVar[TaskRunner | None] = ContextVar("task_runner", default=None)
 
 
+@contextmanager
+def providing(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
 def announce(words: str, share_done: float | None = None) -> None:
+    """Name the phase first; what changes during it comes after a comma."""
     if display := DISPLAY.get():
         display(words, share_done)
 

@@ -50,6 +50,7 @@ class Case:
         self.notes: list[str] = []
         """What the user should know about how the input was read."""
         self._generated: dict[str, str] = {}
+        self._hashes: dict[str, bytes] = {}
         self.manifest = self._read_manifest()
 
     @property
@@ -74,8 +75,13 @@ class Case:
         """Of the files read so far, wherever they lie."""
         digest = hashlib.sha256()
         for name, content in sorted(self.files.items()):
-            digest.update(name.encode() + hashlib.sha256(content).digest())
+            digest.update(name.encode() + self._hash(name, content))
         return digest.hexdigest()
+
+    def _hash(self, name: str, content: bytes) -> bytes:
+        if name not in self._hashes:
+            self._hashes[name] = hashlib.sha256(content).digest()
+        return self._hashes[name]
 
     def has_table(self, name: str) -> bool:
         return name in self._table_files or name in self._sheets

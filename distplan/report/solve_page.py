@@ -17,26 +17,43 @@ from distplan.report.maps.scene import build_scene
 from distplan.report.pages import render_page
 
 
+class SolvePage:
+    """Draws a plan once, to show it under its verdict before and after the audit."""
+
+    def __init__(self, result: Result) -> None:
+        charts, drawing = result.plan.charts, result.plan.drawing
+        self._pictures = {
+            "scene": build_scene(drawing) if drawing and drawing.nodes and drawing.views else None,
+            "charts": [(chart, chart_svg(chart, f"chart {i}")) for i, chart in enumerate(charts)],
+            "convergence": convergence_svg(result) if result.history else None,
+            "front": _front(result.front) if result.front else None,
+        }
+
+    def render(self, result: Result) -> str:
+        records = {
+            "Settings": result.settings,
+            "Search": result.search,
+            "Versions": result.versions,
+        }
+        return render_page(
+            "solve.html",
+            result=result,
+            plan=result.plan,
+            subject=summary.subject(result),
+            effort=summary.effort(result),
+            verdict=summary.verdict(result),
+            figures=summary.headline_figures(result),
+            steps=summary.steps(result),
+            no_actions=summary.NO_ACTIONS,
+            audit_pending=summary.AUDIT_PENDING,
+            costs=summary.cost_breakdown(result),
+            records={title: list(_flatten(values)) for title, values in records.items() if values},
+            **self._pictures,
+        )
+
+
 def render_solve_page(result: Result) -> str:
-    plan, drawing = result.plan, result.plan.drawing
-    records = {"Settings": result.settings, "Search": result.search, "Versions": result.versions}
-    return render_page(
-        "solve.html",
-        result=result,
-        plan=plan,
-        subject=summary.subject(result),
-        effort=summary.effort(result),
-        verdict=summary.verdict(result),
-        figures=summary.headline_figures(result),
-        steps=summary.steps(result),
-        no_actions=summary.NO_ACTIONS,
-        costs=summary.cost_breakdown(result),
-        scene=build_scene(drawing) if drawing and drawing.nodes and drawing.views else None,
-        charts=[(chart, chart_svg(chart, f"chart {i}")) for i, chart in enumerate(plan.charts)],
-        convergence=convergence_svg(result) if result.history else None,
-        front=_front(result.front) if result.front else None,
-        records={title: list(_flatten(values)) for title, values in records.items() if values},
-    )
+    return SolvePage(result).render(result)
 
 
 def _front(front: TradeOff) -> tuple[Markup, Table]:

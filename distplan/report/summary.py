@@ -11,6 +11,7 @@ from distplan.report.cells import format_quantity
 from distplan.report.fronts import front_figures
 
 NO_ACTIONS = "The plan has no actions."
+AUDIT_PENDING = "The audit has not ended. If it was cut off, the same command again finishes it."
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def verdict(result: Result) -> Verdict:
     if audit and result.audited:
         detail = f"Within every limit, as re-checked independently by {audit.solver}."
         return Verdict("good", "Feasible and audited", detail, [])
+    if result.audit_pending:
+        detail = f"Within every limit by the search's own model. {AUDIT_PENDING}"
+        return Verdict("caution", "Not yet audited", detail, [])
     detail = "Within every limit, but no independent solver has re-checked it."
     return Verdict("caution", "Feasible, not audited", detail, [])
 

@@ -86,6 +86,11 @@ def _print_faults(faults: list[str], console: Console) -> None:
         console.print(Padding.indent(_text(line), 2))
 
 
+def printable(words: str) -> str:
+    """Without what a terminal would read as escape codes."""
+    return CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", words)
+
+
 def _text(words: str, style: str = "") -> Text:
-    """Words that neither rich reads as markup nor the terminal as escape codes."""
-    return Text(CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", words), style=style)
+    """Words that rich does not read as markup."""
+    return Text(printable(words), style=style)

@@ -1,8 +1,9 @@
 """Where epochs run: the interface, and its plainest form."""
 
 from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from distplan.core.problem import Problem
 from distplan.runtime.epoch import Answer, Order
@@ -47,6 +48,12 @@ class Executor(Protocol):
     def forget(self, key: IslandKey) -> None:
         """Drop an island, with its job if it has one."""
 
+    def warm_up(self, workers: int, problem_class: type) -> None:
+        """Have up to so many workers import what such a problem needs. Does not wait for them."""
+
+    def run_tasks(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+        """As `core.work.on_workers` has it."""
+
 
 class LocalExecutor:
     """Runs one job after another, in this process."""
@@ -71,3 +78,9 @@ class LocalExecutor:
     def forget(self, key: IslandKey) -> None:
         self._host.forget(key)
         self._waiting = deque(job for job in self._waiting if job.key != key)
+
+    def warm_up(self, workers: int, problem_class: type) -> None:
+        pass
+
+    def run_tasks(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+        return (task() for task in tasks)

@@ -5,6 +5,7 @@ from time import perf_counter
 
 from distplan.core.abilities.results import Exact
 from distplan.core.scores import Population
+from distplan.core.work import announce
 from distplan.runtime import Outcome, Trial
 
 # HiGHS proves a bound only to within its own tolerances.
@@ -16,6 +17,7 @@ def final_outcome(trial: Trial) -> Outcome:
     outcome, time_limit_s = trial.outcome(), trial.spec.certify_s
     problem = outcome.problem
     if time_limit_s is not None and trial.finished and isinstance(problem, Exact):
+        announce("Certifying the plan")
         started, best = perf_counter(), outcome.best
         start = best.genomes[0] if best.scores.violation[0] == 0 else None
         if total_s := trial.spec.time_limit_s:

@@ -67,8 +67,19 @@ class Checkpoint:
             self.save(trial)
 
     def save(self, trial: Trial) -> None:
-        if not (self._is_storable and trial.epochs) or trial.error is not None:
-            return
+        if self._is_storable and trial.epochs and trial.error is None:
+            self._save(trial)
+
+    def claim_folder(self, trial: Trial) -> None:
+        """A result with no checkpoint beside it would pass for final, so one is always left."""
+        self.save(trial)
+        if not self._path.exists():
+            self._write(trial, [])
+
+    def discard(self) -> None:
+        self._path.unlink(missing_ok=True)
+
+    def _save(self, trial: Trial) -> None:
         started = perf_counter()
         try:
             waves = [_plain_wave(wave.standing) for wave in trial.waves]
@@ -76,12 +87,12 @@ class Checkpoint:
             self._is_storable = False
             log.warning("No checkpoints are written: in the algorithm's state, %s.", error)
             return
-        legacy = trial.legacy and to_plain(asdict(trial.legacy))
-        write_atomically(self._path, json.dumps(self._header | {"legacy": legacy, "waves": waves}))
+        self._write(trial, waves)
         self._due = perf_counter() + max(INTERVAL_S, (perf_counter() - started) / SHARE_OF_TIME)
 
-    def discard(self) -> None:
-        self._path.unlink(missing_ok=True)
+    def _write(self, trial: Trial, waves: list[dict[str, Any]]) -> None:
+        legacy = trial.legacy and to_plain(asdict(trial.legacy))
+        write_atomically(self._path, json.dumps(self._header | {"legacy": legacy, "waves": waves}))
 
     def _refuse_other_search(self, stored: dict[str, Any]) -> None:
         if stored.get("trial_id") != self._header["trial_id"]:

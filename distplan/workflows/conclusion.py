@@ -1,4 +1,4 @@
-"""From a search's outcome to a result: described, audited, and with all that decided it."""
+"""From a search's outcome to a result: described first, and audited after."""
 
 import json
 import platform
@@ -15,6 +15,7 @@ from distplan.core.plan import Audit, Plan
 from distplan.core.problem import Auditing, Problem
 from distplan.core.result import Result, TradeOff
 from distplan.core.scores import Population
+from distplan.core.work import announce
 from distplan.runtime import Outcome, TrialSpec
 from distplan.workflows.request import Setup, search_settings
 
@@ -22,6 +23,7 @@ _PACKAGES = ("distplan", "numpy", "scipy", "numba", "pandapower", "ray")
 
 
 def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
+    """Not yet audited."""
     return _result(
         replace(setup, problem=outcome.problem),
         outcome.best,
@@ -60,9 +62,18 @@ def plan_json(problem: Problem, genome: Genome) -> str:
 
 
 def judge(setup: Setup, plan: Population) -> Result:
-    """The result for a plan that was given rather than searched for."""
+    """The result for a plan that was given rather than searched for. Not yet audited."""
     unsearched = {"algorithm": "none", "seed": 0, "islands": 0, "stopped_by": "", "search": {}}
     return _result(setup, plan, (), evaluations=1, seconds=0.0, history=[], **unsearched)
+
+
+def audited(result: Result, problem: Problem, genome: Genome) -> Result:
+    if not isinstance(problem, Auditing):
+        return result
+    announce("Auditing the plan")
+    audit = problem.audit(genome)
+    verdict = {"feasible": result.feasible and audit.passed, "audited": audit.passed}
+    return result.model_copy(update=verdict | {"audit": audit, "audit_pending": False})
 
 
 def audit_plan(problem: Problem, plan: Population) -> Audit | None:
@@ -86,13 +97,13 @@ def package_versions() -> dict[str, str]:
 
 def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: Any) -> Result:
     problem, genome = setup.problem, best.genomes[0]
+    announce("Describing the plan")
     plan = (
         problem.describe(genome)
         if isinstance(problem, Describing)
         else Plan(actions=problem.actions(genome))
     )
     notes = list(dict.fromkeys([*setup.case.notes, *remarks]))
-    audit = audit_plan(problem, best)
     return Result(
         case=setup.case.name,
         problem=setup.name,
@@ -100,9 +111,10 @@ def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: 
         objective=float(best.scores.objective[0]),
         objective_name=problem.objectives[0].name,
         unit=problem.objectives[0].unit,
-        feasible=is_feasible(best, audit),
-        audited=audit is not None and audit.passed,
-        audit=audit,
+        feasible=is_feasible(best, None),
+        audited=False,
+        audit=None,
+        audit_pending=isinstance(problem, Auditing),
         violation=float(best.scores.violation[0]),
         costs=plan.costs,
         metrics=plan_metrics(problem, best),

@@ -17,6 +17,7 @@ from distplan.core.abilities.runtime import Bounded, Compiling
 from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.problem import Problem
 from distplan.core.settings import Settings
+from distplan.core.work import announce
 from distplan.io.cases import MANIFEST, Case, open_case
 from distplan.problems import PROBLEMS, default_problem
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
@@ -61,8 +62,16 @@ class Setup:
 
 def set_up(request: Request, folder: Path = Path(), origin: str = "--set") -> Setup:
     """A relative case path starts at `folder`. `origin` is where the request's settings stand."""
-    case = open_case(request.case, folder)
-    name = request.problem or case.manifest.problem or default_problem(case)
+    return set_up_case(open_case(request.case, folder), request, origin)
+
+
+def problem_name(case: Case, request: Request) -> str:
+    return request.problem or case.manifest.problem or default_problem(case)
+
+
+def set_up_case(case: Case, request: Request, origin: str = "--set") -> Setup:
+    announce("Reading and setting up the case")
+    name = problem_name(case, request)
     factory, manifest = PROBLEMS[name], case.manifest
     scenario = request.scenario or manifest.scenario
     if scenario is not None and scenario not in manifest.scenarios:
@@ -190,6 +199,7 @@ def search_digest(setup: Setup, spec: TrialSpec) -> str:
 
 def compile_problem(setup: Setup) -> None:
     if isinstance(setup.problem, Compiling):
+        announce("Preparing the search, which compiles for up to a minute on a first run")
         setup.problem.compile()
 
 

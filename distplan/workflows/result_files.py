@@ -27,7 +27,14 @@ def write_result(folder: Path, result: Result, exports: dict[str, str]) -> None:
         write_front(folder / FRONT_FILE, result.front)
     details = result.model_dump(include=_DETAILS | {"format_version"})
     write_atomically(folder / DETAILS_FILE, _json(details, indent=None))
-    write_atomically(folder / RESULT_FILE, _json(result.model_dump(exclude=_DETAILS), indent=2))
+    write_verdict(folder, result)
+
+
+def write_verdict(folder: Path, result: Result) -> None:
+    """`result.json`, the only one of these files that an audit changes."""
+    # An audited result has just the fields that every reader of this format version knows.
+    left_out = _DETAILS if result.audit_pending else _DETAILS | {"audit_pending"}
+    write_atomically(folder / RESULT_FILE, _json(result.model_dump(exclude=left_out), indent=2))
 
 
 def read_result(folder: Path) -> Result:

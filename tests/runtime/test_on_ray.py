@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -129,6 +130,32 @@ class TestLocalEvaluation:
         assert addresses
         for address in addresses:
             assert ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback
+
+    def test_tasks_run_on_the_actors_and_come_back_in_order(self, actors, tmp_path):
+        def signed(number):
+            return number, os.getpid()
+
+        finish(toy_trial(**witnesses(tmp_path)), actors)
+        numbers, signers = zip(
+            *actors.run_tasks([partial(signed, n) for n in range(20)]), strict=True
+        )
+        assert numbers == tuple(range(20))
+        assert os.getpid() not in signers
+        assert set(signers) & signatures(tmp_path, "island")
+
+    def test_a_task_raises_as_it_does_in_process(self, actors):
+        values = actors.run_tasks([partial(int, "1"), partial(int, "one")])
+        assert next(values) == 1
+        with pytest.raises(ValueError, match="invalid literal"):
+            next(values)
+
+    def test_tasks_outlive_their_actors(self, actors):
+        def fatal_to_actors(number, driver):
+            return number if os.getpid() == driver else os._exit(1)
+
+        tasks = [partial(fatal_to_actors, n, os.getpid()) for n in range(5)]
+        assert list(actors.run_tasks(tasks)) == list(range(5))
+        assert fingerprint(finish(toy_trial(), actors)) == expected()
 
     def test_a_killed_actor_changes_nothing(self, actors, tmp_path):
         trial = toy_trial(**witnesses(tmp_path))

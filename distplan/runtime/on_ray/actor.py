@@ -1,5 +1,7 @@
 """The Ray actor that hosts islands."""
 
+import sys
+from contextlib import suppress
 from time import perf_counter
 
 from distplan.runtime.epoch import Answer, Failure
@@ -22,8 +24,15 @@ class IslandActor:
         self._host = Host()
         self._fan_outs: dict[IslandKey, FanOut] = {}
 
-    def ping(self) -> None:
-        """Answers once the actor has a CPU and is running."""
+    def ping(self, problem_class: bytes | None = None) -> None:
+        """Answers once the actor has a CPU, and has imported what such a problem needs."""
+        if problem_class:
+            with suppress(Exception):  # the first job reports it
+                unpack(problem_class)
+                _set_up_numba()
+
+    def run_task(self, task: bytes) -> bytes:
+        return pack(unpack(task)())
 
     def run_epochs(
         self, parcels: list[Parcel], cpus: int, departed: list[IslandKey]
@@ -59,3 +68,11 @@ class IslandActor:
         fan_out = self._fan_outs[key]
         fan_out.cpus = cpus
         return fan_out.always if self._evaluate == "remote" else fan_out.where_it_pays
+
+
+def _set_up_numba() -> None:
+    """That takes far longer than to load a cached kernel, and would fall to the first one."""
+    if "numba" in sys.modules:
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()

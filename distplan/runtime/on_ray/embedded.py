@@ -10,10 +10,12 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import psutil
 import ray
-from ray._private import ray_constants, utils
+from ray import _raylet
+from ray._private import ray_constants, services, utils
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
@@ -31,6 +33,15 @@ MAX_TEMP_PATH_LENGTH = 20
 """Ray's sockets lie deep in the scratch folder, and a socket's path holds about 100 bytes."""
 
 EXIT_WAIT_S = 5.0
+
+AGENT_PORTS = (
+    "METRICS_AGENT_PORT_NAME",
+    "METRICS_EXPORT_PORT_NAME",
+    "DASHBOARD_AGENT_LISTEN_PORT_NAME",
+    "RUNTIME_ENV_AGENT_PORT_NAME",
+)
+NO_PORT = -1
+"""How Ray's own agents say that they serve nothing."""
 
 
 @contextmanager
@@ -92,9 +103,15 @@ def _reread_authentication() -> None:
 def _start(scratch: str) -> None:
     inherited = {
         "RAY_ADDRESS": None,
+        # Workers inherit this environment, and there is no agent to build another.
+        "RAY_JOB_CONFIG_JSON_ENV_VAR": None,
+        "RAY_RUNTIME_ENV_HOOK": None,
         "RAY_USAGE_STATS_ENABLED": "0",
         "PYTHONBREAKPOINT": None,  # listed so that it is restored: Ray points it at its debugger
         "RAY_enable_metrics_collection": "0",
+        # The driver would wait for these processes, one per CPU, whether it needs them or not.
+        "RAY_prestart_worker_first_driver": "0",
+        "RAY_enable_worker_prestart": "0",
         # Evaluation tasks would otherwise lose their warm processes after an idle second.
         "RAY_idle_worker_killing_time_threshold_ms": "600000",
         # Workers can import whatever the driver can.
@@ -106,10 +123,11 @@ def _start(scratch: str) -> None:
         # Even with the dashboard and usage statistics off, this server asks cloud metadata
         # addresses where it is running. Nothing here needs it.
         attribute(Node, "start_api_server", _do_nothing),
-        # The autoscaler, the log forwarder and the agent's metrics only cost seconds here.
+        # The autoscaler, the log forwarder and the agents only cost seconds here.
         attribute(Node, "start_monitor", _do_nothing),
         attribute(Node, "start_log_monitor", _do_nothing),
         attribute(utils, "get_dashboard_dependency_error", lambda: ImportError("not wanted")),
+        _without_agents(),
         # Under `uv run`, Ray would build the environment anew for each worker.
         attribute(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
     ):
@@ -122,6 +140,29 @@ def _start(scratch: str) -> None:
             log_to_driver=False,
             _temp_dir=scratch,
         )
+
+
+@contextmanager
+def _without_agents() -> Iterator[None]:
+    """The raylet insists on two agents, and would wait for them to import Ray and find ports.
+
+    It gets two that sleep until it closes their input.
+    """
+    start_raylet, internals = Node.start_raylet, vars(_raylet)
+    python_for_agents = "_build_python_executable_command_memory_profileable"
+    sleeper = [sys.executable, "-I", "-S", "-c", "import os; os.read(0, 1)"]
+
+    def start_with_no_ports(node: Node, *arguments: Any, **options: Any) -> None:
+        for port in AGENT_PORTS:
+            folder = node.get_session_dir_path()
+            internals["persist_port"](folder, node.node_id, internals[port], NO_PORT)
+        start_raylet(node, *arguments, **options)
+
+    with (
+        attribute(services, python_for_agents, lambda *_: sleeper),
+        attribute(Node, "start_raylet", start_with_no_ports),
+    ):
+        yield
 
 
 def _do_nothing(*_arguments: object, **_options: object) -> None:

@@ -2,8 +2,11 @@
 
 import logging
 from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from math import ceil, inf
 from time import monotonic
+from typing import Any
 
 import ray
 from ray.exceptions import RayError
@@ -13,7 +16,8 @@ from distplan.runtime.epoch import Answer, Failure, Report
 from distplan.runtime.executor import EvaluationMode, Job
 from distplan.runtime.host import IslandKey
 from distplan.runtime.on_ray.actor import BATCH_S
-from distplan.runtime.on_ray.shipping import ProblemStore
+from distplan.runtime.on_ray.shipping import ProblemStore, pack
+from distplan.runtime.on_ray.tasks import TaskBatch
 from distplan.runtime.on_ray.worker import Worker
 
 QUEUE_DEPTH = 2
@@ -27,6 +31,7 @@ MAX_LOSSES = 3
 POLL_S = 0.5
 RECOUNT_CPUS_S = 5.0
 PATIENCE_S = 30.0
+CLOSING_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +48,8 @@ class ActorPool:
         self._losses: dict[IslandKey, int] = {}
         """Actors lost so far, for each job that is waiting or running."""
         self._islands: set[IslandKey] = set()
+        self._problem_class: bytes | None = None
+        self._task_batches: list[TaskBatch] = []
         self._failed_starts = 0
         self._job_s = BATCH_S
         """A running mean."""
@@ -71,7 +78,7 @@ class ActorPool:
     def collect(self) -> tuple[IslandKey, Answer]:
         warn_at = monotonic() + PATIENCE_S
         while not self._answers:
-            self._grow()
+            self._grow(len(self._losses))
             self._dispatch()
             is_starting, began = not any(each.is_ready for each in self._workers), monotonic()
             self._receive()
@@ -94,20 +101,35 @@ class ActorPool:
         for worker in self._workers:
             worker.evict(key)
 
+    def warm_up(self, workers: int, problem_class: type) -> None:
+        with suppress(Exception):  # if it cannot be pickled, the first job says so
+            self._problem_class = pack(problem_class)
+        self._grow(workers)
+
+    def run_tasks(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+        self._grow(len(tasks))
+        batch = TaskBatch(tasks, self._workers)
+        self._task_batches = [*(each for each in self._task_batches if not each.is_over), batch]
+        return batch.values()
+
     def close(self) -> None:
+        for batch in self._task_batches:
+            batch.cancel()
         while self._workers:
             self._workers.pop().kill()
+        while self._task_batches:  # no thread may be left waiting on Ray when it shuts down
+            self._task_batches.pop().join(CLOSING_S)
 
     def _count_cpus(self) -> None:
         # Even a cluster without CPUs is asked for one: that is what makes an autoscaler add some.
         self.cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
         self._counted_at = monotonic()
 
-    def _grow(self) -> None:
+    def _grow(self, wanted: int) -> None:
         if monotonic() - self._counted_at > RECOUNT_CPUS_S:
             self._count_cpus()
-        while len(self._workers) < min(self.cpus, len(self._losses)):
-            self._workers.append(Worker(self._evaluate))
+        while len(self._workers) < min(self.cpus, wanted):
+            self._workers.append(Worker(self._evaluate, self._problem_class))
 
     def _dispatch(self) -> None:
         while self._waiting:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import ray
+from ray.exceptions import RayError
 
 from distplan.runtime.epoch import Answer
 from distplan.runtime.executor import EvaluationMode, Job
@@ -16,14 +17,15 @@ _actor_class = ray.remote(num_cpus=1)(IslandActor)
 
 
 class Worker:
-    def __init__(self, evaluate: EvaluationMode) -> None:
+    def __init__(self, evaluate: EvaluationMode, problem_class: bytes | None) -> None:
         self.is_ready = False
         self.batches: deque[list[Job]] = deque()
         """Sent and not yet answered. The actor is working on the first."""
         self.residents: set[IslandKey] = set()
         self._departed: list[IslandKey] = []
         self._actor = _actor_class.remote(evaluate)
-        self._replies = deque([self._actor.ping.remote()])
+        self._greeting = self._actor.ping.remote(problem_class)
+        self._replies = deque([self._greeting])
 
     @property
     def next_reply(self) -> Any | None:
@@ -49,6 +51,17 @@ class Worker:
             self.is_ready = True
             return [], []
         return self.batches.popleft(), [unpack(answer) for answer in reply]
+
+    def wait_until_ready(self) -> bool:
+        """False if the actor is lost. Like `run_task`, it may be called from any thread."""
+        try:
+            ray.get(self._greeting)
+        except RayError:
+            return False
+        return True
+
+    def run_task(self, task: bytes) -> bytes:
+        return ray.get(self._actor.run_task.remote(task))
 
     def evict(self, key: IslandKey) -> None:
         """The actor hears of it with its next job, which saves a call."""

@@ -1,0 +1,32 @@
+"""The files of one result: written at once, and the verdict again after the audit."""
+
+from pathlib import Path
+
+from distplan.core.abilities.results import Exporting
+from distplan.core.arrays import Genome
+from distplan.core.problem import Problem
+from distplan.core.result import Result
+from distplan.core.work import announce
+from distplan.io.files import write_atomically
+from distplan.report import REPORT_FILE
+from distplan.workflows.conclusion import audited
+from distplan.workflows.result_files import write_result, write_verdict
+
+
+def audit_and_write(
+    result: Result, problem: Problem, genome: Genome, folder: Path | None
+) -> Result:
+    if folder is None:
+        return audited(result, problem, genome)
+    announce("Writing the plan")
+    write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
+    announce("Writing the report")
+    from distplan.report.solve_page import SolvePage  # plotting is slow to import
+
+    page = SolvePage(result)
+    write_atomically(folder / REPORT_FILE, page.render(result))
+    if result.audit_pending:
+        result = audited(result, problem, genome)
+        write_atomically(folder / REPORT_FILE, page.render(result))
+        write_verdict(folder, result)
+    return result
