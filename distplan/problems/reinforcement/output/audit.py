@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distplan.audit.examiner import SOLVER, Examiner
+from distplan.audit.pandapower_flows import Situation, Solution, solve_situations
 from distplan.core.arrays import Floats, Genome
 from distplan.core.errors import some
 from distplan.core.plan import Audit
-from distplan.io.pandapower_audit import SOLVER, Examiner
 from distplan.io.pandapower_export import Key, planned_net, switching
-from distplan.io.pandapower_flows import Situation, Solution, solve_situations
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study

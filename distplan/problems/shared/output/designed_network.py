@@ -99,7 +99,7 @@ class Laid:
 
 def audit_laid(states: Sequence[Laid], capacity_kva: Floats | None = None) -> Audit:
     """`capacity_kva` is by source, over all the states."""
-    from distplan.io.pandapower_audit import audit_side_by_side
+    from distplan.audit.conditions import audit_side_by_side
 
     losses = [state.loss_kw for state in states if state.loss_kw is not None]
     return audit_side_by_side(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes, Ints
+from distplan.core.operation import ElementLimits, Operation
 from distplan.core.plan import Audit, Table
 from distplan.core.problem import Genes
 from distplan.physics.topology import spanning_forest
@@ -50,15 +51,14 @@ class Switched:
         return actions.read_actions(self.switching, path)
 
     def audit(self, genome: Genome) -> Audit:
-        from distplan.io.pandapower_audit import audit_conditions
+        from distplan.audit.conditions import audit_conditions
 
         switching, flows = self.switching, self.switching.flows(genome)
-        states = [
-            (c.name, c.load_factor, c.generation_factor, float(kw) if solved else None)
-            for c, kw, solved in zip(switching.conditions, flows.loss_kw, flows.solved, strict=True)
-        ]
+        losses_kw = [kw if ok else None for kw, ok in zip(flows.loss_kw, flows.solved, strict=True)]
+        limits = ElementLimits(*map(np.array, switching.model.limits))
+        operation = Operation(switching.conditions, limits, limits, [], [])
         after = switching.network_after(genome)
-        return audit_conditions(switching.network, after, switching.model.limits, states)
+        return audit_conditions(switching.network, after, operation, losses_kw)
 
     def export(self, genome: Genome) -> dict[str, str]:
         from distplan.io.pandapower_export import planned_net

@@ -8,18 +8,29 @@ import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
 
-from distplan.core.arrays import Complexes, Floats, Ints
+from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, moved_taps
+from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
 from distplan.io.pandapower_checks import BUS_COLUMNS, SWITCHED_TABLES
 from distplan.io.pandapower_file import Net, quietly
 from distplan.physics.topology import components
 
 BUSES_PER_RUN = 30_000
-_LOADED_TABLES = ("line", "trafo")
+
+Columns = dict[tuple[str, str], Floats]
+
+
+class RegulatedUnits(NamedTuple):
+    rows: Ints
+    """In the trafo table."""
+    changers: Records
+
+
+NO_REGULATION = RegulatedUnits(np.zeros(0, int), np.zeros(0, TAP_CHANGER))
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,10 @@ class Situation:
     """New values for whole columns, by table and column."""
     cells: Mapping[tuple[str, int, str], Any] = field(default_factory=dict)
     """New values for single cells, by table, index and column."""
+    targets_pu: Floats = field(default_factory=lambda: np.zeros(0))
+    """By regulator."""
+    taps: Floats | float = 1.0
+    """By regulated unit: where to start. A good guess saves runs."""
 
 
 @dataclass(frozen=True)
@@ -48,18 +63,23 @@ class Solution:
     """By ext_grid."""
 
 
-def solve_situations(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
+def solve_situations(
+    net: Net, situations: Sequence[Situation], units: RegulatedUnits = NO_REGULATION
+) -> Iterator[Solution]:
+    """Controllers that the network stores do not act."""
     per_run = max(1, BUSES_PER_RUN // len(net.bus))
     for start in range(0, len(situations), per_run):
-        yield from _solve_together(net, situations[start : start + per_run])
+        yield from _solve_together(net, situations[start : start + per_run], units)
 
 
-def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solution]:
+def _solve_together(
+    net: Net, situations: Sequence[Situation], units: RegulatedUnits
+) -> Iterator[Solution]:
     stack, count = _stack(net, situations), len(situations)
-    converged = run_flow(stack)
+    converged = _run_regulated(stack, situations, units)
     if not converged and count > 1:
-        yield from _solve_together(net, situations[: count // 2])
-        yield from _solve_together(net, situations[count // 2 :])
+        yield from _solve_together(net, situations[: count // 2], units)
+        yield from _solve_together(net, situations[count // 2 :], units)
         return
 
     def result(table: str, column: str) -> Floats:
@@ -67,7 +87,16 @@ def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solut
         return values.to_numpy(float).reshape(count, len(net[table]))
 
     loops, vm_pu = _count_loops(stack, count), result("bus", "vm_pu")
-    loading = {table: result(table, "loading_percent") for table in _LOADED_TABLES}
+    # By the rated voltages, which the stack's taps have changed.
+    sides = [
+        result("trafo", f"i_{side}_ka") * net.trafo[f"vn_{side}_kv"].to_numpy(float)
+        for side in ("hv", "lv")
+    ]
+    rated_mva = (net.trafo.sn_mva * net.trafo.parallel * net.trafo.df).to_numpy(float)
+    loading = {
+        "line": result("line", "loading_percent"),
+        "trafo": 100 * np.sqrt(3) * np.fmax(*sides) / rated_mva,
+    }
     lossy = ((net.switch.et == "b") & (net.switch.z_ohm > 0)).to_numpy()
     in_couplers = (result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, lossy]
     losses_mw = np.hstack([result("line", "pl_mw"), result("trafo", "pl_mw"), in_couplers])
@@ -86,6 +115,36 @@ def _solve_together(net: Net, situations: Sequence[Situation]) -> Iterator[Solut
             resolution_kw,
             source_kva[at],
         )
+
+
+def _run_regulated(stack: Net, situations: Sequence[Situation], units: RegulatedUnits) -> bool:
+    """A tap scales its winding's voltage, whatever kind of tap changer the table names."""
+    if not len(units.rows):
+        return run_flow(stack)
+    trafo, count = stack.trafo, len(situations)
+    rows = (units.rows + np.arange(count)[:, None] * (len(trafo) // count)).ravel()
+    changers = np.tile(units.changers, count)
+    targets_pu = np.concatenate([s.targets_pu[units.changers["regulator"]] for s in situations])
+    targets_pu[~_conducts(stack, "trafo")[rows]] = np.nan
+    taps = np.concatenate([np.broadcast_to(s.taps, len(units.rows)) for s in situations])
+    rated_kv, buses = trafo[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float), trafo.lv_bus.to_numpy()[rows]
+    for _ in range(MOST_ROUNDS):
+        tapped_kv = rated_kv.copy()
+        tapped_kv[rows, np.where(changers["on_hv"], 0, 1)] *= taps
+        stack.trafo["vn_hv_kv"], stack.trafo["vn_lv_kv"] = tapped_kv.T
+        if not run_flow(stack):
+            return False
+        moved = moved_taps(changers, taps, stack.res_bus.vm_pu.to_numpy()[buses], targets_pu)
+        if abs(moved - taps).max() < SETTLED_TAP:
+            return True
+        taps = moved
+    return False
+
+
+def _conducts(net: Net, table: str) -> Bools:
+    switch = net.switch
+    opened = switch.element[(switch.et == table[0]) & ~switch.closed]
+    return net[table].in_service.to_numpy(bool) & ~net[table].index.isin(opened)
 
 
 def run_flow(net: Net, **options: Any) -> bool:
@@ -157,8 +216,7 @@ def _count_loops(stack: Net, count: int) -> Ints:
     node = components(buses, couplers.loc[ideal, ["bus", "element"]].to_numpy())
     pairs = [couplers.loc[~ideal, ["bus", "element"]].to_numpy()]
     for table in ("line", "trafo"):
-        opened = switch.element[(switch.et == table[0]) & ~switch.closed]
-        conducts = stack[table].in_service & ~stack[table].index.isin(opened)
+        conducts = _conducts(stack, table)
         pairs.append(stack[table].loc[conducts, list(BUS_COLUMNS[table])].to_numpy())
     ends = np.concatenate(pairs).astype(np.int64)
     ends = ends[stack.bus.in_service.to_numpy(bool)[ends].all(axis=1)]

@@ -1,0 +1,1 @@
+"""Checking a plan with solvers that the search does not use."""

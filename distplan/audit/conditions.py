@@ -1,0 +1,79 @@
+"""Audits of an intact network in a few states. Imports pandapower: load late."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from distplan.audit.examiner import SLACK, SOLVER, Examiner
+from distplan.audit.operated import Injections, regulated_units
+from distplan.audit.pandapower_flows import Situation, solve_situations
+from distplan.core.arrays import Floats
+from distplan.core.network import Network, side_by_side
+from distplan.core.operation import Operation
+from distplan.core.plan import Audit
+from distplan.io.pandapower_export import PlannedNet, planned_net
+from distplan.physics.radial import Limits
+
+_EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
+
+
+def audit_conditions(
+    before: Network, after: Network, operation: Operation, losses_kw: Sequence[float | None]
+) -> Audit:
+    """The normal limits at the edges of the dead bands, and each condition's costed loss."""
+    planned, regulators = planned_net(before, after), operation.regulators
+    examiner, injections = Examiner(planned, before), Injections(planned, before.buses)
+    states = [
+        (condition, edge, loss_kw)
+        for condition, loss_kw in zip(operation.conditions, losses_kw, strict=True)
+        for edge in dict.fromkeys((*operation.band_edges, 0))
+    ]
+    situations = [
+        Situation(
+            f"in {condition.name}{_EDGES[edge]}",
+            injections.columns(condition),
+            targets_pu=np.array([regulator.target_pu(edge) for regulator in regulators]),
+        )
+        for condition, edge, _ in states
+    ]
+    solutions = solve_situations(planned.net, situations, regulated_units(planned, regulators))
+    findings = []
+    for solution, (_, edge, loss_kw) in zip(solutions, states, strict=True):
+        if edge in operation.band_edges:
+            findings += examiner.findings(solution, operation.normal)
+        if edge == 0:
+            findings += examiner.loss_findings(solution, loss_kw)
+    return _audit(len(states), ["supply", "radial operation", "loading", "voltage"], findings)
+
+
+def _audit(count: int, checks: list[str], findings: list[str]) -> Audit:
+    flows = f"{count} load flows" if count > 1 else "One load flow"
+    summary = f"{flows}, checked for {', '.join(checks)} and losses."
+    return Audit(solver=SOLVER, summary=summary, findings=findings)
+
+
+def audit_side_by_side(
+    networks: dict[str, Network],
+    limits: Limits,
+    loss_kw: float | None,
+    may_be_meshed: bool,
+    capacity_kva: Floats | None,
+) -> Audit:
+    """Networks of our own making, by title, in one run. The loss is that of all together."""
+    network = side_by_side(networks) if len(networks) > 1 else next(iter(networks.values()))
+    planned = PlannedNet(network)
+    (solution,) = solve_situations(planned.net, [Situation("as planned")])
+    solution = replace(solution, loops=0) if may_be_meshed else solution
+    findings = Examiner(planned, network).findings(solution, limits, loss_kw)
+    checks = ["supply", *["radial operation"] * (not may_be_meshed), "loading", "voltage"]
+    if capacity_kva is not None:
+        checks.append("substation capacity")
+        sources = np.array(network.buses.ids)[network.buses.is_source]
+        allowed_kva = capacity_kva * (1 + SLACK) + solution.resolution_kw
+        findings += [
+            f"as planned: source {sources[at]} gives {abs(solution.source_kva[at]):,.1f} kVA "
+            f"(limit {capacity_kva[at]:g})"
+            for at in np.flatnonzero(abs(solution.source_kva) > allowed_kva)
+        ]
+    return _audit(len(networks), checks, findings)

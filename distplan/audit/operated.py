@@ -1,0 +1,87 @@
+"""A pandapower network under an `Operation`. Imports pandapower: load late."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distplan.audit.pandapower_flows import Columns, RegulatedUnits
+from distplan.audit.taps import TAP_CHANGER
+from distplan.core.arrays import Complexes, Floats
+from distplan.core.network import Buses
+from distplan.core.operation import Condition, Regulator
+from distplan.io.pandapower_export import PlannedNet
+
+
+def regulated_units(planned: PlannedNet, regulators: Sequence[Regulator]) -> RegulatedUnits:
+    units = [
+        (index, (at, each.tap_side == "hv", each.lowest_tap, each.highest_tap))
+        for at, each in enumerate(regulators)
+        for _, index in planned.keys[each.branch]
+    ]
+    rows = planned.net.trafo.index.get_indexer([index for index, _ in units])
+    return RegulatedUnits(rows, np.array([changer for _, changer in units], TAP_CHANGER))
+
+
+class Injections:
+    """The powers of the load, sgen and storage tables, and the sources' voltages, by condition."""
+
+    def __init__(self, planned: PlannedNet, buses: Buses) -> None:
+        net = self._net = planned.net
+        self._saved_mva = {
+            name: (net[name].p_mw.to_numpy(float) + 1j * net[name].q_mvar.to_numpy(float))
+            * net[name].scaling.to_numpy(float)
+            for name in ("load", "sgen", "storage")
+        }
+        kinds = [str(kind) for kind in net.sgen.reindex(columns=["type"])["type"]]
+        self._is_pv = np.array(["PV" in kind for kind in kinds], bool)
+        self._is_wind = np.array(["Wind" in k or "WP" in k for k in kinds], bool) & ~self._is_pv
+        node = {planned.bus_index[name]: at for name, at in buses.position.items()}
+        self._nodes = {
+            name: np.array([node.get(bus, 0) for bus in net[name].bus], int)
+            for name in ("load", "storage")
+        }
+        self._node_count = len(buses)
+
+    def columns(
+        self,
+        condition: Condition,
+        load_growth: Floats | float = 1.0,
+        generation_growth: float = 1.0,
+    ) -> Columns:
+        """The growths are factors, that on load by node of the network model or for all."""
+        growth = np.broadcast_to(load_growth, self._node_count)
+        load, sgen, storage = self._saved_mva.values()
+        sgen_factor = np.full(len(sgen), condition.generation_factor, float)
+        for factor, kind in (
+            (condition.wind_factor, self._is_wind),
+            (condition.pv_factor, self._is_pv),
+        ):
+            if factor is not None:
+                sgen_factor[kind] = factor
+        if condition.storage_factor is None:
+            storage = np.where(
+                storage.real < 0,
+                storage * condition.generation_factor * generation_growth,
+                as_load(storage, condition) * growth[self._nodes["storage"]],
+            )
+        else:
+            storage = storage * condition.storage_factor
+        mva = {
+            "load": as_load(load, condition) * growth[self._nodes["load"]],
+            "sgen": sgen * sgen_factor * generation_growth,
+            "storage": storage,
+        }
+        columns: Columns = {}
+        for name, values in mva.items():
+            columns[name, "p_mw"], columns[name, "q_mvar"] = values.real, values.imag
+            columns[name, "scaling"] = np.ones(len(values))
+        source_pu = self._net.ext_grid.vm_pu.to_numpy(float, copy=True)
+        if condition.source_pu is not None:
+            source_pu[:] = condition.source_pu
+        return columns | {("ext_grid", "vm_pu"): source_pu}
+
+
+def as_load(mva: Complexes, condition: Condition) -> Complexes:
+    reactive = condition.reactive_factor
+    reactive = condition.load_factor if reactive is None else reactive
+    return mva.real * condition.load_factor + 1j * mva.imag * reactive
