@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from distplan.audit.examiner import SLACK, SOLVER, Examiner
-from distplan.audit.operated import Injections, regulated_units
+from distplan.audit.operated import Injections, situation_in
 from distplan.audit.pandapower_flows import Situation, solve_situations
+from distplan.audit.standing import Check, StandingNetwork
 from distplan.core.arrays import Floats
 from distplan.core.network import Network, side_by_side
 from distplan.core.operation import Operation
 from distplan.core.plan import Audit
-from distplan.io.pandapower_export import PlannedNet, planned_net
+from distplan.io.pandapower.export import PlannedNet, planned_net
 from distplan.physics.radial import Limits
 
 _EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
@@ -23,28 +24,21 @@ def audit_conditions(
 ) -> Audit:
     """The normal limits at the edges of the dead bands, and each condition's costed loss."""
     planned, regulators = planned_net(before, after), operation.regulators
-    examiner, injections = Examiner(planned, before), Injections(planned, before.buses)
-    states = [
-        (condition, edge, loss_kw)
-        for condition, loss_kw in zip(operation.conditions, losses_kw, strict=True)
+    injections = Injections(planned, before.buses)
+    checks = [
+        Check(
+            situation_in(
+                f"in {each.name}{_EDGES[edge]}", injections.columns(each), regulators, edge
+            ),
+            has_limits=edge in operation.band_edges,
+            loss_kw=loss_kw if edge == 0 else None,
+        )
+        for each, loss_kw in zip(operation.conditions, losses_kw, strict=True)
         for edge in dict.fromkeys((*operation.band_edges, 0))
     ]
-    situations = [
-        Situation(
-            f"in {condition.name}{_EDGES[edge]}",
-            injections.columns(condition),
-            targets_pu=np.array([regulator.target_pu(edge) for regulator in regulators]),
-        )
-        for condition, edge, _ in states
-    ]
-    solutions = solve_situations(planned.net, situations, regulated_units(planned, regulators))
-    findings = []
-    for solution, (_, edge, loss_kw) in zip(solutions, states, strict=True):
-        if edge in operation.band_edges:
-            findings += examiner.findings(solution, operation.normal)
-        if edge == 0:
-            findings += examiner.loss_findings(solution, loss_kw)
-    return _audit(len(states), ["supply", "radial operation", "loading", "voltage"], findings)
+    standing = StandingNetwork(planned, after, regulators)
+    findings = standing.normal_findings(checks, standing.solve(checks), operation.normal)
+    return _audit(len(checks), ["supply", "radial operation", "loading", "voltage"], findings)
 
 
 def _audit(count: int, checks: list[str], findings: list[str]) -> Audit:

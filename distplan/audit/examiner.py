@@ -1,16 +1,18 @@
-"""Judging pandapower's solutions against a plan's limits. Imports pandapower: load late."""
+"""Judging solutions against a plan's limits. Imports pandapower: load late."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
 
 from distplan.audit.pandapower_flows import Solution
 from distplan.core.arrays import Floats
-from distplan.core.errors import some
+from distplan.core.errors import counted, some
 from distplan.core.network import Network
 from distplan.core.operation import ElementLimits
-from distplan.io.pandapower_export import PlannedNet
+from distplan.io.pandapower.export import PlannedNet
 from distplan.physics.radial import Limits
 
 SOLVER = f"pandapower {pp.__version__}"
@@ -18,6 +20,26 @@ SOLVER = f"pandapower {pp.__version__}"
 SLACK = 1e-6
 LOSS_TOLERANCE = 1e-5
 LOSS_FLOOR_KW = 1e-4
+
+
+class Fault(NamedTuple):
+    kind: str
+    when: str
+    text: str
+    excess: float = np.inf
+
+
+def summarised(faults: Iterable[Fault]) -> list[str]:
+    """One finding for each kind of fault: the worst, and in how many states that kind occurs."""
+    by_kind: dict[str, list[Fault]] = defaultdict(list)
+    for fault in faults:
+        by_kind[fault.kind].append(fault)
+    findings = []
+    for alike in by_kind.values():
+        worst = max(alike, key=lambda fault: fault.excess)
+        others = f"; likewise in {counted(len(alike) - 1, 'other state')}" * (len(alike) > 1)
+        findings.append(f"{worst.when}: {worst.text}{others}")
+    return findings
 
 
 class Examiner:
@@ -53,47 +75,63 @@ class Examiner:
         self, solution: Solution, limits: Limits | ElementLimits, loss_kw: float | None = None
     ) -> list[str]:
         """All that is wrong with a solution; `loss_kw` is what the search computed for it."""
-        faults = self._faults(solution, limits)
-        findings = [f"{solution.situation.label}: {fault}" for fault in faults]
-        return findings + self.loss_findings(solution, loss_kw)
+        return summarised([*self.faults(solution, limits), *self.loss_faults(solution, loss_kw)])
 
-    def loss_findings(self, solution: Solution, loss_kw: float | None) -> list[str]:
-        if (
-            loss_kw is None
-            or not solution.converged
-            or np.isnan(solution.vm_pu[self._bus_rows]).any()
-        ):
-            return []
+    def is_sound(self, solution: Solution) -> bool:
+        """Whether it is radial and solved, and supplies every bus."""
+        is_dark = np.isnan(solution.vm_pu[self._bus_rows]).any()
+        return solution.converged and not (solution.loops or is_dark)
+
+    def loss_faults(self, solution: Solution, loss_kw: float | None) -> Iterator[Fault]:
         floor_kw = max(LOSS_FLOOR_KW, solution.resolution_kw)
-        if np.isclose(solution.loss_kw, loss_kw, LOSS_TOLERANCE, floor_kw):
-            return []
-        return [
-            f"{solution.situation.label}: the loss is {solution.loss_kw:.4f} kW, "
-            f"but {loss_kw:.4f} kW was costed"
-        ]
+        if loss_kw is None or not self.is_sound(solution):
+            return
+        if not np.isclose(solution.loss_kw, loss_kw, LOSS_TOLERANCE, floor_kw):
+            text = f"the loss is {solution.loss_kw:.4f} kW, but {loss_kw:.4f} kW was costed"
+            yield Fault("loss", solution.situation.label, text, abs(solution.loss_kw - loss_kw))
 
-    def _faults(self, solution: Solution, limits: Limits | ElementLimits) -> Iterator[str]:
+    def faults(self, solution: Solution, limits: Limits | ElementLimits) -> Iterator[Fault]:
+        when = solution.situation.label
         if solution.loops:
-            yield f"the network is not radial; it has {solution.loops} closed loop(s)"
+            text = f"the network is not radial; it has {solution.loops} closed loop(s)"
+            yield Fault("loops", when, text)
         if not solution.converged:
-            yield "the load flow does not converge"
-            return
+            yield Fault("collapse", when, "the load flow does not converge")
         # pandapower converges happily, and with tiny losses, when buses are cut off.
-        vm_pu = solution.vm_pu[self._bus_rows]
-        if (cut_off := np.isnan(vm_pu)).any():
-            yield f"no supply at bus {some(self._bus_names[cut_off])}"
-            return
-        for sign, by_row in zip((-1, 1), self.voltage_limits(limits), strict=True):
+        elif (cut_off := np.isnan(solution.vm_pu[self._bus_rows])).any():
+            yield Fault("supply", when, f"no supply at bus {some(self._bus_names[cut_off])}")
+        else:
+            yield from self.breaches(when, solution.vm_pu, solution.loading_percent, limits)
+
+    def breaches(
+        self,
+        when: str,
+        vm_pu: Floats,
+        loading_percent: Mapping[str, Floats],
+        limits: Limits | ElementLimits,
+    ) -> Iterator[Fault]:
+        """The worst of each kind. Values are by row of their tables; a NaN breaks no limit."""
+        vm_pu, band = vm_pu[self._bus_rows], self.voltage_limits(limits)
+        for kind, sign, by_row in zip(("sag", "rise"), (-1, 1), band, strict=True):
             limit = by_row[self._bus_rows]
-            excess = sign * (vm_pu - limit)
+            excess = np.nan_to_num(sign * (vm_pu - limit))
             if excess[bus := excess.argmax()] > SLACK:
-                yield f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu (limit {limit[bus]:g})"
-        for table, percent in solution.loading_percent.items():
+                text = (
+                    f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu (limit {limit[bus]:g})"
+                )
+                yield Fault(kind, when, text + _among(excess, "bus"), excess[bus])
+        for table, percent in loading_percent.items():
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
             if excess.max(initial=0.0) > SLACK:
                 worst = self._net[table].iloc[row := excess.argmax()]
-                yield (
+                text = (
                     f"{table} {worst.name if self._is_users else worst['name']} is loaded to "
                     f"{percent[row]:.2f} % (limit {100 * limit[row]:g} %)"
                 )
+                yield Fault(table, when, text + _among(excess, table), excess[row])
+
+
+def _among(excess: Floats, noun: str) -> str:
+    count = (excess > SLACK).sum()
+    return f", the worst of {counted(count, noun)}" * int(count > 1)

@@ -1,15 +1,15 @@
 """A pandapower network under an `Operation`. Imports pandapower: load late."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from distplan.audit.pandapower_flows import Columns, RegulatedUnits
+from distplan.audit.pandapower_flows import Columns, RegulatedUnits, Situation
 from distplan.audit.taps import TAP_CHANGER
 from distplan.core.arrays import Complexes, Floats
 from distplan.core.network import Buses
-from distplan.core.operation import Condition, Regulator
-from distplan.io.pandapower_export import PlannedNet
+from distplan.core.operation import BandEdge, Condition, Regulator
+from distplan.io.pandapower.export import Key, PlannedNet
 
 
 def regulated_units(planned: PlannedNet, regulators: Sequence[Regulator]) -> RegulatedUnits:
@@ -22,10 +22,22 @@ def regulated_units(planned: PlannedNet, regulators: Sequence[Regulator]) -> Reg
     return RegulatedUnits(rows, np.array([changer for _, changer in units], TAP_CHANGER))
 
 
-class Injections:
-    """The powers of the load, sgen and storage tables, and the sources' voltages, by condition."""
+def situation_in(
+    label: str, columns: Columns, regulators: Sequence[Regulator], edge: BandEdge
+) -> Situation:
+    return Situation(label, columns, np.array([each.target_pu(edge) for each in regulators]))
 
-    def __init__(self, planned: PlannedNet, buses: Buses) -> None:
+
+class Injections:
+    """The powers of the load, sgen and storage tables, and the sources' voltages, by condition.
+
+    A load or sgen in `first_years` is connected from that year on, and does not grow.
+    """
+
+    def __init__(
+        self, planned: PlannedNet, buses: Buses, first_years: Mapping[Key, int] | None = None
+    ) -> None:
+        self._first_years = first_years or {}
         net = self._net = planned.net
         self._saved_mva = {
             name: (net[name].p_mw.to_numpy(float) + 1j * net[name].q_mvar.to_numpy(float))
@@ -47,6 +59,7 @@ class Injections:
         condition: Condition,
         load_growth: Floats | float = 1.0,
         generation_growth: float = 1.0,
+        year: int = 0,
     ) -> Columns:
         """The growths are factors, that on load by node of the network model or for all."""
         growth = np.broadcast_to(load_growth, self._node_count)
@@ -72,6 +85,13 @@ class Injections:
             "storage": storage,
         }
         columns: Columns = {}
+        steady = {"load": as_load(load, condition), "sgen": sgen * condition.generation_factor}
+        for (name, index), first_year in self._first_years.items():
+            table = self._net[name]
+            row = table.index.get_loc(index)
+            mva[name][row] = steady[name][row]
+            in_service = table.in_service.to_numpy(bool, copy=True)
+            columns.setdefault((name, "in_service"), in_service)[row] = first_year <= year
         for name, values in mva.items():
             columns[name, "p_mw"], columns[name, "q_mvar"] = values.real, values.imag
             columns[name, "scaling"] = np.ones(len(values))

@@ -4,10 +4,8 @@ A run costs tens of milliseconds however small the network is. So the situations
 by side as copies in one large network, which is solved once.
 """
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +13,8 @@ import pandapower as pp
 
 from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, moved_taps
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
-from distplan.io.pandapower_checks import BUS_COLUMNS, SWITCHED_TABLES
-from distplan.io.pandapower_file import Net, quietly
+from distplan.io.pandapower.checks import BUS_COLUMNS, SWITCHED_TABLES
+from distplan.io.pandapower.file import Net, empty_network, quietly
 from distplan.physics.topology import components
 
 BUSES_PER_RUN = 30_000
@@ -38,8 +36,6 @@ class Situation:
     label: str
     columns: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
     """New values for whole columns, by table and column."""
-    cells: Mapping[tuple[str, int, str], Any] = field(default_factory=dict)
-    """New values for single cells, by table, index and column."""
     targets_pu: Floats = field(default_factory=lambda: np.zeros(0))
     """By regulator."""
     taps: Floats | float = 1.0
@@ -166,13 +162,8 @@ def _tolerance_mva(net: Net) -> float:
     return max(1e-10, 1e-14 * mva[np.isfinite(mva)].max(initial=0.0))
 
 
-@cache
-def _empty_network() -> Net:
-    return pp.create_empty_network(add_stdtypes=False)
-
-
 def _stack(net: Net, situations: Sequence[Situation]) -> Net:
-    stack = copy.deepcopy(_empty_network())
+    stack = empty_network()
     stack.f_hz, count = net.f_hz, len(situations)
 
     def renumbered(table: str, indices: Any) -> Ints:
@@ -198,13 +189,10 @@ def _stack(net: Net, situations: Sequence[Situation]) -> Net:
 
 def _edited_columns(net: Net, situations: Sequence[Situation]) -> dict[tuple[str, str], Any]:
     names = {name for s in situations for name in s.columns}
-    names |= {(table, column) for s in situations for table, _, column in s.cells}
     edited = {(t, c): np.tile(net[t][c].to_numpy(), (len(situations), 1)) for t, c in names}
     for at, situation in enumerate(situations):
         for name, values in situation.columns.items():
             edited[name][at] = values
-        for (table, index, column), value in situation.cells.items():
-            edited[table, column][at, net[table].index.get_loc(index)] = value
     return edited
 
 

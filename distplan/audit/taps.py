@@ -9,7 +9,7 @@ TAP_CHANGER = np.dtype(
 )
 """A tap is its winding's voltage over the saved one."""
 UNREGULATED = -1
-SETTLED_TAP = 1e-8
+SETTLED_TAP = 1e-7
 # Enough for a tap that cannot move its bus to run through its whole range.
 MOST_ROUNDS = 60
 

@@ -144,8 +144,8 @@ def _from_matpower(tables: MatpowerCase, notes: list[str]) -> tuple[Network, lis
 
 
 def _from_pandapower(text: str, origin: str, notes: list[str]) -> tuple[Network, list[Generator]]:
-    from distplan.io.pandapower_file import open_pandapower
-    from distplan.io.pandapower_import import pandapower_network
+    from distplan.io.pandapower.file import open_pandapower
+    from distplan.io.pandapower.network import pandapower_network
 
     net = open_pandapower(text, origin, with_generators=True)
     network, generators = pandapower_network(net, text, origin, notes, is_meshed=True), []

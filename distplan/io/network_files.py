@@ -12,7 +12,7 @@ def read_network_file(case: Case, v_nom_kv: float | None) -> Network:
     name = case.network_file
     assert name is not None
     if name.lower().endswith(".json"):
-        from distplan.io.pandapower_import import read_pandapower
+        from distplan.io.pandapower.network import read_pandapower
 
         return read_pandapower(case.text(name), name, case.notes)
     if name.lower().endswith(".m"):

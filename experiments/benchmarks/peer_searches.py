@@ -105,7 +105,7 @@ def by_pygmo(case: str, method: str, seed: int, target_kw: float, cap_s: float) 
 
 @cache
 def _net(case: str) -> object:
-    from distplan.io.pandapower_export import PlannedNet
+    from distplan.io.pandapower.export import PlannedNet
 
     net = PlannedNet(loops_of(case).network).net
     net.switch.drop(net.switch.index, inplace=True)

@@ -19,7 +19,7 @@ from common import best_seconds, show
 from peers import GridModelPeer
 
 from distplan.core.arrays import Bools, Floats
-from distplan.io.pandapower_import import read_pandapower
+from distplan.io.pandapower.network import read_pandapower
 from distplan.physics.grid import switched_grid, switched_rows
 from distplan.physics.radial import radial_flows
 from distplan.physics.topology import branch_ends, spanning_forest

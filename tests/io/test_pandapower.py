@@ -8,7 +8,7 @@ import pytest
 
 import distplan
 from distplan.io import files, network_tables
-from distplan.io.pandapower_import import read_pandapower
+from distplan.io.pandapower.network import read_pandapower
 from distplan.physics.grid import switched_grid, switched_rows
 from distplan.physics.radial import radial_flows
 from tests.networks import CABLE, ring, saved, with_everything

@@ -2,7 +2,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from distplan.io.pandapower_import import read_pandapower
+from distplan.io.pandapower.network import read_pandapower
 from distplan.physics.grid import switched_grid, switched_rows
 from distplan.physics.interval import interval_flow
 from distplan.physics.mesh import build_mesh, sources_alone

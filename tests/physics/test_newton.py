@@ -3,7 +3,7 @@ import pandapower as pp
 import pandapower.networks as public
 import pytest
 
-from distplan.io.pandapower_import import read_pandapower
+from distplan.io.pandapower.network import read_pandapower
 from distplan.physics.mesh import build_mesh, sources_alone
 from distplan.physics.newton import mesh_flows
 from tests.networks import saved, with_everything

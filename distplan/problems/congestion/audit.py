@@ -9,8 +9,8 @@ from distplan.audit.examiner import SLACK, SOLVER
 from distplan.audit.pandapower_flows import run_flow
 from distplan.core.arrays import Genome
 from distplan.core.plan import Audit
-from distplan.io.pandapower_export import PlannedNet, planned_net
-from distplan.io.pandapower_file import quietly
+from distplan.io.pandapower.export import PlannedNet, planned_net
+from distplan.io.pandapower.file import quietly
 from distplan.problems.congestion.market import Market
 
 POWER_SLACK_MW = 1e-4

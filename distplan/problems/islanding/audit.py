@@ -8,8 +8,8 @@ import pandapower as pp
 from distplan.audit.examiner import Examiner
 from distplan.audit.pandapower_flows import Situation, solve_situations
 from distplan.core.arrays import Genome
-from distplan.io.pandapower_export import planned_net
-from distplan.io.pandapower_file import quietly
+from distplan.io.pandapower.export import planned_net
+from distplan.io.pandapower.file import quietly
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.tree import NONE
 from distplan.problems.islanding.emergency import Blackout

@@ -85,12 +85,12 @@ class Reinforcement(SearchSpace):
         return read_actions(self.study, path)
 
     def audit(self, genome: Genome) -> Audit:
-        from distplan.problems.reinforcement.output.audit import PlanInPandapower
+        from distplan.problems.reinforcement.output.audit import audit_plan
 
-        return PlanInPandapower(self.study, genome).audit()
+        return audit_plan(self.study, genome)
 
     def export(self, genome: Genome) -> dict[str, str]:
-        from distplan.problems.reinforcement.output.audit import PlanInPandapower
+        from distplan.problems.reinforcement.output.export import PlanInPandapower
 
         files = {"network.json": PlanInPandapower(self.study, genome).planned.to_json()}
         if self.study.inputs.station_kva.any():

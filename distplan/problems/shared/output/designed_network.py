@@ -92,7 +92,7 @@ class Laid:
         ]
 
     def export(self) -> dict[str, str]:
-        from distplan.io.pandapower_export import PlannedNet
+        from distplan.io.pandapower.export import PlannedNet
 
         return {"network.json": PlannedNet(self.trimmed().network).to_json()}
 

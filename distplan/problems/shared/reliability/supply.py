@@ -34,7 +34,7 @@ class Supply:
         """Switches disconnect. Transformers, feeders and breakers of the user's file protect."""
         breakers: set[tuple[str, str]] = set()
         if network.pandapower_json is not None:
-            from distplan.io.pandapower_file import line_breakers
+            from distplan.io.pandapower.file import line_breakers
 
             breakers = line_breakers(network.pandapower_json)
         busbars = {b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer)}

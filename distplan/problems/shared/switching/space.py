@@ -61,7 +61,7 @@ class Switched:
         return audit_conditions(switching.network, after, operation, losses_kw)
 
     def export(self, genome: Genome) -> dict[str, str]:
-        from distplan.io.pandapower_export import planned_net
+        from distplan.io.pandapower.export import planned_net
 
         planned = planned_net(self.switching.network, self.switching.network_after(genome))
         return {"network.json": planned.to_json()}

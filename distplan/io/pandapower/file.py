@@ -1,11 +1,13 @@
 """Opening a pandapower JSON file, safely, and refusing what is not modelled. Imports pandapower."""
 
+import copy
 import json
 import logging
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
 from typing import Any
 
 import pandapower as pp
@@ -67,19 +69,38 @@ def quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def empty_network() -> Net:
+    return copy.deepcopy(_empty_network())
+
+
+# Creating one takes many times as long as copying it.
+_empty_network = cache(pp.create_empty_network)
+
+
+@lru_cache(maxsize=2)
 def deserialise(text: str) -> Net:
-    """With pandapower's checks on the classes that a file may name left on."""
+    """One network for all who ask: copy it to change it.
+
+    Its `profiles`, which can be most of a file, stay plain JSON, and are written back as they came.
+    pandapower's checks on the classes that a file may name are left on.
+    """
+    document = json.loads(text)
+    content, profiles = document.get("_object"), None
+    if isinstance(content, dict) and isinstance(content.get("profiles"), dict):
+        profiles, content["profiles"] = content["profiles"], {}
+        text = json.dumps(document)
     with quietly():
-        return pp.from_json_string(text, convert=True, drop_invalid_geodata=True)
+        net = pp.from_json_string(
+            text, convert=True, drop_invalid_geodata=True, empty_dict_like_object=empty_network()
+        )
+    if profiles is not None:
+        net["profiles"] = profiles
+    return net
 
 
 def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Net:
-    """For reading alone: its `profiles`, which can be most of a file, are only named."""
-    document = _inspect(text, origin)
-    content = document.get("_object")
-    if isinstance(content, dict) and isinstance(content.get("profiles"), dict):
-        content["profiles"] = dict.fromkeys(content["profiles"])
-        text = json.dumps(document)
+    """For reading alone, as `deserialise` shares it."""
+    _inspect(text, origin)
     try:
         net = deserialise(text)
     except (
@@ -92,8 +113,8 @@ def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Ne
     return net
 
 
-def _inspect(text: str, origin: str) -> Any:
-    """The plain JSON, checked as far as it can be before any object is built from it."""
+def _inspect(text: str, origin: str) -> None:
+    """Check the plain JSON, as far as it can be before any object is built from it."""
     try:
         document = json.loads(text)
         content = document.get("_object", document)
@@ -121,7 +142,6 @@ def _inspect(text: str, origin: str) -> Any:
             )
         if module.startswith(("pandas", "geopandas")) and str(value).endswith(".json"):
             raise InputError(f"{origin}: a table points to the file {value}; a case is one file")
-    return document
 
 
 def _stored_objects(document: Any) -> Iterator[tuple[str, str, Any]]:

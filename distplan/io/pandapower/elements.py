@@ -5,7 +5,7 @@ from math import asin, degrees, hypot, inf, isnan, radians
 from typing import Any
 
 from distplan.core.network import Coupler, Line, LineType, Transformer, TransformerType
-from distplan.io.pandapower_export import UNLIMITED_KA
+from distplan.io.pandapower.export import UNLIMITED_KA
 
 SWITCH_RX_RATIO = 2.0  # pandapower's default
 

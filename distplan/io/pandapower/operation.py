@@ -12,8 +12,8 @@ from distplan.core.arrays import Bools
 from distplan.core.errors import Faults, some
 from distplan.core.network import TapControl
 from distplan.core.operation import Condition
-from distplan.io.pandapower_elements import Row, number, tap_turn, text
-from distplan.io.pandapower_file import Net
+from distplan.io.pandapower.elements import Row, number, tap_turn, text
+from distplan.io.pandapower.file import Net
 
 # SimBench's tables give its regulated busbars this voltage; its converter drops it for some grids.
 AUTO_TAP_SET_PU = 1.025

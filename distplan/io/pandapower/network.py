@@ -12,10 +12,10 @@ from distplan.core.errors import Faults, some
 from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network, Transformer
 from distplan.io import geodata
 from distplan.io.network_tables import stated_voltage_limits
-from distplan.io.pandapower_checks import physical_faults, value_faults
-from distplan.io.pandapower_elements import coupler_of, line_of, transformer_of
-from distplan.io.pandapower_file import Net, open_pandapower
-from distplan.io.pandapower_operation import (
+from distplan.io.pandapower.checks import physical_faults, value_faults
+from distplan.io.pandapower.elements import coupler_of, line_of, transformer_of
+from distplan.io.pandapower.file import Net, open_pandapower
+from distplan.io.pandapower.operation import (
     generator_kinds,
     study_cases,
     tap_controls,

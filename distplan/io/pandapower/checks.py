@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from distplan.core.errors import some
-from distplan.io.pandapower_file import MODELLED_TABLES, VOLTAGE_DEPENDENCE, Net
+from distplan.io.pandapower.file import MODELLED_TABLES, VOLTAGE_DEPENDENCE, Net
 
 ANY, POSITIVE, NOT_NEGATIVE = "a number", "greater than 0", "0 or more"
 _INJECTION = {"p_mw": ANY, "q_mvar": ANY, "scaling": ANY}

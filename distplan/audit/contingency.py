@@ -1,0 +1,149 @@
+"""N-1 in power-grid-model: every outage is screened, and any that is not cleared is settled.
+
+The screening solves an outage's loop with equivalents around it, and allows for their error. To
+settle an outage, every subtree that is in doubt is put back in full. Only that finds a failure.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.audit.batches import NODES_PER_TASK, Batch, solve_batches, solve_together
+from distplan.audit.circuit import NONE, Circuit
+from distplan.audit.equivalents import Operated, reduce_subtrees
+from distplan.audit.examiner import SLACK
+from distplan.audit.intact import Intact
+from distplan.audit.outages import Outage, Tie
+from distplan.audit.restoration import Reduced, Restoration, switched_paths
+from distplan.core.arrays import Floats, Ints
+from distplan.core.operation import ElementLimits
+from distplan.core.work import announce
+
+
+class Aftermath(NamedTuple):
+    """One outage, restored by one open point, in one state."""
+
+    outage: Outage
+    tie: Tie
+    state: int
+    excess: float
+    """Past the limits; infinite where the load flow does not converge."""
+    vm_pu: Floats
+    """By node; NaN at those that were left to an equivalent."""
+    loading: Floats
+    """By element, likewise."""
+
+
+class Contingencies:
+    """`limits` are by node and by element of the circuit. Each outage has a way to be restored."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        states: Sequence[Intact],
+        limits: ElementLimits,
+        outages: list[Outage],
+    ) -> None:
+        self._outages, self._state_count = outages, len(states)
+        self._paths: dict[Tie | int, list[int]] = {}
+        for outage in outages:
+            for tie in outage.ties:
+                if (key := tie or outage.node) not in self._paths:
+                    self._paths[key] = switched_paths(circuit, outage, tie)
+        batches = zip(*(state.batch(circuit) for state in states), strict=True)
+        nodes, links = map(np.concatenate, batches)
+        operated = Operated(nodes, links, np.array([state.vm_pu for state in states]))
+        heads = self._heads_beside_paths(circuit)
+        equivalents = reduce_subtrees(circuit, operated, limits, heads)
+        targets_pu = [state.solution.situation.targets_pu for state in states]
+        self._reduced = Reduced(
+            circuit, operated, targets_pu, limits, heads, circuit.parent[heads], equivalents
+        )
+
+    def failures(self, most: int) -> tuple[list[Aftermath], int]:
+        """Outages that no open point restores within the limits, the gravest first.
+
+        It stops at `most` of them, and counts those that are then neither cleared nor settled.
+        """
+        estimates: dict[Outage, dict[Tie, Floats]] = {outage: {} for outage in self._outages}
+        for ties, words in ((slice(1), "outages"), (slice(1, None), "other open points")):
+            for outage, tie, excess in self._screen(list(estimates), ties, f"Auditing {words}"):
+                if excess.max() <= SLACK:
+                    estimates.pop(outage, None)
+                elif outage in estimates:
+                    estimates[outage][tie] = excess
+        gravest = sorted(estimates, key=lambda o: -min(e.max() for e in estimates[o].values()))
+        found: list[Aftermath] = []
+        for at, outage in enumerate(gravest):
+            if len(found) == most:
+                return found, len(gravest) - at
+            announce("Auditing the outages in doubt", at / len(gravest))
+            if failure := self._failure(outage, estimates[outage]):
+                found.append(failure)
+        return found, 0
+
+    def settle(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
+        circuit, limits = self._reduced.circuit, self._reduced.limits
+        wider: Restoration | None = self._restoration(tie or outage.node, tie)
+        while wider:
+            part = wider
+            (solved,) = solve_together([part.batch([outage], np.array([state]))])
+            wider = part.widened(solved.vm_pu[0], state)
+        vm_pu, loading = np.full(len(circuit), np.nan), np.full(len(circuit.elements), np.nan)
+        vm_pu[part.nodes], loading[part.elements] = solved.vm_pu[0], solved.loading[0]
+        past = limits.v_min_pu - vm_pu, vm_pu - limits.v_max_pu, loading - limits.loading
+        excess = np.inf if np.isnan(solved.vm_pu).any() else max(map(np.nanmax, past))
+        return Aftermath(outage, tie, state, float(excess), vm_pu, loading)
+
+    def _heads_beside_paths(self, circuit: Circuit) -> Ints:
+        """The nodes that some switched path passes by, at a node that is no source."""
+        passing = np.zeros(len(circuit), int)
+        counts = Counter(node for path in self._paths.values() for node in path)
+        passing[list(counts)] = list(counts.values())
+        parent = circuit.parent
+        heads = np.flatnonzero(
+            (parent != NONE) & (parent[parent] != NONE) & (passing[parent] > passing)
+        )
+        return heads[np.argsort(parent[heads], kind="stable")]
+
+    def _restoration(self, key: Tie | int, tie: Tie) -> Restoration:
+        return Restoration(self._reduced, np.array(self._paths[key]), tie)
+
+    def _screen(
+        self, outages: list[Outage], ties: slice, words: str
+    ) -> Iterator[tuple[Outage, Tie, Floats]]:
+        """With the most excess in each state."""
+        sharing: dict[tuple[Tie | int, Tie], list[Outage]] = defaultdict(list)
+        for outage in outages:
+            for tie in outage.ties[ties]:
+                sharing[tie or outage.node, tie].append(outage)
+        count, jobs = self._state_count, []
+        for (key, tie), group in sharing.items():
+            step = max(1, NODES_PER_TASK // (count * len(self._paths[key])))
+            jobs += [(key, tie, group[at : at + step]) for at in range(0, len(group), step)]
+        waiting: dict[int, tuple[Restoration, Ints]] = {}
+
+        def batches() -> Iterator[Batch]:
+            for at, (key, tie, group) in enumerate(jobs):
+                part, states = self._restoration(key, tie), np.tile(np.arange(count), len(group))
+                waiting[at] = part, states
+                yield part.batch([outage for outage in group for _ in range(count)], states)
+
+        for at, solved in enumerate(solve_batches(batches())):
+            announce(words, at / len(jobs))
+            (_, tie, group), (part, states) = jobs[at], waiting.pop(at)
+            excess = part.most_excess(solved, states).reshape(-1, count)
+            yield from ((outage, tie, own) for outage, own in zip(group, excess, strict=True))
+
+    def _failure(self, outage: Outage, estimates: dict[Tie, Floats]) -> Aftermath | None:
+        """Under the open point that comes nearest to holding; None if one holds."""
+        failures = []
+        for tie, excess in sorted(estimates.items(), key=lambda each: each[1].max()):
+            states = (int(at) for at in np.argsort(-excess, kind="stable") if excess[at] > SLACK)
+            settled = (self.settle(outage, tie, state) for state in states)
+            if (failure := next((each for each in settled if each.excess > SLACK), None)) is None:
+                return None
+            failures.append(failure)
+        return min(failures, key=lambda each: each.excess)

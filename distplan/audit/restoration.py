@@ -1,0 +1,134 @@
+"""The network after an outage, solved over only the part that the outage switches."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.audit.batches import IMPEDANCE, Batch, Solved
+from distplan.audit.circuit import NONE, Circuit, ranges
+from distplan.audit.equivalents import Operated
+from distplan.audit.outages import Outage, Tie
+from distplan.core.arrays import Floats, Ints, Records
+from distplan.core.operation import ElementLimits
+
+# An equivalent whose error is below this share of its power is as good as its subtree.
+NEGLIGIBLE_ERROR = 1e-5
+
+
+class Reduced(NamedTuple):
+    """A circuit in its states, and the equivalents of the subtrees beside what may be switched."""
+
+    circuit: Circuit
+    operated: Operated
+    targets_pu: list[Floats]
+    """By state and regulator."""
+    limits: ElementLimits
+    """By node and by element."""
+    heads: Ints
+    """Of the subtrees, in the order of their parents."""
+    parents: Ints
+    equivalents: Records
+    """[state, subtree]"""
+
+
+def switched_paths(circuit: Circuit, outage: Outage, tie: Tie) -> list[int]:
+    """The nodes between the sources and the open point, or else the outage."""
+    ends = circuit.elements["ends"][tie[0]].tolist() if tie else [outage.node]
+    return sorted({node for end in ends for node in circuit.path(end)})
+
+
+class Restoration:
+    """Some nodes, with all between them and their sources, and with one open point closed.
+
+    Every other subtree on them is an equivalent. Those on a source are left out: they feel nothing.
+    """
+
+    def __init__(self, reduced: Reduced, nodes: Ints, tie: Tie) -> None:
+        self._reduced, self._tie, circuit = reduced, tie, reduced.circuit
+        self.nodes = nodes
+        self._links = ranges(circuit.first_link[nodes], circuit.first_link[nodes + 1])
+        self.elements = np.append(circuit.links[self._links], np.array(tie, int))
+        self._ends = np.searchsorted(nodes, circuit.elements["ends"][self.elements])
+        beside = ranges(
+            reduced.parents.searchsorted(nodes), reduced.parents.searchsorted(nodes + 1)
+        )
+        beside = beside[~np.isin(reduced.heads[beside], nodes, kind="sort")]
+        self._heads, self._equivalents = reduced.heads[beside], reduced.equivalents[:, beside]
+        self._hung_on = np.searchsorted(nodes, reduced.parents[beside])
+        self._demand = self._by_node(np.add, "demand", 0j)
+
+    def batch(self, outages: Sequence[Outage], states: Ints) -> Batch:
+        """A row for each outage, in its state."""
+        circuit, operated, tie = self._reduced.circuit, self._reduced.operated, list(self._tie)
+        nodes = operated.nodes[states[:, None], self.nodes]
+        nodes["demand"] += self._demand[states]
+        for ends, stubs in zip(self._ends[len(self._links) :], circuit.stubs[tie], strict=True):
+            nodes["demand"][:, ends, IMPEDANCE] -= stubs.conj()
+        elements = np.empty((len(states), len(self.elements)), operated.links.dtype)
+        elements[:, : len(self._links)] = operated.links[states[:, None], self._links]
+        elements[:, len(self._links) :] = circuit.elements[tie]
+        elements["target_pu"][:, len(self._links) :] = np.nan
+        lost, unit = np.array([(each.node, each.unit) for each in outages]).T[..., None]
+        is_hit = np.where(unit == NONE, circuit.below[self.elements] == lost, self.elements == unit)
+        elements["share"] = np.where(is_hit, [[each.share_left] for each in outages], 1.0)
+        if tie and len(self._reduced.targets_pu[0]):
+            self._turn_regulators(elements, lost, states)
+        elements["ends"] = self._ends
+        return Batch(nodes, elements)
+
+    def _turn_regulators(self, elements: Records, lost: Ints, states: Ints) -> None:
+        """Between the open point and the outage, supply now comes from the other side."""
+        circuit = self._reduced.circuit
+        ends, below = circuit.elements["ends"][self.elements], circuit.below[self.elements]
+        one, other = ends[-1]
+
+        def is_behind(node: Ints, head: Ints) -> Records:
+            return (head <= node) & (node < circuit.beyond[head])
+
+        dark_end = np.where(is_behind(one, lost), one, other)
+        is_turned = is_behind(below, lost) & is_behind(dark_end, below)
+        is_fed_from_hv = np.where(
+            below == NONE, ends[:, 1] == dark_end, (ends[:, 1] == below) ^ is_turned
+        )
+        for state in np.unique(states):
+            rows = elements[states == state]
+            circuit.aim(rows, self._reduced.targets_pu[state], is_fed_from_hv[states == state])
+            elements[states == state] = rows
+
+    def most_excess(self, solved: Solved, states: Ints) -> Floats:
+        """By row: how far past a limit it may be, if the equivalents err as much as they can."""
+        reduced, vm_pu = self._reduced, solved.vm_pu
+        elements, limits = reduced.circuit.elements[self.elements], reduced.limits
+        moved_pu = abs(vm_pu - reduced.operated.vm_pu[states[:, None], self.nodes])
+        error_mva = (self._by_node(np.add, "drift_mva", 0.0)[states] * moved_pu).sum(axis=1)
+        low = np.maximum(self._by_node(np.maximum, "low_pu", 0.0), limits.v_min_pu[self.nodes])
+        high = np.minimum(self._by_node(np.minimum, "high_pu", np.inf), limits.v_max_pu[self.nodes])
+        outside = np.maximum(low[states] - vm_pu, vm_pu - high[states]).max(axis=1)
+        # Twice: a lost unit, or a low voltage, makes more of the same error.
+        loading = solved.loading + 2 * error_mva[:, None] / elements["rated"].min(axis=1)
+        overload = (loading - limits.loading[self.elements]).max(axis=1)
+        excess = np.maximum(outside + 2 * error_mva * abs(elements["z"]).sum(), overload)
+        return np.nan_to_num(excess, nan=np.inf, posinf=np.inf)
+
+    def widened(self, vm_pu: Floats, state: int) -> "Restoration | None":
+        """With the subtrees whose equivalents are in doubt at these voltages, if there are any."""
+        reduced, equivalents = self._reduced, self._equivalents[state]
+        root_pu, intact_pu = vm_pu[self._hung_on], reduced.operated.vm_pu[state, self.nodes]
+        error_mva = equivalents["drift_mva"] * abs(root_pu - intact_pu[self._hung_on])
+        serves = (equivalents["low_pu"] <= root_pu) & (root_pu <= equivalents["high_pu"])
+        serves &= error_mva <= NEGLIGIBLE_ERROR * abs(equivalents["demand"].sum(axis=1))
+        if serves.all():
+            return None
+        heads = self._heads[~serves]
+        nodes = np.union1d(self.nodes, ranges(heads, reduced.circuit.beyond[heads]))
+        return Restoration(reduced, nodes, self._tie)
+
+    def _by_node(self, combine: np.ufunc, field: str, neutral: complex) -> Records:
+        """[state, node], over the equivalents on each."""
+        values = self._equivalents[field]
+        combined = np.full((len(values), len(self.nodes), *values.shape[2:]), neutral)
+        if len(self._hung_on):
+            nodes, firsts = np.unique(self._hung_on, return_index=True)
+            combined[:, nodes] = combine.reduceat(values, firsts, axis=1)
+        return combined

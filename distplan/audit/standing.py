@@ -1,0 +1,120 @@
+"""One network in all its states, intact and after outages. Imports pandapower: load late."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.audit.circuit import NONE, Circuit
+from distplan.audit.contingency import Aftermath, Contingencies
+from distplan.audit.examiner import Examiner, Fault, summarised
+from distplan.audit.intact import Intact, solve_intact
+from distplan.audit.operated import regulated_units
+from distplan.audit.outages import Outage, Tie, list_outages, open_points
+from distplan.audit.pandapower_flows import Situation
+from distplan.core.errors import counted, some
+from distplan.core.network import Network
+from distplan.core.operation import ElementLimits, Regulator
+from distplan.io.pandapower.export import Key, PlannedNet
+
+NAMED_OUTAGES = 8
+SOLVERS_AGREE_PU = 1e-5
+
+
+class Check(NamedTuple):
+    """What one state is checked for."""
+
+    situation: Situation
+    has_limits: bool = True
+    has_outages: bool = False
+    loss_kw: float | None = None
+    """As the search has it."""
+
+
+class StandingNetwork:
+    """`planned` is `network` in pandapower's form. Limits are by its buses and branches."""
+
+    def __init__(
+        self, planned: PlannedNet, network: Network, regulators: Sequence[Regulator]
+    ) -> None:
+        self._net, self._units = planned.net, regulated_units(planned, regulators)
+        self._examiner = Examiner(planned, network)
+        self.circuit = Circuit(planned.net, self._units)
+        branches = list(zip(planned.keys, network.branches, strict=True))
+        self.ties = open_points(self.circuit, (keys for keys, b in branches if b.elements))
+        self._network, self._branches = network, {k: b for keys, b in branches for k in keys}
+
+    def outages(self, exempt: set[Key], transformers_fail: bool) -> list[Outage]:
+        if not self.circuit.is_radial:
+            return []
+        return list_outages(self._net, self.circuit, self.ties, exempt, transformers_fail)
+
+    def solve(self, checks: Sequence[Check]) -> list[Intact]:
+        return solve_intact(self._net, self.circuit, self._units, [c.situation for c in checks])
+
+    def normal_findings(
+        self, checks: Sequence[Check], states: Sequence[Intact], limits: ElementLimits
+    ) -> list[str]:
+        faults: list[Fault] = []
+        for check, state in zip(checks, states, strict=True):
+            if check.has_limits or not state.solution.converged:
+                faults += self._examiner.faults(state.solution, limits)
+            faults += self._examiner.loss_faults(state.solution, check.loss_kw)
+            if check.has_outages and self.is_sound(state) and not self._solvers_agree(state):
+                text = "power-grid-model disagrees with pandapower, so outages were not checked"
+                faults.append(Fault("solvers", check.situation.label, text))
+        return summarised(faults)
+
+    def is_sound(self, state: Intact) -> bool:
+        return self._examiner.is_sound(state.solution)
+
+    def contingencies(
+        self, states: Sequence[Intact], limits: ElementLimits, outages: list[Outage]
+    ) -> Contingencies:
+        circuit, examiner = self.circuit, self._examiner
+        loading = np.full(len(circuit.elements), np.inf)
+        rated = np.concatenate([examiner.loading_limits(limits, t) for t in ("line", "trafo")])
+        loading[: len(rated)] = rated
+        low, high = (by_row[circuit.rows] for by_row in examiner.voltage_limits(limits))
+        return Contingencies(circuit, states, ElementLimits(low, high, loading), outages)
+
+    def outage_findings(
+        self, states: Sequence[Intact], limits: ElementLimits, outages: list[Outage]
+    ) -> Iterator[str]:
+        """A state that is not sound even when intact has its finding already."""
+        if not (states := [s for s in states if self.is_sound(s) and self._solvers_agree(s)]):
+            return
+        if stranded := [self._lost(outage) for outage in outages if not outage.ties]:
+            yield f"after the loss of {some(stranded)}: no supply, as no open point can restore it"
+        if not (outages := [outage for outage in outages if outage.ties]):
+            return
+        failures, unsettled = self.contingencies(states, limits, outages).failures(NAMED_OUTAGES)
+        for failure in failures:
+            yield self._described(failure, states[failure.state].solution.situation.label, limits)
+        if unsettled:
+            yield f"up to {counted(unsettled, 'more outage')} of {len(outages):,} may break a limit"
+
+    def _solvers_agree(self, state: Intact) -> bool:
+        apart_pu = abs(state.vm_pu - state.solution.vm_pu[self.circuit.rows])
+        return bool(apart_pu.max() < SOLVERS_AGREE_PU)
+
+    def _described(self, failure: Aftermath, label: str, limits: ElementLimits) -> str:
+        node_of_row, lines = self.circuit.node_of_row, len(self._net.line)
+        vm_pu = np.where(node_of_row == NONE, np.nan, failure.vm_pu[node_of_row])
+        percent = np.split(100 * failure.loading, [lines, lines + len(self._net.trafo)])
+        loading = {"line": percent[0], "trafo": percent[1]}
+        texts = [fault.text for fault in self._examiner.breaches(label, vm_pu, loading, limits)]
+        closed = f"with {self._name(failure.tie)} closed, " if failure.tie else ""
+        return (
+            f"after the loss of {self._lost(failure.outage)}, {closed}{label}: "
+            f"{'; '.join(texts) or 'the load flow does not converge'}"
+        )
+
+    def _lost(self, outage: Outage) -> str:
+        name = self._name(tuple(self.circuit.link(outage.node)))
+        if outage.unit == NONE:
+            return name
+        return f"one unit (trafo {self.circuit.keys[outage.unit][1]}) of {name}"
+
+    def _name(self, elements: Tie) -> str:
+        return self._network.name(self._branches[self.circuit.keys[elements[0]]])
