@@ -62,7 +62,7 @@ class Examiner:
     def voltage_limits(self, limits: Limits | ElementLimits) -> tuple[Floats, Floats]:
         """The lowest and the highest, by row of the bus table."""
         band = np.tile([[0.0], [np.inf]], len(self._net.bus))
-        for by_row, by_node in zip(band, limits[:2], strict=True):
+        for by_row, by_node in zip(band, (limits.v_min_pu, limits.v_max_pu), strict=True):
             by_row[self._bus_rows] = np.broadcast_to(by_node, self._counts[0])[self._nodes]
         return band[0], band[1]
 

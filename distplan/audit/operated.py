@@ -104,4 +104,4 @@ class Injections:
 def as_load(mva: Complexes, condition: Condition) -> Complexes:
     reactive = condition.reactive_factor
     reactive = condition.load_factor if reactive is None else reactive
-    return mva.real * condition.load_factor + 1j * mva.imag * reactive
+    return np.asarray(mva.real * condition.load_factor + 1j * mva.imag * reactive, complex)
