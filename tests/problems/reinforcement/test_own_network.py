@@ -143,17 +143,3 @@ def test_feeders_are_proposed_along_lines_or_across_country(tmp_path):
     assert lengths_km(net, "metres.json", detour_factor=1.2) == pytest.approx(
         [3.6, 4.025, 5.091, 3], abs=1e-3
     )
-
-
-def test_outages_that_share_a_load_flow_are_still_blamed_one_by_one(tmp_path):
-    net = ring(0.3)
-    far = pp.create_buses(net, 2, 20.0, index=[1, 2])
-    for index, ends in enumerate([(10, 1), (1, 2), (2, 10)]):
-        pp.create_line(net, *ends, 1.0, CABLE, index=index)
-    pp.create_switch(net, 1, 1, "l", closed=False)
-    pp.create_loads(net, far, 4.0)
-    findings = distplan.check(saved(net, tmp_path)).audit.findings
-    assert {finding.partition(",")[0] for finding in findings} == {
-        "after the loss of line 10-1",
-        "after the loss of line 2-10",
-    }

@@ -1,0 +1,152 @@
+"""Outages, reduced and solved by power-grid-model, against pandapower on the whole network."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+from distplan.audit import batches
+from distplan.audit.circuit import NONE
+from distplan.audit.operated import regulated_units, situation_in
+from distplan.audit.pandapower_flows import solve_situations
+from distplan.audit.standing import Check, StandingNetwork
+from distplan.core.operation import ElementLimits
+from distplan.core.work import TASK_RUNNER
+from distplan.io.pandapower.export import planned_net
+from distplan.io.pandapower.network import read_pandapower
+from distplan.problems.shared.operation.regulators import find_regulators
+from tests.networks import CABLE, ring, with_everything
+
+
+def two_levels():
+    """Regulators above and below a ring, one with its tap on the low side, and a tie at 400 V."""
+    net = ring(0.4)
+    net.ext_grid.loc[0, "bus"] = hv = pp.create_bus(net, 110.0)
+    for _ in range(2):
+        pp.create_transformer(net, hv, 10, "25 MVA 110/20 kV")
+    ends = []
+    for bus in (20, 40, 60):
+        busbar, end = pp.create_buses(net, 2, 0.4)
+        pp.create_transformer(net, bus, busbar, "0.4 MVA 20/0.4 kV")
+        pp.create_line(net, busbar, end, 0.15, "NAYY 4x150 SE")
+        pp.create_load(net, end, 0.08, 0.02)
+        ends.append(end)
+    net.trafo["autoTap"], net.trafo["autoTapSetp"] = [1, 1, 1, 1, 0], 1.02
+    net.trafo.loc[3, "tap_side"] = "lv"
+    pp.create_switch(net, ends[1], pp.create_line(net, *ends[1:], 0.1, "NAYY 4x150 SE"), "l", False)
+    pp.create_line(net, 10, far := pp.create_bus(net, 20.0), 5.0, CABLE)
+    pp.create_load(net, far, 3.0, 1.0)
+    return net
+
+
+class Audited:
+    def __init__(self, net):
+        self.network = network = read_pandapower(pp.to_json(net), "grid.json", [])
+        self.regulators, _ = find_regulators(network, True)
+        self.planned = planned_net(network, network)
+        self.standing = StandingNetwork(self.planned, network, self.regulators)
+        self.circuit, self.situation = (
+            self.standing.circuit,
+            situation_in("", {}, self.regulators, -1),
+        )
+        self.states = self.standing.solve([Check(self.situation)])
+        self.outages = [each for each in self.standing.outages(set(), True) if each.ties]
+
+    def contingencies(self, v_min_pu=0.9, loading=1.0):
+        buses, branches = np.ones(len(self.network.buses)), np.ones(len(self.network.branches))
+        limits = ElementLimits(v_min_pu * buses, 1.2 * buses, loading * branches)
+        return self.standing.contingencies(self.states, limits, self.outages)
+
+    def in_pandapower(self, outage, tie):
+        """Voltages by node, and loadings by element."""
+        net, keys = copy.deepcopy(self.planned.net), self.circuit.keys
+        for at in self.circuit.link(outage.node) if outage.unit == NONE else [outage.unit]:
+            table, index = keys[at]
+            if outage.share_left:
+                net[table].loc[index, "parallel"] -= 1
+            else:
+                net[table].loc[index, "in_service"] = False
+        for table, index in (keys[at] for at in tie):
+            own = (net.switch.et == table[0]) & (net.switch.element == index)
+            net.switch.loc[[index] if table == "switch" else own, "closed"] = True
+        units = regulated_units(self.planned, self.regulators)
+        fed = pp.topology.calc_distance_to_bus(net, net.ext_grid.bus.iloc[-1], weight=None)
+        ends = net.trafo.iloc[units.rows]
+        acts = fed[ends.hv_bus].to_numpy() < fed[ends.lv_bus].to_numpy()
+        (found,) = solve_situations(net, [self.situation], units._make(a[acts] for a in units))
+        return found.vm_pu[self.circuit.rows], np.hstack([*found.loading_percent.values()]) / 100
+
+
+def every_element():
+    net = with_everything()
+    net.load.loc[:5, "scaling"] = 3.0
+    return net
+
+
+@pytest.fixture(scope="module", params=[every_element, two_levels])
+def solved(request):
+    audited = Audited(request.param())
+    cases = [(outage, tie) for outage in audited.outages for tie in outage.ties]
+    return audited, {case: audited.in_pandapower(*case) for case in cases}
+
+
+def test_a_settled_outage_has_pandapowers_voltages_and_loadings(solved):
+    audited, expected = solved
+    contingencies, compared = audited.contingencies(), 0
+    for (outage, tie), (vm_pu, loading) in expected.items():
+        found = contingencies.settle(outage, tie, 0)
+        assert np.isinf(found.excess) == np.isnan(vm_pu).all()
+        for ours, theirs in ((found.vm_pu, vm_pu), (found.loading[: len(loading)], loading)):
+            is_solved = ~np.isnan(ours)
+            assert ours[is_solved] == pytest.approx(np.nan_to_num(theirs[is_solved]), abs=1e-5)
+            compared += is_solved.sum()
+    assert compared > 200
+
+
+def test_the_verdict_turns_exactly_where_pandapowers_does(solved):
+    """Each limit is put just on either side of what each outage needs."""
+    audited, expected = solved
+    lowest = {case: np.nan_to_num(vm_pu).min() for case, (vm_pu, _) in expected.items()}
+    highest = {case: np.nan_to_num(own).max() or np.inf for case, (_, own) in expected.items()}
+    needs_pu = {o: max(lowest[o, tie] for tie in o.ties) for o in audited.outages}
+    needs_loading = {o: min(highest[o, tie] for tie in o.ties) for o in audited.outages}
+
+    def failing(*limits):
+        failures, unsettled = audited.contingencies(*limits).failures(len(audited.outages))
+        assert not unsettled
+        return {failure.outage for failure in failures}
+
+    # What is broken with no outage at all is the finding of another check.
+    intact = audited.states[0].solution
+    most = np.nanmax(np.hstack([*intact.loading_percent.values()])) / 100
+    voltages = {pu for pu in needs_pu.values() if 0 < pu < np.nanmin(intact.vm_pu) - 1e-4}
+    loadings = {each for each in needs_loading.values() if most + 1e-4 < each < np.inf}
+    assert len(voltages) + len(loadings) > 3
+    for step in (-2e-5, 2e-5):
+        for limit in (pu + step for pu in voltages):
+            assert failing(limit, 99.0) == {o for o, pu in needs_pu.items() if pu < limit}
+        for limit in (each + step for each in loadings):
+            assert failing(0.01, limit) == {o for o, each in needs_loading.items() if each > limit}
+
+
+def test_results_do_not_depend_on_how_the_work_is_split(monkeypatch):
+    audited, shared = Audited(two_levels()), []
+
+    def failures():
+        found, _ = audited.contingencies(0.95, 0.2).failures(5)
+        return [(f.outage, f.tie, f.excess, f.vm_pu.tobytes()) for f in found]
+
+    def runner(tasks):
+        shared.extend(tasks)
+        return iter([task() for task in reversed(tasks)][::-1])
+
+    whole = failures()
+    monkeypatch.setattr(batches, "NODES_PER_TASK", 1)
+    token = TASK_RUNNER.set(runner)
+    try:
+        assert failures() == whole
+    finally:
+        TASK_RUNNER.reset(token)
+    assert len(whole) == 5
+    assert len(shared) > 2
