@@ -25,6 +25,31 @@ def ring(load_mw=1.0):
     return net
 
 
+def substation(load_mw=1.0, units=1):
+    """The ring behind 110/20 kV transformers in parallel, with a switch on every line."""
+    net = ring(load_mw)
+    net.ext_grid.loc[0, "bus"] = pp.create_bus(net, 110.0, index=0)
+    for _ in range(units):
+        pp.create_transformer(net, 0, 10, "25 MVA 110/20 kV")
+    pp.create_switches(net, [10, 20, 30, 50, 60, 70], [100, 101, 102, 104, 105, 106], "l")
+    return net
+
+
+def regulated():
+    """Tap changers on either winding, one behind the other, and limits that differ by element."""
+    net = substation(units=2)
+    lv = pp.create_bus(net, 0.4)
+    pp.create_transformer(net, 40, lv, "0.63 MVA 20/0.4 kV", tap_pos=1)
+    net.trafo.loc[2, "tap_side"] = "lv"
+    pp.create_load(net, lv, 0.45, 0.15)
+    pp.create_switch(net, 60, pp.create_line(net, 20, 60, 3.0, CABLE), "l", closed=False)
+    pp.control.ContinuousTapControl(net, [0, 1], 1.03, tol=1e-10)
+    pp.control.ContinuousTapControl(net, 2, 1.01, tol=1e-10)
+    net.bus.loc[[30, 60], "min_vm_pu"] = 1.0
+    net.line.loc[100, "max_loading_percent"] = 45.0
+    return net
+
+
 def with_everything():
     """Each kind of element and option that is modelled, on one network."""
     net = ring(0.5)

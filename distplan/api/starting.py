@@ -14,6 +14,7 @@ from distplan.io.cases import CASE_FORMAT_VERSION, MANIFEST, Case, Manifest, nam
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, refuse_other_work
 from distplan.problems import PROBLEMS
+from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings
 
 
 def catalogue() -> list[Table]:
@@ -69,10 +70,17 @@ def _manifest_lines(problem: str, factory: Any, example: Manifest) -> Iterator[s
         yield f"scenario = {json.dumps(example.scenario)}  # the default one"
     yield "\n[settings]"
     fields = factory.Settings.model_fields
+    takes_files = issubclass(factory.Settings, NetworkSettings)
     known = {name: value for name, value in example.settings.items() if name in fields}
     for name, value in (factory.Settings.parse(known).model_dump(mode="json")).items():
         yield from _comment(fields[name].description or "")
-        yield f"# {name} =\n" if value is None else f"{name} = {_toml(value)}\n"
+        if value is None:
+            yield f"# {name} =\n"
+        elif takes_files and name in STORED_LIMITS and name not in known:
+            yield "# If set, it replaces the limits that a network file stores."
+            yield f"# {name} = {_toml(value)}\n"
+        else:
+            yield f"{name} = {_toml(value)}\n"
     yield "# A scenario overrides some settings; choose one with --scenario."
     for scenario, settings in example.scenarios.items() if example.problem == problem else ():
         yield f"[scenarios.{scenario}]"

@@ -49,6 +49,8 @@ class Case:
         """The content of the files read so far, by name."""
         self.notes: list[str] = []
         """What the user should know about how the input was read."""
+        self.overriding_settings: list[str] = []
+        """Those that replace a value of its files, and so count even at their default."""
         self._generated: dict[str, str] = {}
         self._hashes: dict[str, bytes] = {}
         self.manifest = self._read_manifest()

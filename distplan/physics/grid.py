@@ -102,11 +102,10 @@ def _taps(branches: int, regulators: Iterable[Regulator]) -> Records:
     return taps
 
 
-def switched_grid(network: Network) -> Grid:
+def switched_grid(network: Network, regulators: Iterable[Regulator] = ()) -> Grid:
     """A grid in which branches only open and close; `switched_rows` gives its plans."""
-    return build_grid(
-        network, (switched(b, state) for b in network.branches for state in (-1, 0, 1))
-    )
+    forms = (switched(b, state) for b in network.branches for state in (-1, 0, 1))
+    return build_grid(network, forms, regulators)
 
 
 def switched(branch: Branch, state: int) -> Branch:

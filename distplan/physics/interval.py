@@ -25,8 +25,13 @@ class Bounds(NamedTuple):
     """By branch: through its series impedance, at its fed end."""
 
 
-def interval_flow(grid: Grid, rows: Ints, demands: Complexes) -> Bounds | None:
-    """For P and Q between each bus's extremes in `demands[state, bus]`; None if unbounded."""
+def interval_flow(
+    grid: Grid, rows: Ints, demands: Complexes, source_v2: Floats | None = None
+) -> Bounds | None:
+    """For P and Q between each bus's extremes in `demands[state, bus]`; None if unbounded.
+
+    Likewise for the squared voltages in `source_v2[state, source]`. Taps stay where they are.
+    """
     tree = grown(grid, rows)
     sources, nodes = tree.counts[0], tree.nodes[: tree.counts[1]]
     depth = np.zeros(len(nodes), int)
@@ -37,6 +42,8 @@ def interval_flow(grid: Grid, rows: Ints, demands: Complexes) -> Bounds | None:
     drawn = np.stack([_hull(own.real), _hull(own.imag)], axis=1)  # [bound, P or Q, node]
     shunt, z = np.array([nodes["g"], -nodes["b"]]), np.array([nodes["r"], nodes["x"]])
     v2, i2 = np.tile(nodes["v2"], (2, 1)), np.zeros((2, len(nodes)))
+    if source_v2 is not None:
+        v2[:, :sources] = _hull(source_v2)
     for _ in range(MAX_SWEEPS):
         power, before = drawn + _hull(shunt * v2[:, None]), v2.copy()
         for level in reversed(levels):

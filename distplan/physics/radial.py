@@ -36,14 +36,20 @@ def solve_part(
 ) -> bool:
     """As `solve`, for the whole feeders in a span of `order`, where parents precede children."""
     for _ in range(MAX_SWEEPS):
-        change, lowest_v2 = _sweep(nodes, span, order, demand, 1.0)
+        change, lowest_v2 = sweep(nodes, span, order, demand, 1.0)
         if not (lowest_v2 > COLLAPSED_V2 and change < 1.0):
             break
         if change < tolerance_v2:
             return True
-    reset_part(nodes, span, order)
-    _sweep(nodes, span, order, demand, 0.0)
+    estimate_part(nodes, span, order, demand)
     return False
+
+
+@inlined
+def estimate_part(nodes: Records, span: Span, order: Ints | None, demand: Complexes) -> None:
+    """The lossless flow."""
+    reset_part(nodes, span, order)
+    sweep(nodes, span, order, demand, 0.0)
 
 
 @inlined
@@ -54,25 +60,25 @@ def reset_voltages(tree: Tree) -> None:
 @leaf
 def reset_part(nodes: Records, span: Span, order: Ints | None) -> None:
     for at in range(np.uint64(span[0]), np.uint64(span[1])):
-        node = _node_at(nodes, order, at)
+        node = node_at(nodes, order, at)
         node.v2 = nodes[node.parent].v2 * node.gain
 
 
 @inlined
-def _node_at(nodes: Records, order: Ints | None, at: Any) -> Any:
+def node_at(nodes: Records, order: Ints | None, at: Any) -> Any:
     if order is None:
         return nodes[at]
     return nodes[np.uint32(order[at])]
 
 
 @inlined
-def _sweep(
+def sweep(
     nodes: Records, span: Span, order: Ints | None, demand: Complexes, loss_share: float
 ) -> tuple[float, float]:
     # Unsigned indices spare numba's test for negative ones.
     first, last = np.uint64(span[0]), np.uint64(span[1])
     for back in range(last - first):
-        node = _node_at(nodes, order, last - back - np.uint64(1))
+        node = node_at(nodes, order, last - back - np.uint64(1))
         parent, drawn = nodes[np.uint32(node.parent)], demand[np.uint32(node.bus)]
         p = (drawn.real + node.g * node.v2) + node.p_onward
         q = (drawn.imag - node.b * node.v2) + node.q_onward
@@ -84,7 +90,7 @@ def _sweep(
         parent.q_onward = (parent.q_onward + q) + (node.x * per_v2) * squared
     change, lowest_v2 = 0.0, 1.0
     for at in range(first, last):
-        node = _node_at(nodes, order, at)
+        node = node_at(nodes, order, at)
         r, x = node.r, node.x
         drop = 2.0 * (r * node.p + x * node.q) + (r * r + x * x) * node.i2
         v2 = nodes[np.uint32(node.parent)].v2 * node.gain - drop
@@ -112,6 +118,14 @@ def node_loss(grid: Grid, tree: Tree, index: int) -> float:
 @inlined
 def squared_loading(grid: Grid, tree: Tree, index: int) -> float:
     """Current over rating, squared, at the most loaded terminal of a node's branch."""
+    return tapped_squared_loading(grid, tree, index, 1.0, 1.0)
+
+
+@inlined
+def tapped_squared_loading(
+    grid: Grid, tree: Tree, index: int, hv_boost: float, lv_boost: float
+) -> float:
+    """With taps on either side that raise the squared voltage by those factors."""
     node = tree.nodes[np.uint32(index)]
     form = grid.forms[np.uint32(node.row)]
     if form.first_gauge == form.last_gauge:  # not rated
@@ -120,12 +134,13 @@ def squared_loading(grid: Grid, tree: Tree, index: int) -> float:
     if node.parent_end != FROM:
         v2 = tree.nodes[node.parent].v2
         conjugate_power = complex(-node.p - node.r * node.i2, node.q + node.x * node.i2)
-    v2 = max(v2, COLLAPSED_V2)
+    v2 = max(v2 / lv_boost, COLLAPSED_V2)
     highest = 0.0
     for at in range(np.uint32(form.first_gauge), np.uint32(form.last_gauge)):
         gauge = grid.gauges[at]
         reading = gauge.per_volt * v2 + gauge.per_amp * conjugate_power
-        highest = max(highest, reading.real**2 + reading.imag**2)
+        scale = hv_boost if gauge.at_from else 1.0 / lv_boost
+        highest = max(highest, (reading.real**2 + reading.imag**2) * scale)
     return highest / v2
 
 
@@ -149,13 +164,20 @@ def excess(grid: Grid, tree: Tree, limits: Limits) -> float:
 
 @inlined
 def node_excess(grid: Grid, tree: Tree, index: int, limits: Limits) -> float:
-    v2 = tree.nodes[np.uint32(index)].v2
-    total = VOLTAGE_WEIGHT * max(limits.v_min_pu**2 - v2, v2 - limits.v_max_pu**2, 0.0)
+    total = voltage_excess(tree.nodes[np.uint32(index)].v2, limits.v_min_pu, limits.v_max_pu)
     if index >= tree.counts[0]:
-        squared = squared_loading(grid, tree, index)
-        if squared > limits.loading**2:
-            total += np.sqrt(squared) - limits.loading
-    return float(total)
+        total += loading_excess(squared_loading(grid, tree, index), limits.loading)
+    return total
+
+
+@inlined
+def voltage_excess(v2: float, v_min_pu: float, v_max_pu: float) -> float:
+    return VOLTAGE_WEIGHT * max(v_min_pu**2 - v2, v2 - v_max_pu**2, 0.0)
+
+
+@inlined
+def loading_excess(squared: float, limit: float) -> float:
+    return float(np.sqrt(squared) - limit) if squared > limit**2 else 0.0
 
 
 @leaf
@@ -179,15 +201,20 @@ class Flows(NamedTuple):
 
 
 @kernel
+def new_flows(count: int, buses: int, branches: int) -> Flows:
+    return Flows(
+        np.zeros(count, np.bool_),
+        np.full((count, buses), np.nan),
+        np.zeros((count, branches)),
+        np.full(count, np.nan),
+    )
+
+
+@kernel
 def radial_flows(grid: Grid, plans: Ints, demand_kva: Complexes) -> Flows:
     """Solve a batch: `plans[plan, branch]` holds rows of the grid, `demand_kva[bus]` net load."""
     count = len(plans)
-    flows = Flows(
-        np.zeros(count, np.bool_),
-        np.full((count, len(demand_kva)), np.nan),
-        np.zeros(plans.shape),
-        np.full(count, np.nan),
-    )
+    flows = new_flows(count, len(demand_kva), plans.shape[1])
     tree, demand = new_tree(grid), demand_kva / KVA_PER_PU
     for plan in range(count):
         radial = grow(grid, plans[plan], tree) == 0 and unsupplied(tree) == 0

@@ -178,15 +178,17 @@ def search_settings(spec: TrialSpec) -> dict[str, Any]:
 def search_digest(setup: Setup, spec: TrialSpec) -> str:
     """Of all that decides a trial's result but its seed, the case's content included.
 
-    Defaults are left out, so that a setting added in a later release changes no digest.
+    Defaults are left out, so that a setting added in a later release changes no digest. One
+    that replaces what a file stores does count.
     """
 
     def chosen(settings: Settings) -> dict[str, Any]:
         return settings.model_dump(mode="json", exclude_defaults=True)
 
+    overriding = {name: getattr(setup.settings, name) for name in setup.case.overriding_settings}
     inputs = {
         "case": [setup.case.name, setup.case.digest()],
-        "problem": [setup.name, setup.scenario, chosen(setup.settings)],
+        "problem": [setup.name, setup.scenario, chosen(setup.settings) | overriding],
         "algorithms": [
             [algorithm.name, chosen(algorithm.parameters)] for algorithm in spec.algorithms
         ],

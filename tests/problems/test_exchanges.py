@@ -10,7 +10,7 @@ from distplan.physics.tree import NONE
 from distplan.problems.reconfiguration import exchanges
 from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Exchange
 from distplan.problems.shared.kernels.scoring import NO_FLOW
-from tests.networks import saved, with_everything
+from tests.networks import regulated, saved, with_everything
 from tests.support import copied, generator, problem_for
 
 
@@ -48,7 +48,15 @@ def heavy_conditions(folder):
     return problem_for(case)
 
 
-@pytest.mark.parametrize("build", [every_element, heavy_conditions])
+def tap_changers(folder):
+    saved(regulated(), folder)
+    (folder / "conditions.csv").write_text(
+        "condition,load_factor,source_pu\nup,0.3,1.1\nlow,1,0.9\n"
+    )
+    return problem_for(folder, problem="reconfiguration")
+
+
+@pytest.mark.parametrize("build", [every_element, heavy_conditions, tap_changers])
 def test_totals_stay_those_of_a_fresh_load_flow(build, tmp_path):
     problem, rng = build(tmp_path), generator()
     model, genome = problem.switching.model, problem.existing()

@@ -29,7 +29,9 @@ def island_findings(blackout: Blackout, genome: Genome) -> list[str]:
     net, index = planned.net, [planned.bus_index.get(name) for name in buses.ids]
     net.ext_grid.drop(net.ext_grid.index, inplace=True)
     net.sgen["in_service"] = net.storage["in_service"] = False
-    net.load["scaling"] *= blackout.load_factor
+    peak = blackout.peak
+    net.load["p_mw"] *= peak.load_factor
+    net.load["q_mvar"] *= peak.load_factor if peak.reactive_factor is None else peak.reactive_factor
     for bus in leaders:
         pp.create_ext_grid(net, index[bus], blackout.settings.island_pu)
     for bus in np.setdiff1d(model.generators[leader[model.generators] != NONE], leaders):

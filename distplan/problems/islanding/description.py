@@ -10,7 +10,7 @@ from distplan.physics.tree import NONE
 from distplan.problems.islanding.emergency import Blackout
 from distplan.problems.shared.output.drawing import draw_branch
 from distplan.problems.shared.switching.actions import identify
-from distplan.problems.shared.switching.description import describe_plan
+from distplan.problems.shared.switching.description import describe_plan, operating_assumptions
 from distplan.problems.shared.switching.network import Switching
 
 Concessions = tuple[list[float], Genomes]
@@ -45,6 +45,7 @@ def describe_islanding(blackout: Blackout, genome: Genome, concessions: Concessi
         tables.insert(0, table)
         charts = [_trade_off_chart(blackout, concessions), *charts]
     count = len(_islands(blackout, genome).rows)
+    low, high, loading = blackout.model.limits
     changes = {
         "headline": f"{plan.headline} Without the main supply, it runs as "
         f"{counted(count, 'island')} "
@@ -58,9 +59,12 @@ def describe_islanding(blackout: Blackout, genome: Genome, concessions: Concessi
         "charts": charts,
         "tables": tables + plan.tables,
         "assumptions": [
-            *plan.assumptions[:1],
+            *operating_assumptions(switching),
             "Islands are formed for the highest load, in steady state. Only the listed generators "
-            "run in them; a live bus has all its load served, and no tie is closed.",
+            "run in them; a live bus has all its load served, and no tie is closed. Storage is "
+            "off, and taps stand as saved.",
+            f"In an island: {low:g} to {high:g} pu and {100 * loading:g} % loading, by the "
+            "emergency_ settings.",
         ],
     }
     return plan.model_copy(update=changes)

@@ -35,7 +35,9 @@ class Blackout:
     def __init__(self, case: Case, switching: Switching, settings: IslandingSettings) -> None:
         self.switching, self.settings, buses = switching, settings, switching.network.buses
         refuse_too_many_buses(len(buses), case.name, MAX_BUSES)
-        self.load_factor = max(condition.load_factor for condition in switching.conditions)
+        if not (conditions := [each for each in switching.conditions if each.n_minus_1]):
+            raise InputError("conditions: islands need one condition at least with n_minus_1 = 1")
+        self.peak = max(conditions, key=lambda condition: condition.load_factor)
         capacity_kva = _read_generators(case, switching)
         self.priority = _read_priorities(case, switching)
         level = np.unique(self.priority, return_inverse=True)[1]
@@ -43,7 +45,7 @@ class Blackout:
         self.model = Emergency(
             switching.model.grid._replace(source_v2=np.full(len(buses), settings.island_pu**2)),
             switching.model.switchable,
-            self.load_factor * buses.load_kva / KVA_PER_PU,
+            self.peak.of_load(buses.load_kva) / KVA_PER_PU,
             capacity_kva / KVA_PER_PU,
             np.flatnonzero(capacity_kva),
             level,

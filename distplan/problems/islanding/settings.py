@@ -4,12 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from distplan.problems.shared.inputs.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import NetworkSettings
 
 Concession = Annotated[float, Field(ge=0, le=10)]
 
 
-class IslandingSettings(RadialSettings):
+class IslandingSettings(NetworkSettings):
     concession: Concession = 0.05
     """By what share the loss may exceed the least, for the sake of less shortage."""
     other_concessions: list[Concession] = Field([0.02, 0.1, 0.2], max_length=20)

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Floats, Ints, Records
-from distplan.physics import radial
+from distplan.physics import radial, regulation
 from distplan.physics.compiled import inlined, int64, kernel, leaf
 from distplan.physics.tree import NONE, Tree, grow, new_tree, rehang
-from distplan.problems.shared.switching.kernels import Model
+from distplan.problems.shared.switching.kernels import Model, node_excess
 
 COLLAPSE = 10.0  # the excess of each bus in a feeder that has no load flow
 LOSS, EXCESS, BREACHES = range(3)
 STAYS, FOLLOWS, TURNS = range(3)
 
-_FLOW = [(name, np.float64) for name in ("loss", "excess", "p", "q")]  # over all conditions
+_FLOW = [(name, np.float64) for name in ("loss", "excess", "p", "q")]  # over all states
 TRIED = np.dtype(_FLOW)
 KEPT = np.dtype(
     [
@@ -176,16 +176,16 @@ def _put_in_order(plan: Solved, end: int, other_end: int, cut: int) -> int:
 @leaf
 def _solve(model: Model, plan: Solved, count: int) -> None:
     grid, tree, order, span = model.grid, plan.tree, plan.order, (int64(0), count)
-    for condition in range(len(model.weights)):
-        weight, demand = model.weights[condition], model.demand[condition]
-        converged = radial.solve_part(tree.nodes, span, order, demand, radial.TOLERANCE_V2)
+    for state in range(len(model.weights)):
+        weight, demand = model.weights[state], model.demand[state]
+        converged = regulation.solve_state(grid, tree, span, order, demand, model.controls, state)
         loss, excess, breaches = 0.0, 0.0, 0
         for at in range(np.uint64(count)):
             index, new = int64(order[at]), plan.tried[at]
             node, old = tree.nodes[np.uint32(index)], plan.kept[np.uint32(index)]
-            sums = (new.loss, new.excess, new.p, new.q) if condition else (0.0, 0.0, 0.0, 0.0)
-            beyond = radial.node_excess(grid, tree, index, model.limits)
-            new.loss = sums[0] + weight * radial.node_loss(grid, tree, index)
+            sums = (new.loss, new.excess, new.p, new.q) if state else (0.0, 0.0, 0.0, 0.0)
+            beyond = node_excess(model, tree, index)
+            new.loss = sums[0] + weight * regulation.node_loss(grid, tree, index, model.controls)
             new.excess = sums[1] + (beyond if converged else beyond + COLLAPSE)
             new.p, new.q = sums[2] + weight * node.p, sums[3] + weight * node.q
             loss, excess = loss + (new.loss - old.loss), excess + (new.excess - old.excess)

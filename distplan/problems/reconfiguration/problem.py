@@ -10,7 +10,7 @@ from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.problems.reconfiguration.annealing import annealed
 from distplan.problems.shared.feeders import feeder_of
-from distplan.problems.shared.inputs.settings import RadialSettings
+from distplan.problems.shared.inputs.settings import NetworkSettings
 from distplan.problems.shared.kernels.random_stream import new_stream
 from distplan.problems.shared.kernels.scoring import NO_FLOW
 from distplan.problems.shared.reliability.exposure import read_exposure
@@ -63,7 +63,7 @@ class LeastLoss(Switched):
 class Reconfiguration(LeastLoss):
     """The open points with least loss, within the limits."""
 
-    Settings = RadialSettings
+    Settings = NetworkSettings
     example = "baranwu33"
     guide = """\
         buses.csv       bus, p_kw, q_kvar, is_source; optional: dg_p_kw, dg_q_kvar, x_km, y_km
@@ -71,9 +71,10 @@ class Reconfiguration(LeastLoss):
                         has_switch
         conditions.csv  condition, load_factor, generation_factor, hours. Optional: the states
                         that the plan must hold in, and over which the loss is averaged.
+                        Further: reactive_factor, wind_factor, pv_factor, storage_factor, source_pu
         """
 
-    def __init__(self, case: Case, settings: RadialSettings) -> None:
+    def __init__(self, case: Case, settings: NetworkSettings) -> None:
         super().__init__(read_switching(case, settings))
         self._exposure = read_exposure(case, self.switching.network.buses)
 

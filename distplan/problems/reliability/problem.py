@@ -23,7 +23,7 @@ from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import INDEX_NAMES
 from distplan.problems.shared.switching.actions import steps_table
 from distplan.problems.shared.switching.description import switch_view
-from distplan.problems.shared.switching.network import Switching
+from distplan.problems.shared.switching.network import read_switching
 from distplan.problems.shared.switching.space import Switched
 
 SYSTEM = "System"
@@ -65,7 +65,7 @@ class Reliability(Switched):
 
     def __init__(self, case: Case, settings: ReliabilitySettings) -> None:
         self.settings, (self.supply, self._feeders) = settings, read_supply(case, settings)
-        super().__init__(Switching(self.supply.network, settings))
+        super().__init__(read_switching(case, settings, self.supply.network))
         self._history = (
             read_history(case, settings.history_inputs) if settings.history_inputs else None
         )
@@ -127,6 +127,7 @@ class Reliability(Switched):
                 *self.supply.exposure.assumptions,
                 "One permanent failure at a time. Protection always works; ties carry any load; "
                 "busbars, switches and the supply never fail.",
+                *(switching.operation.origins if switching.network.buses.has_power.any() else ()),
             ],
         )
 

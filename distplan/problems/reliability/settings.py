@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from distplan.problems.shared.inputs.settings import Names, RadialSettings
+from distplan.problems.shared.inputs.settings import Names, NetworkSettings
 
 
-class ReliabilitySettings(RadialSettings):
+class ReliabilitySettings(NetworkSettings):
     conductor: Literal["line", "cable"] | None = None
     """Takes every section as this. Unset: as the input says, and else a line."""
     disconnectors: bool = True

@@ -18,6 +18,10 @@ def _listed(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
+STORED_LIMITS = ("v_min_pu", "v_max_pu", "normal_loading")
+"""The settings for what a network file may store, in the order of `Limits`."""
+
+
 class VoltageSettings(Settings):
     v_min_pu: float = Field(0.9, ge=0)
     """Lowest voltage at any bus."""
@@ -32,8 +36,6 @@ class VoltageSettings(Settings):
 
 
 class RadialSettings(VoltageSettings):
-    """A limit that is set replaces those that a network file stores; its default does not."""
-
     v_nom_kv: float | None = Field(None, gt=0)
     """Line-to-line voltage, where the input gives none."""
     source_pu: float = Field(1.0, gt=0.5, lt=1.5)
@@ -42,15 +44,23 @@ class RadialSettings(VoltageSettings):
     """Of a network given as tables."""
     normal_loading: float = Field(1.0, gt=0, le=5)
     """Highest current over rating in normal operation; 1.0 is 100 %."""
-    tap_control: bool = True
-    """Whether a network file's tap controllers act. If not, its taps stay as saved."""
 
     @property
     def limits(self) -> Limits:
         return Limits(self.v_min_pu, self.v_max_pu, self.normal_loading)
 
 
-class OutageSettings(RadialSettings):
+class NetworkSettings(RadialSettings):
+    """Of problems that take a network file.
+
+    A limit that is set replaces those that the file stores; its default does not.
+    """
+
+    tap_control: bool = True
+    """Whether a network file's tap controllers act. If not, its taps stay as saved."""
+
+
+class OutageSettings(NetworkSettings):
     """Of problems in which other limits apply after an outage."""
 
     emergency_loading: float = Field(1.3, gt=0, le=5)

@@ -8,23 +8,20 @@ from distplan.core.arrays import Floats
 from distplan.core.errors import InputError, counted, some
 from distplan.core.network import Network
 from distplan.core.operation import ElementLimits
-from distplan.problems.shared.inputs.settings import OutageSettings, RadialSettings
+from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings, OutageSettings
 
-# In the order of `ElementLimits`: the setting, what it limits, and where.
-_KINDS = (
-    ("v_min_pu", "Lowest voltage", "bus"),
-    ("v_max_pu", "Highest voltage", "bus"),
-    ("normal_loading", "Highest loading", "branch"),
-)
+_KINDS = ("Lowest voltage", "bus"), ("Highest voltage", "bus"), ("Highest loading", "branch")
 
 
-def normal_limits(network: Network, settings: RadialSettings) -> tuple[ElementLimits, list[str]]:
+def normal_limits(network: Network, settings: NetworkSettings) -> tuple[ElementLimits, list[str]]:
     """With a sentence on each kind of limit."""
-    limits, origins = [], []
-    for (name, title, noun), stored in zip(_KINDS, _stored(network, settings), strict=True):
+    limits, origins, replaced = [], [], overriding_settings(network, settings)
+    for name, (title, noun), stored in zip(
+        STORED_LIMITS, _KINDS, _stored(network, settings), strict=True
+    ):
         value, is_stored = getattr(settings, name), ~np.isnan(stored)
         if name in settings.model_fields_set:
-            is_replaced = (stored[is_stored] != value).any()
+            is_replaced = name in replaced
             origin = f"{_shown(value, noun)}, from the setting {name}"
             origin += ", in place of what the file stores" if is_replaced else ""
             is_stored[:] = False
@@ -42,6 +39,15 @@ def normal_limits(network: Network, settings: RadialSettings) -> tuple[ElementLi
             "below its highest; correct the file's limits, or set both v_min_pu and v_max_pu"
         )
     return ElementLimits(*limits), origins
+
+
+def overriding_settings(network: Network, settings: NetworkSettings) -> list[str]:
+    """Those that the user gave, and that differ from a stored limit."""
+    return [
+        name
+        for name, stored in zip(STORED_LIMITS, _stored(network, settings), strict=True)
+        if name in settings.model_fields_set and (abs(stored - getattr(settings, name)) > 0).any()
+    ]
 
 
 def emergency_limits(normal: ElementLimits, settings: OutageSettings) -> tuple[ElementLimits, str]:
@@ -69,7 +75,7 @@ def _emergency_origins(settings: OutageSettings) -> Iterator[str]:
         yield "by default"
 
 
-def _stored(network: Network, settings: RadialSettings) -> ElementLimits:
+def _stored(network: Network, settings: NetworkSettings) -> ElementLimits:
     """NaN where there is none."""
     buses = network.buses
     # Files pin a source's voltage by a band of no width. That is a set point, not a limit.

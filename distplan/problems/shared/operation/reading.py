@@ -6,16 +6,20 @@ from distplan.core.errors import some
 from distplan.core.network import Buses, Network
 from distplan.core.operation import Condition, Operation
 from distplan.io.cases import Case
-from distplan.problems.shared.inputs.settings import OutageSettings, RadialSettings
+from distplan.problems.shared.inputs.settings import NetworkSettings, OutageSettings
 from distplan.problems.shared.operation.conditions import read_conditions
-from distplan.problems.shared.operation.limits import emergency_limits, normal_limits
+from distplan.problems.shared.operation.limits import (
+    emergency_limits,
+    normal_limits,
+    overriding_settings,
+)
 from distplan.problems.shared.operation.regulators import find_regulators
 
 
 def read_operation(
     case: Case,
     network: Network,
-    settings: RadialSettings,
+    settings: NetworkSettings,
     own_conditions: list[Condition],
     *,
     takes_study_cases: bool = True,
@@ -32,6 +36,7 @@ def read_operation(
     if not conditions:
         conditions, source = own_conditions, "by default"
     normal, on_limits = normal_limits(network, settings)
+    case.overriding_settings += overriding_settings(network, settings)
     emergency = normal
     if isinstance(settings, OutageSettings):
         emergency, on_outages = emergency_limits(normal, settings)

@@ -7,6 +7,7 @@ import numpy as np
 from distplan.core.arrays import Floats
 from distplan.core.errors import some
 from distplan.core.network import Network
+from distplan.core.operation import ElementLimits
 from distplan.physics.radial import Limits
 from distplan.physics.topology import survey_graph
 
@@ -21,11 +22,12 @@ def structural_faults(network: Network, may_be_meshed: bool = False) -> Iterator
 
 
 def limit_breaches(
-    network: Network, vm_pu: Floats, loading: Floats, limits: Limits
+    network: Network, vm_pu: Floats, loading: Floats, limits: Limits | ElementLimits
 ) -> Iterator[str]:
     """The worst first."""
-    for at in np.argsort(-loading)[: (loading > limits.loading).sum()]:
-        percent = f"{100 * loading[at]:.1f} % (limit {100 * limits.loading:g} %)"
+    most = np.broadcast_to(limits.loading, loading.shape)
+    for at in np.argsort(most - loading)[: (loading > most).sum()]:
+        percent = f"{100 * loading[at]:.1f} % (limit {100 * most[at]:g} %)"
         yield f"{network.name(network.branches[at])} carries {percent}"
     allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
     for bus in np.argsort(-abs(vm_pu - allowed))[: (vm_pu != allowed).sum()]:

@@ -5,6 +5,7 @@ import numpy as np
 from distplan.core.arrays import Genome
 from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.physics.radial import Flows
+from distplan.problems.shared.operation.conditions import AS_GIVEN
 from distplan.problems.shared.output.drawing import draw_branch, draw_buses
 from distplan.problems.shared.switching.actions import action_table, identify, open_end, steps_table
 from distplan.problems.shared.switching.network import Switching
@@ -46,12 +47,23 @@ def describe_plan(switching: Switching, genome: Genome) -> Plan:
         charts=[_voltage_profile(switching, {title: flow for title, (_, flow) in states.items()})],
         tables=[table for table in tables if table.rows] + range_tables(switching, genome),
         assumptions=[
-            "One balanced AC state: every load and generator at its given power, taps fixed."
-            if len(switching.conditions) == 1
-            else "Losses are the mean over the conditions; voltages and loadings their worst.",
+            *operating_assumptions(switching),
             "Only lines that have a switch are opened. Outages are not considered.",
         ],
     )
+
+
+def operating_assumptions(switching: Switching) -> list[str]:
+    sentences = list(switching.operation.origins)
+    if switching.conditions == AS_GIVEN:
+        sentences[0] = "One balanced AC state: every load and generator at its given power."
+    elif len(switching.conditions) > 1:
+        sentences.append(
+            "Losses are the mean over the conditions; voltages and loadings their worst."
+        )
+    if switching.operation.regulators:
+        sentences.append("Limits hold across each dead band; losses are taken at the set point.")
+    return sentences
 
 
 def _headline(before: Flows, after: Flows, switchings: int) -> str:
@@ -88,7 +100,7 @@ def switch_view(switching: Switching, title: str, genome: Genome) -> View:
     network, flow, links = switching.network_after(genome), switching.flow(genome), []
     for at, branch in enumerate(network.branches):
         loading = float(flow.loading[0, at]) or None  # none where open, or unrated
-        over_limit = (loading or 0.0) > switching.model.limits.loading
+        over_limit = bool((loading or 0.0) > switching.model.limits.loading[at])
         changed = genome[at] != switching.today[at]
         links.append(
             draw_branch(network, branch, loading, over_limit, "switched" if changed else None)
@@ -108,5 +120,5 @@ def _voltage_profile(switching: Switching, flows: dict[str, Flows]) -> Chart:
         series={
             title: np.sort(f.vm_pu[0])[ranks].tolist() for title, f in flows.items() if f.solved[0]
         },
-        limits={"Lowest allowed": switching.model.limits.v_min_pu},
+        limits={"Lowest allowed": float(switching.model.limits.v_min_pu.min())},
     )

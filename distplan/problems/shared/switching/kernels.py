@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Genome, Genomes, Ints
-from distplan.physics import radial
+from distplan.core.operation import ElementLimits
+from distplan.physics import radial, regulation
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.compiled import kernel, leaf
+from distplan.physics.compiled import inlined, kernel, leaf
 from distplan.physics.grid import Grid
-from distplan.physics.radial import Limits
+from distplan.physics.radial import Flows
+from distplan.physics.regulation import Controls
 from distplan.physics.tree import Tree, grow, new_tree, trace_loop, unsupplied
 from distplan.problems.shared.kernels.random_stream import Stream, below, near_an_end, uniform
 from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars
@@ -26,9 +28,10 @@ class Model(NamedTuple):
     grid: Grid
     """A `switched_grid`."""
     demand: Complexes
-    """[condition, bus]"""
     weights: Floats
-    limits: Limits
+    controls: Controls | None
+    """These three as in `States`."""
+    limits: ElementLimits
     switchable: Bools
     either_end: Bools
 
@@ -50,15 +53,67 @@ def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Flo
         if faults > 0:
             violation[plan] = NO_FLOW + faults
             continue
-        for condition, weight in enumerate(model.weights):
-            if not radial.solve(tree, model.demand[condition], radial.TOLERANCE_V2):
+        for state, weight in enumerate(model.weights):
+            if not _solve(model, tree, state):
                 loss_kw[plan] = 0.0
-                violation[plan] = NO_FLOW / 2 + radial.excess(model.grid, tree, model.limits)
+                violation[plan] = NO_FLOW / 2 + _excess(model, tree)
                 break
-            loss_kw[plan] += weight * radial.loss(model.grid, tree) * KVA_PER_PU
+            loss_kw[plan] += weight * _loss(model, tree) * KVA_PER_PU
             if loss_kw[plan] <= bars.objective[plan] or len(model.weights) > 1:
-                violation[plan] += radial.excess(model.grid, tree, model.limits)
+                violation[plan] += _excess(model, tree)
     return loss_kw, violation
+
+
+@kernel
+def state_flows(model: Model, genome: Genome) -> Flows:
+    """A row for each state."""
+    grid, count = model.grid, len(model.weights)
+    flows = radial.new_flows(count, len(grid.shunt), len(genome))
+    tree, rows = new_tree(grid), np.empty(len(genome), np.int32)
+    for state in range(count):
+        if _grow(model, genome, rows, tree) == 0 and _solve(model, tree, state):
+            flows.solved[state], flows.loss_kw[state] = True, _loss(model, tree) * KVA_PER_PU
+            for index in range(tree.counts[1]):
+                node = tree.nodes[index]
+                flows.vm_pu[state, node.bus] = np.sqrt(node.v2)
+                if index >= tree.counts[0]:
+                    squared = regulation.squared_loading(grid, tree, index, model.controls)
+                    flows.loading[state, node.branch] = np.sqrt(squared)
+    return flows
+
+
+@inlined
+def _solve(model: Model, tree: Tree, state: int) -> bool:
+    span, demand = (tree.counts[0], tree.counts[1]), model.demand[state]
+    return regulation.solve_state(model.grid, tree, span, None, demand, model.controls, state)
+
+
+@leaf
+def _loss(model: Model, tree: Tree) -> float:
+    total = 0.0
+    for index in range(tree.counts[1]):
+        total += regulation.node_loss(model.grid, tree, index, model.controls)
+    return total
+
+
+@leaf
+def _excess(model: Model, tree: Tree) -> float:
+    total = 0.0
+    for index in range(tree.counts[1]):
+        total += node_excess(model, tree, index)
+    return total
+
+
+@inlined
+def node_excess(model: Model, tree: Tree, index: int) -> float:
+    """How far a node and its branch are beyond their own limits."""
+    node, limits = tree.nodes[np.uint32(index)], model.limits
+    bus = np.uint32(node.bus)
+    total = radial.voltage_excess(node.v2, limits.v_min_pu[bus], limits.v_max_pu[bus])
+    if index >= tree.counts[0]:
+        squared = regulation.squared_loading(model.grid, tree, index, model.controls)
+        total += radial.loading_excess(squared, limits.loading[np.uint32(node.branch)])
+    return total
 
 
 @leaf

@@ -24,15 +24,18 @@ def range_tables(switching: Switching, genome: Genome) -> list[Table]:
                 condition.name,
                 100 * condition.weight,
                 float(kw),
-                float(vm_pu.min()),
-                float(vm_pu.max()),
+                float(lowest_pu.min()),
+                float(highest_pu.max()),
             ]
-            for condition, kw, vm_pu in zip(
-                switching.conditions, flows.loss_kw, flows.vm_pu, strict=True
+            for condition, kw, lowest_pu, highest_pu in zip(
+                switching.conditions, flows.loss_kw, flows.lowest_pu, flows.highest_pu, strict=True
             )
         ],
     )
-    bounds = interval_flow(model.grid, switched_rows(genome), model.demand)
+    if switching.operation.regulators:
+        return [each.model_copy(update={"note": "Where taps move, no interval load flow is made."})]
+    source_v2 = model.controls.source_v2 if model.controls else None
+    bounds = interval_flow(model.grid, switched_rows(genome), model.demand, source_v2)
     if bounds is None:
         return [
             each.model_copy(update={"note": "They lie too far apart for an interval load flow."})

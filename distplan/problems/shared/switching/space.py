@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes, Ints
-from distplan.core.operation import ElementLimits, Operation
 from distplan.core.plan import Audit, Table
 from distplan.core.problem import Genes
 from distplan.physics.topology import spanning_forest
@@ -55,10 +54,8 @@ class Switched:
 
         switching, flows = self.switching, self.switching.flows(genome)
         losses_kw = [kw if ok else None for kw, ok in zip(flows.loss_kw, flows.solved, strict=True)]
-        limits = ElementLimits(*map(np.array, switching.model.limits))
-        operation = Operation(switching.conditions, limits, limits, [], [])
         after = switching.network_after(genome)
-        return audit_conditions(switching.network, after, operation, losses_kw)
+        return audit_conditions(switching.network, after, switching.operation, losses_kw)
 
     def export(self, genome: Genome) -> dict[str, str]:
         from distplan.io.pandapower.export import planned_net
