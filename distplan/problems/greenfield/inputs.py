@@ -15,6 +15,7 @@ from distplan.physics.topology import survey_graph
 from distplan.problems.greenfield.settings import GreenfieldSettings
 from distplan.problems.shared.inputs.cables import Cable, read_cables
 from distplan.problems.shared.inputs.table_network import open_bus_table
+from distplan.problems.shared.operation.reading import note_unused_operation
 from distplan.problems.shared.output.designed_network import SHORTEST_KM, laid_branch
 
 MAX_BUSES = 2000
@@ -59,6 +60,7 @@ class Outlook:
 
 
 def read_greenfield(case: Case, settings: GreenfieldSettings) -> tuple[Site, Outlook]:
+    note_unused_operation(case)
     faults = Faults()
     buses = open_bus_table(case, settings, [_FUTURE], faults)
     refuse_too_many_buses(len(buses), buses.origin, MAX_BUSES)

@@ -59,7 +59,7 @@ class Islanding(LeastShortage):
         """
 
     def __init__(self, case: Case, settings: IslandingSettings) -> None:
-        switching = read_switching(case, settings)
+        switching = read_switching(case, settings, unused_columns=())
         super().__init__(Blackout(case, switching, settings), switching.today)
         self._shares = sorted({settings.concession, *settings.other_concessions})
         self.stage_count = 1 + len(self._shares)

@@ -23,6 +23,7 @@ from distplan.problems.shared.forest.trees import Trees
 from distplan.problems.shared.inputs.cables import read_cables
 from distplan.problems.shared.inputs.table_network import read_bus_table
 from distplan.problems.shared.money import discount_factors
+from distplan.problems.shared.operation.reading import note_unused_operation
 from distplan.problems.shared.output.designed_network import audit_laid
 
 
@@ -39,6 +40,7 @@ class Routing(Trees):
         """
 
     def __init__(self, case: Case, settings: RoutingSettings) -> None:
+        note_unused_operation(case)
         faults = Faults()
         if settings.generated_consumers:
             case.provide("buses", generated_buses(settings, settings.generated_consumers))

@@ -20,6 +20,7 @@ from distplan.problems.scheduling.kernels import EXCESS, LOSS
 from distplan.problems.scheduling.settings import SchedulingSettings
 from distplan.problems.scheduling.timetable import Timetable
 from distplan.problems.shared.forest.trees import Trees
+from distplan.problems.shared.operation.reading import note_unused_operation
 from distplan.problems.shared.output.designed_network import audit_laid
 
 TARGET_SHARE = 0.6
@@ -39,6 +40,7 @@ class Scheduling:
         """
 
     def __init__(self, case: Case, settings: SchedulingSettings) -> None:
+        note_unused_operation(case)
         self.settings, self.horizon = settings, Horizon(case, settings)
         self.objectives: tuple[Objective, ...] = (Objective("present cost", settings.currency),)
         upper = np.full(self.existing().shape, len(self.horizon.catalogue.types) - 1, GENE_TYPE)

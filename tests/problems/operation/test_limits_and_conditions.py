@@ -10,10 +10,12 @@ from distplan.api.starting import start_case
 from distplan.core.operation import Condition
 from distplan.io.cases import open_case
 from distplan.io.network_files import read_network_file
+from distplan.problems import PROBLEMS
 from distplan.problems.shared.inputs.settings import OutageSettings
 from distplan.problems.shared.operation.reading import read_operation
 from distplan.workflows.request import Request, plan_trial, search_digest, set_up
 from tests.networks import ring, saved, substation
+from tests.support import copied
 
 OWN = [Condition("own", 1.0, 0.0)]
 
@@ -164,3 +166,22 @@ def test_a_faulty_condition_is_refused(tmp_path, column, value, fault):
     (tmp_path / "conditions.csv").write_text(f"condition,load_factor,{column}\npeak,1,{value}\n")
     with pytest.raises(distplan.InputError, match=fault):
         operation_of(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("problem", "note"),
+    [
+        ("routing", "The table conditions is not used"),
+        ("scheduling", "The table conditions is not used"),
+        ("greenfield", "The table conditions is not used"),
+        ("reinforcement", "no use for column hours."),
+        ("reconfiguration", "no use for column n_minus_1."),
+        ("reliability", "no use for column n_minus_1."),
+        ("islanding", None),
+    ],
+)
+def test_what_a_problem_cannot_use_of_the_conditions_is_named(tmp_path, problem, note):
+    case = copied(PROBLEMS[problem].example, tmp_path)
+    (case / "conditions.csv").write_text("condition,load_factor,hours,n_minus_1\npeak,1,9,1\n")
+    notes = [each for each in set_up(Request(case=str(case))).case.notes if "conditions" in each]
+    assert [note in each for each in notes] == [True] * bool(note)

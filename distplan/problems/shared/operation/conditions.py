@@ -1,8 +1,9 @@
 """The table `conditions`: the operating states in which a plan must hold."""
 
+from collections.abc import Collection
 from math import isnan, nan
 
-from distplan.core.errors import Faults
+from distplan.core.errors import Faults, some
 from distplan.core.operation import Condition
 from distplan.io.cases import Case
 from distplan.io.tables import Column
@@ -27,8 +28,8 @@ _COLUMNS = (
 AS_GIVEN = [Condition("normal operation", 1.0, 1.0)]
 
 
-def read_conditions(case: Case) -> list[Condition]:
-    """None at all where the case has no such table."""
+def read_conditions(case: Case, unused_columns: Collection[str] = ()) -> list[Condition]:
+    """None at all where the case has no such table. A note names any `unused_columns` in it."""
     if not case.offers("conditions", "load_factor"):
         return []
     faults = Faults()
@@ -40,6 +41,8 @@ def read_conditions(case: Case) -> list[Condition]:
         if source_pu >= 1.5:
             sheet.fault(row, "source_pu", f"{source_pu:g} must be less than 1.5; it is per unit")
     faults.raise_if_any()
+    if unused := [name for name in unused_columns if sheet.has(name)]:
+        case.notes.append(f"{sheet.origin}: this problem has no use for column {some(unused)}.")
     return [
         Condition(
             sheet["condition"][row],

@@ -1,6 +1,6 @@
 """The operation of a case: the user's values, else the file's, else our defaults."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from distplan.core.errors import some
 from distplan.core.network import Buses, Network
@@ -23,9 +23,13 @@ def read_operation(
     own_conditions: list[Condition],
     *,
     takes_study_cases: bool = True,
+    unused_columns: Collection[str] = ("hours",),
 ) -> Operation:
-    """`own_conditions` serve where neither the case nor its network file has any."""
-    conditions, source = read_conditions(case), "from the table conditions"
+    """`own_conditions` serve where neither the case nor its network file has any.
+
+    `unused_columns` are those of the table `conditions` that mean nothing to the problem.
+    """
+    conditions, source = read_conditions(case, unused_columns), "from the table conditions"
     if not conditions and takes_study_cases and network.study_cases:
         conditions, source = list(network.study_cases), "from the file's loadcases"
     elif network.study_cases:
@@ -58,6 +62,21 @@ def read_operation(
         *_on_storage(network.buses, conditions),
     ]
     return Operation(conditions, normal, emergency, regulators, origins)
+
+
+def note_unused_operation(case: Case) -> None:
+    """For problems that design a network from tables, for one state."""
+    if case.has_table("conditions"):
+        case.notes.append(
+            "The table conditions is not used: this problem designs for the powers in the table "
+            "buses. Put the design case there, and check the others with --problem reconfiguration "
+            "on the network.json of the result."
+        )
+    if case.network_file:
+        case.notes.append(
+            f"{case.network_file} is not used, nor the limits, tap control and storage in it: "
+            "this problem designs a network from tables."
+        )
 
 
 def _on_storage(buses: Buses, conditions: list[Condition]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A network whose branches open and close, and what follows from one setting of them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -104,11 +104,16 @@ class Switching:
 
 
 def read_switching(
-    case: Case, settings: NetworkSettings, network: Network | None = None
+    case: Case,
+    settings: NetworkSettings,
+    network: Network | None = None,
+    unused_columns: Collection[str] = ("n_minus_1",),
 ) -> Switching:
     """Of the case's own network, unless one is given. With no conditions, it is taken as saved."""
     network = network or read_radial_network(case, settings)
-    operation = read_operation(case, network, settings, AS_GIVEN, takes_study_cases=False)
+    operation = read_operation(
+        case, network, settings, AS_GIVEN, takes_study_cases=False, unused_columns=unused_columns
+    )
     return Switching(network, operation)
 
 
