@@ -95,7 +95,9 @@ class Checkpoint:
         write_atomically(self._path, json.dumps(self._header | {"legacy": legacy, "waves": waves}))
 
     def _refuse_other_search(self, stored: dict[str, Any]) -> None:
-        if stored.get("trial_id") != self._header["trial_id"]:
+        # The digest of one request for one input may differ between releases.
+        is_repeated = all(stored.get(k) == self._header[k] for k in ("request", "case_digest"))
+        if stored.get("trial_id") != self._header["trial_id"] and not is_repeated:
             same_data = stored.get("case_digest") == self._header["case_digest"]
             raise InputError(
                 f"{self._path.parent} holds an unfinished search with other "
