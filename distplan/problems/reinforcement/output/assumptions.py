@@ -1,10 +1,14 @@
 """What a reinforcement plan rests on, in words."""
 
+from collections.abc import Iterator
+
 from distplan.core.network import Transformer
 from distplan.core.plan import Cell, Table
 from distplan.io.network_tables import TYPICAL_OHM_PER_KM
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
+from distplan.problems.reinforcement.model.inputs import two_extremes
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 
 
 def list_assumptions(study: Study) -> list[str]:
@@ -12,16 +16,7 @@ def list_assumptions(study: Study) -> list[str]:
     lines = [
         f"Load grows by {100 * settings.load_growth:g} % a year and generation by "
         f"{100 * settings.generation_growth:g} %, for {settings.horizon_years} years.",
-        "The plan holds in two states: peak load with no generation, and "
-        f"{100 * settings.dg_state_load_share:g} % of that load with all generation. "
-        "The load flow is balanced AC, with loads of constant power and taps fixed.",
-        f"Voltages stay between {settings.v_min_pu:g} and {settings.v_max_pu:g} pu, and loading "
-        f"within {100 * settings.normal_loading:g} %.",
-        "After the loss of any one line, closing one open point restores all supply within "
-        f"{100 * settings.emergency_loading:g} %. Parallel cables fail together; transformers and "
-        "busbars do not fail."
-        if settings.n_minus_1
-        else "Outages are not considered.",
+        *_on_operation(study),
         "All work is done in the first year in which today's network fails, and is sized for the "
         f"horizon. It is paid as {settings.lifetime_years}-year annuities at "
         f"{100 * settings.discount_rate:g} %, counted up to the horizon.",
@@ -33,6 +28,8 @@ def list_assumptions(study: Study) -> list[str]:
             f"Rules B: standard cables only, at most {settings.max_new_feeders} new feeders per "
             "substation, nothing removed, and no new open point next to a substation."
         )
+    if not settings.move_open_points:
+        lines.append("Today's open points stay open.")
     if settings.peak_reduction or settings.off_peak_growth_share:
         lines.append(
             f"Demand management lowers every peak by {100 * settings.peak_reduction:g} %, and "
@@ -60,6 +57,35 @@ def list_assumptions(study: Study) -> list[str]:
             "suits euros. Give your own before you decide anything."
         )
     return lines
+
+
+def _on_operation(study: Study) -> Iterator[str]:
+    settings, operation = study.settings, study.operation
+    for origin in operation.origins:
+        if settings.n_minus_1 or not origin.startswith(AFTER_AN_OUTAGE):
+            yield origin
+    if operation.conditions == two_extremes(settings):
+        yield (
+            "Peak load comes with no generation, and peak generation with "
+            f"{100 * settings.dg_state_load_share:g} % of that load."
+        )
+    taps = "Taps are fixed."
+    if operation.regulators:
+        taps = "Limits hold across each dead band, and losses are taken at the set point."
+    yield f"The load flow is balanced AC, with loads of constant power. {taps}"
+    if not (settings.n_minus_1 and any(each.n_minus_1 for each in operation.conditions)):
+        yield "Outages are not considered."
+        return
+    yield (
+        "After the loss of any one line, closing one open point restores all supply. Parallel "
+        "cables fail together; busbars do not fail."
+    )
+    yield (
+        "Transformers fail too, one at a time, where a parallel one or an open point can back "
+        "them up."
+        if settings.transformer_outages
+        else "Transformer outages do not count; set transformer_outages=true to study them."
+    )
 
 
 def catalogue_table(study: Study) -> Table:

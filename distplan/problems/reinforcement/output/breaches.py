@@ -1,92 +1,160 @@
 """Which limit a plan breaks, where and when, in a planner's words."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from distplan.core.arrays import Genome
+from distplan.core.arrays import Genome, Records
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.survey import Survey, overshoots
+from distplan.problems.reinforcement.model.survey import EXTREME, overshoots
+from distplan.problems.reinforcement.output.timeline import (
+    COLLAPSE,
+    HIGH_VOLTAGE,
+    LOW_VOLTAGE,
+    OVERLOAD,
+    UNRESTORABLE,
+    Trace,
+)
 from distplan.problems.shared.output.breaches import structural_faults
 
 VOLTAGE_SEVERITY = 10
-
-
-class Breach(NamedTuple):
-    severity: float
-    text: str
+MOST_DECIMALS = 8
+BREACH = np.dtype(
+    [
+        ("kind", np.int32),
+        ("mode", np.int32),
+        ("route", np.int32),  # NONE where the limit is a bus's
+        ("bus", np.int32),  # of a route, its to bus
+        ("limit", np.float64),
+        ("severity", np.float64),
+        ("extreme", EXTREME),
+    ]
+)
 
 
 def list_breaches(study: Study, genome: Genome, states: list[State]) -> list[str]:
     """The worst first."""
-    if structural := list(_structural(study, genome)):
-        return structural
-    survey = study.survey(genome, states)
-    breaches = [*_unrestorable(study, survey)]
-    for mode in (NORMAL, OUTAGE):
-        breaches += _beyond_limits(study, survey, states, mode)
-    texts = (breach.text for breach in sorted(breaches, key=lambda breach: -breach.severity))
-    return list(dict.fromkeys(texts))
+    return structural_breaches(study, genome) or Assessment(study, genome, states).texts()
 
 
-def _structural(study: Study, genome: Genome) -> Iterator[str]:
-    network, settings = study.network_after(genome), study.settings
-    yield from structural_faults(network)
-    for route, value in zip(study.routes, genome.tolist(), strict=True):
-        if not route.allows(value):
-            deed = "opening" if value else "removing"
-            yield f"rules {settings.rules} do not allow {deed} {network.name(route.today)}"
-    starts = study.model.routes["substation"][genome != 0]
-    for bus, count in enumerate(np.bincount(starts[starts != NONE])):
-        if count > study.model.max_new_feeders:
-            limit = settings.max_new_feeders
-            yield f"{count} new feeders leave bus {network.buses.ids[bus]} (limit {limit})"
+def structural_breaches(study: Study, genome: Genome) -> list[str]:
+    """Loops, buses with no supply, and broken rules. A plan with any has no survey."""
+    network, settings, model = study.inputs.network, study.settings, study.model
+    found = [] if study.is_radial(genome) else list(structural_faults(study.network_after(genome)))
+    for at in np.flatnonzero(~model.choices["allowed"][model.routes["zero_row"] + genome]):
+        deed = "closing" if genome[at] > 0 else "opening" if genome[at] else "removing"
+        rule = f"rules {settings.rules} do" if genome[at] <= 0 else "move_open_points=false does"
+        found.append(f"{rule} not allow {deed} {route_name(study, at)}")
+    starts = model.routes["substation"][genome != 0]
+    counts = np.bincount(starts[starts != NONE])
+    return found + [
+        f"{counts[bus]} new feeders leave bus {network.buses.ids[bus]} "
+        f"(limit {settings.max_new_feeders})"
+        for bus in np.flatnonzero(counts > model.max_new_feeders)
+    ]
 
 
-def _unrestorable(study: Study, survey: Survey) -> Iterator[Breach]:
-    for route in np.flatnonzero(survey.unrestorable & ~study.model.routes["is_spur"]):
-        yield Breach(
-            1.0, f"no open point can restore supply after the loss of {_name(study, route)}"
-        )
-
-
-def _beyond_limits(
-    study: Study, survey: Survey, states: list[State], mode: int
-) -> Iterator[Breach]:
-    loading, sag, rise = overshoots(study.model, survey)
-    bus_ids = study.inputs.network.buses.ids
-
-    def breach(extreme: Any, severity: float, what: str) -> Breach:
-        when = str(states[extreme["state"]])
-        if extreme["outage"] != NONE:
-            when = f"after the loss of {_name(study, extreme['outage'])}, {when}"
-        return Breach(
-            severity, f"{'the voltage collapses' if extreme['collapsed'] else what} {when}"
-        )
-
-    for route in np.flatnonzero(loading[1][mode] > 0):
-        extreme, limit = survey.loading[mode, route], study.model.routes["loading"][route, mode]
-        percent = f"{100 * extreme['value']:.1f} % (limit {100 * limit:g} %)"
-        yield breach(
-            extreme,
-            extreme["value"] / limit - 1,
-            f"{_name(study, route)} carries {percent}",
-        )
-    for extremes, past in (sag, rise):
-        for bus in np.flatnonzero((past[mode] > 0) | extremes[mode]["collapsed"]):
-            extreme = extremes[mode, bus]
-            limit = extreme["value"] - past[mode, bus]
-            level = f"{abs(extreme['value']):.4f} pu (limit {abs(limit):g})"
-            yield breach(
-                extreme,
-                VOLTAGE_SEVERITY * (extreme["value"] - limit),
-                f"bus {bus_ids[bus]} is at {level}",
-            )
-
-
-def _name(study: Study, route: Any) -> str:
+def route_name(study: Study, route: Any) -> str:
     return study.inputs.network.name(study.routes[route].today)
+
+
+class Assessment:
+    """One survey of a radial plan, and the limits that it finds broken."""
+
+    def __init__(self, study: Study, genome: Genome, states: list[State] | None = None) -> None:
+        self.study, self.genome, self.states = study, genome, states or study.states
+        self.survey = study.survey(genome, self.states)
+
+    @cached_property
+    def breaches(self) -> Records:
+        """The worst first: each element's worst state, in each mode."""
+        found = np.concatenate([self._unrestorable(), *self._beyond_limits()])
+        return found[np.argsort(-found["severity"], kind="stable")]
+
+    def texts(self) -> list[str]:
+        return list(dict.fromkeys(map(self.text, self.breaches)))
+
+    def text(self, breach: Any) -> str:
+        if breach["kind"] == UNRESTORABLE:
+            return f"no open point can restore supply after the loss of {self.element(breach)}"
+        if breach["extreme"]["collapsed"]:
+            return f"the voltage collapses {self.cause(breach)}"
+        return f"{self.reading(breach)} {self.cause(breach)}"
+
+    def element(self, breach: Any) -> str:
+        if breach["route"] == NONE:
+            return f"bus {self.study.inputs.network.buses.ids[breach['bus']]}"
+        return route_name(self.study, breach["route"])
+
+    def reading(self, breach: Any) -> str:
+        element, value, limit = self.element(breach), breach["extreme"]["value"], breach["limit"]
+        about = "about " * bool(breach["extreme"]["collapsed"])  # a lossless estimate
+        if breach["kind"] == OVERLOAD:
+            percent = _apart(100 * value, 100 * limit, 1)
+            return f"{element} carries {about}{percent} % (limit {100 * limit:g} %)"
+        return (
+            f"{element} is at {about}{_apart(abs(value), abs(limit), 4)} pu (limit {abs(limit):g})"
+        )
+
+    def cause(self, breach: Any) -> str:
+        state, outage = self.states[breach["extreme"]["state"]], breach["extreme"]["outage"]
+        if outage == NONE:
+            return str(state)
+        return f"after the loss of {route_name(self.study, outage)}, {state}"
+
+    def trace(self) -> Trace:
+        """It follows each outage that loads some route most, or that breaks some limit most."""
+        loading, causes = self.survey.loading[OUTAGE], self.breaches["extreme"]["outage"]
+        is_followed = np.zeros(len(self.genome), np.bool_)
+        is_followed[loading["outage"][loading["value"] > 0]] = True
+        is_followed[causes[causes != NONE]] = True
+        return Trace(self.genome, self.survey.tie, is_followed)
+
+    def _unrestorable(self) -> Records:
+        routes = np.flatnonzero(self.survey.unrestorable & ~self.study.model.routes["is_spur"])
+        found = self._at_routes(UNRESTORABLE, OUTAGE, routes)
+        found["severity"] = 1.0
+        return found
+
+    def _beyond_limits(self) -> Iterator[Records]:
+        for mode in (NORMAL, OUTAGE):
+            for kind, (extremes, past) in enumerate(overshoots(self.study.model, self.survey)):
+                at = np.flatnonzero(past[mode] > 0)
+                yield self._found(kind, mode, at, extremes[mode], past[mode])
+                if kind == LOW_VOLTAGE and (collapsed := extremes[mode]["collapsed"]).any():
+                    # All buses of a load flow fail to settle together. The lowest is to blame.
+                    lowest = np.where(collapsed, extremes[mode]["value"], -np.inf).argmax(
+                        keepdims=True
+                    )
+                    yield self._found(COLLAPSE, mode, lowest, extremes[mode], past[mode])
+
+    def _found(self, kind: int, mode: int, at: Any, extremes: Records, past: Any) -> Records:
+        found = self._at_routes(kind, mode, at) if kind == OVERLOAD else _new(kind, mode, at)
+        found["extreme"], found["limit"] = extremes[at], extremes["value"][at] - past[at]
+        is_voltage = kind in (LOW_VOLTAGE, HIGH_VOLTAGE, COLLAPSE)
+        found["severity"] = past[at] * (VOLTAGE_SEVERITY if is_voltage else 1 / found["limit"])
+        return found
+
+    def _at_routes(self, kind: int, mode: int, routes: Any) -> Records:
+        found = _new(kind, mode, self.study.model.grid.ends[routes, 1])
+        found["route"] = routes
+        return found
+
+
+def _apart(value: float, limit: float, decimals: int) -> str:
+    """With further decimals where it takes them to tell the value from its limit."""
+    while decimals < MOST_DECIMALS and round(value, decimals) == round(limit, decimals):
+        decimals += 1
+    return f"{value:.{decimals}f}"
+
+
+def _new(kind: int, mode: int, buses: Any) -> Records:
+    found = np.zeros(len(buses), BREACH)
+    found["kind"], found["mode"], found["route"], found["bus"] = kind, mode, NONE, buses
+    found["extreme"]["outage"] = NONE
+    return found

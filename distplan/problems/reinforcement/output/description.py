@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome
+from distplan.core.errors import counted
 from distplan.core.plan import Cell, Figure, Plan, Table
 from distplan.physics.reliability import ABSENT
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
@@ -18,12 +19,14 @@ from distplan.problems.reinforcement.output.actions import (
     list_actions,
 )
 from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
-from distplan.problems.reinforcement.output.breaches import list_breaches
-from distplan.problems.reinforcement.output.reasons import explain_investment
+from distplan.problems.reinforcement.output.breaches import Assessment, structural_breaches
+from distplan.problems.reinforcement.output.reasons import explain_investments
+from distplan.problems.reinforcement.output.review import Review, review_plan
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import Supply
 
-EXPLAINED_INVESTMENTS = 200
+MAX_BUSES_BY_HAND = 500
+"""The time that the rules of thumb take grows with the square of a network."""
 _DEEDS = {
     "build": "Build feeder",
     "replace": "Replace {}",
@@ -45,10 +48,13 @@ def describe_plan(
     study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply
 ) -> Plan:
     actions = list_actions(study, genome)
-    violations = list_breaches(study, genome, study.states)
+    violations = structural_breaches(study, genome)
     if not study.is_radial(genome):
         headline = "This plan is not a radial network that supplies every bus."
         return Plan(actions=action_table(study, genome), headline=headline, violations=violations)
+    review = review_plan(study, genome)
+    violations += review.violations()
+    first_breaches = _first_breaches(review)
     investment = sum(action.price for action in actions)
     flows = {
         "Investment annuities": study.yearly_annuities(investment, study.build_year),
@@ -61,26 +67,27 @@ def describe_plan(
     }
     stations = schedule_stations(study)
     tables = [
-        _bottlenecks(study),
-        _spurs(study, genome),
+        _bottlenecks(study, first_breaches),
+        *_failing_areas(review),
+        _spurs(review.planned.assessment),
         _station_table(study, stations),
         catalogue_table(study),
     ]
     return Plan(
         actions=action_table(study, genome),
-        headline=_headline(study, actions, violations),
-        steps=_steps(study, genome, actions) if actions else None,
+        headline=_headline(review, first_breaches, actions, violations),
+        steps=_steps(review, actions) if actions else None,
         figures=[
             *_figures(study, genome, investment, stations),
             _saidi(study, genome, supply),
-            *_saving(study, genome, by_hand),
+            *(() if violations else _saving(review, by_hand)),
         ],
         costs={name: float(flow @ study.discount) for name, flow in flows.items()},
         violations=violations,
-        drawing=pictures.before_and_after(study, genome),
+        drawing=pictures.before_and_after(review),
         charts=[
             pictures.cash_flows(study, flows | _station_flows(stations)),
-            pictures.loading_by_year(study, genome),
+            pictures.loading_by_year(review),
         ],
         tables=[table for table in tables if table.rows],
         assumptions=list_assumptions(study)
@@ -88,21 +95,29 @@ def describe_plan(
     )
 
 
-def _first_breaches(study: Study) -> list[str]:
-    year = study.build_year
-    return list_breaches(study, study.existing, study.forecast.states_in(year))
+def _first_breaches(review: Review) -> list[str]:
+    """Element by element, so none where the report goes by areas."""
+    study = review.study
+    if review.is_by_area or study.bottleneck_year is None:
+        return []
+    return Assessment(study, study.existing, study.forecast.states_in(study.build_year)).texts()
 
 
-def _headline(study: Study, actions: list[Action], violations: list[str]) -> str:
+def _headline(
+    review: Review, first_breaches: list[str], actions: list[Action], violations: list[str]
+) -> str:
+    study, failures = review.study, review.today.failures
     horizon = study.settings.horizon_years
     if study.bottleneck_year is None:
         need = "" if actions else " Nothing needs to be built."
         return f"Today's network stays within every limit up to year {horizon}.{need}"
     when = f"first fails in year {study.build_year}" if study.build_year else "already fails"
-    cause = f"Today's network {when}: {next(iter(_first_breaches(study)), 'a limit is reached')}."
+    cause = f"Today's network {when}: {next(iter(first_breaches), 'a limit is reached')}."
+    if review.is_by_area and failures.by_area:
+        cause = f"Today's network {when}. {failures.overview()}."
     counts = Counter(action.kind for action in actions)
     parts = [
-        f"{count} {noun}{'s' * (count != 1)}"
+        counted(count, noun)
         for noun, count in (
             ("new feeder", counts["build"]),
             ("upgrade", counts["replace"] + counts["add_parallel"]),
@@ -117,7 +132,9 @@ def _headline(study: Study, actions: list[Action], violations: list[str]) -> str
     return f"{cause} With {listed}, it {outcome}."
 
 
-def _steps(study: Study, genome: Genome, actions: list[Action]) -> Table:
+def _steps(review: Review, actions: list[Action]) -> Table:
+    study, genome = review.study, review.planned.assessment.genome
+    reasons = explain_investments(review, [a.route for a in actions if a.kind in INVESTMENTS])
     rows: list[list[Cell]] = []
     for kind, at, price in sorted(actions, key=lambda action: -action.price):
         route, value = study.routes[at], int(genome[at])
@@ -126,7 +143,7 @@ def _steps(study: Study, genome: Genome, actions: list[Action]) -> Table:
         if kind in INVESTMENTS:
             length = f", {branch.length_km * 1000:,.0f} m" if branch.is_line else ""
             details = route.option(value).description + length
-            why = explain_investment(study, genome, at) if len(rows) < EXPLAINED_INVESTMENTS else ""
+            why = reasons[at]
         deed = _DEEDS[kind].format(branch.elements[0].kind)
         rows.append(
             [
@@ -181,8 +198,9 @@ def _saidi(study: Study, genome: Genome, supply: Supply) -> Figure:
     return Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
 
 
-def _saving(study: Study, genome: Genome, by_hand: Callable[[], Genome]) -> list[Figure]:
-    if (genome == study.existing).all() or study.score(genome[None]).violation[0]:
+def _saving(review: Review, by_hand: Callable[[], Genome]) -> list[Figure]:
+    study, genome = review.study, review.planned.assessment.genome
+    if not review.changes_anything or len(study.inputs.network.buses) > MAX_BUSES_BY_HAND:
         return []
     scores, label = study.score(np.array([genome, by_hand()])), "Saving against rules of thumb"
     if scores.violation[1]:
@@ -224,7 +242,7 @@ def _station_table(study: Study, stations: StationSchedule) -> Table:
     )
 
 
-def _bottlenecks(study: Study) -> Table:
+def _bottlenecks(study: Study, breaches: list[str]) -> Table:
     today = study.bottleneck_year == 0
     return Table(
         title="Violations that exist today"
@@ -232,16 +250,29 @@ def _bottlenecks(study: Study) -> Table:
         else f"What fails first, in year {study.build_year}",
         note="These are not caused by growth." if today else "If nothing is built.",
         columns=["Limit broken"],
-        rows=[[breach] for breach in _first_breaches(study)],
+        rows=[[breach] for breach in breaches],
     )
 
 
-def _spurs(study: Study, genome: Genome) -> Table:
-    exempt = study.survey(genome, study.states[:1]).unrestorable & study.model.routes["is_spur"]
+def _failing_areas(review: Review) -> list[Table]:
+    tables = [review.today.failures.table("Where today's network fails")]
+    if review.changes_anything:
+        tables.append(review.planned.failures.table("Where the plan fails"))
+    return tables
+
+
+def _spurs(assessment: Assessment) -> Table:
+    study, routes = assessment.study, assessment.study.model.routes
+    exempt = assessment.survey.unrestorable & routes["is_spur"] & routes["can_fail"]
     branches = [study.routes[at].today for at in np.flatnonzero(exempt)]
+    transformers_fail = study.settings.transformer_outages
     return Table(
         title="Spurs exempt from N-1",
-        note="No open point or listed candidate can back these lines up.",
-        columns=["Line", "From bus", "To bus"],
-        rows=[[e.id, e.from_id, e.to_id] for branch in branches for e in branch.elements],
+        note="No open point or listed candidate can back these up.",
+        columns=["Line or transformer" if transformers_fail else "Line", "From bus", "To bus"],
+        rows=[
+            [e.id if branch.is_line else f"{e.kind} {e.id}", e.from_id, e.to_id]
+            for branch in branches
+            for e in branch.elements
+        ],
     )

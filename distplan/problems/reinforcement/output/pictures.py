@@ -2,51 +2,51 @@
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genome
+from distplan.core.arrays import Floats
 from distplan.core.plan import Chart, Drawing, Link, View
+from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.output.breaches import Assessment
+from distplan.problems.reinforcement.output.review import Review
+from distplan.problems.reinforcement.output.timeline import OVERLOAD
 from distplan.problems.shared.output.drawing import Change, draw_branch, draw_buses
 
-# A year's N-1 survey grows with the square of a feeder, so large networks get fewer years.
-CHARTED_BUS_YEARS = 20_000
 
-
-def before_and_after(study: Study, genome: Genome) -> Drawing:
-    horizon = study.settings.horizon_years
-    note = "Highest loading in normal operation. Over the limit: then, or after an outage."
+def before_and_after(review: Review) -> Drawing:
+    study, networks = review.study, {"Today's network": review.today}
+    if review.changes_anything:
+        networks["The planned network"] = review.planned
     views = [
         View(
-            title=f"Today's network in year {horizon}",
-            note=note,
-            links=_links(study, study.existing),
+            title=f"{name} up to year {study.settings.horizon_years}",
+            note="Highest loading in normal operation. Over the limit: its loading or the voltage "
+            "at both its ends, then or after an outage.",
+            links=_links(findings.assessment),
         )
+        for name, findings in networks.items()
     ]
-    if (genome != study.existing).any():
-        views.append(
-            View(
-                title=f"The planned network in year {horizon}",
-                note=note,
-                links=_links(study, genome),
-            )
-        )
     return Drawing(nodes=draw_buses(study.inputs.network.buses), views=views)
 
 
-def _links(study: Study, genome: Genome) -> list[Link]:
-    horizon, model = study.settings.horizon_years, study.model
-    loading = study.survey(genome, study.forecast.states_in(horizon)).loading["value"]
-    over = np.logical_or(*(loading > model.routes["loading"].T))
+def _links(assessment: Assessment) -> list[Link]:
+    study, genome, breaches = assessment.study, assessment.genome, assessment.breaches
+    is_outside_band = np.isin(study.model.grid.ends, breaches["bus"][breaches["route"] == NONE])
+    is_over = is_outside_band.all(axis=1) & (genome > 0)
+    is_over[breaches["route"][breaches["kind"] == OVERLOAD]] = True
+    loadings = assessment.survey.loading["value"][NORMAL].tolist()
     return [
         draw_branch(
             study.inputs.network,
             route.form(value),
-            float(loading[NORMAL, at]) if value > 0 else None,
-            bool(over[at]),
+            loading if value > 0 else None,
+            over,
             _change(route, value),
         )
-        for at, (route, value) in enumerate(zip(study.routes, genome.tolist(), strict=True))
+        for route, value, loading, over in zip(
+            study.routes, genome.tolist(), loadings, is_over.tolist(), strict=True
+        )
         if value
     ]
 
@@ -69,31 +69,26 @@ def cash_flows(study: Study, flows: dict[str, Floats]) -> Chart:
     )
 
 
-def loading_by_year(study: Study, genome: Genome) -> Chart:
-    settings = study.settings
-    count = max(2, CHARTED_BUS_YEARS // len(study.inputs.network.buses))
-    spread = np.linspace(0, settings.horizon_years, count).round().astype(int).tolist()
-    years = sorted({*spread, study.build_year})
-    modes = {NORMAL: ("normal", settings.normal_loading)}
-    if settings.n_minus_1:
-        modes[OUTAGE] = ("after an outage", settings.emergency_loading)
-    networks = {"Today's": (study.existing, 0)}
-    if (genome != study.existing).any():
-        networks["Planned"] = (genome, study.build_year)
+def loading_by_year(review: Review) -> Chart:
+    study, networks = review.study, {"Today's": (review.today, 0)}
+    if review.changes_anything:
+        networks["Planned"] = review.planned, study.build_year
     series: dict[str, list[float | None]] = {}
-    for name, (plan, first_year) in networks.items():
-        for year in years:
-            states = study.forecast.states_in(year)
-            loading = study.survey(plan, states).loading["value"] if year >= first_year else None
-            for mode, (label, _) in modes.items():
-                peak = None if loading is None else round(100 * loading[mode].max(initial=0.0), 1)
-                series.setdefault(f"{name}, {label}", []).append(peak)
+    limits = {}
+    for name, (findings, first_year) in networks.items():
+        for mode, label in ((NORMAL, "normal"), (OUTAGE, "after an outage")):
+            percent = (100 * findings.timeline.loading[first_year:, mode]).round(1)
+            if not np.isnan(percent).any():
+                series[f"{name}, {label}"] = [*[None] * first_year, *percent.tolist()]
+                own = study.model.routes["loading"][findings.assessment.genome != 0, mode]
+                title = "Limit" if np.ptp(own) == 0 else "Lowest limit"
+                limits[f"{title}, {label}"] = 100 * float(own.min())
     return Chart(
         title="Highest loading by year",
         kind="lines",
         x_label="Year",
         y_label="Per cent of rating",
-        x=list(years),
+        x=list(study.years),
         series=series,
-        limits={f"Limit, {label}": 100 * limit for label, limit in modes.values()},
+        limits=limits,
     )

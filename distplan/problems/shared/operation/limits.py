@@ -10,6 +10,7 @@ from distplan.core.network import Network
 from distplan.core.operation import ElementLimits
 from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings, OutageSettings
 
+AFTER_AN_OUTAGE = "After an outage"
 _KINDS = ("Lowest voltage", "bus"), ("Highest voltage", "bus"), ("Highest loading", "branch")
 
 
@@ -58,7 +59,7 @@ def emergency_limits(normal: ElementLimits, settings: OutageSettings) -> tuple[E
         np.maximum(normal.v_max_pu, high),
         np.maximum(normal.loading, loading),
     )
-    origin = f"After an outage: {low:g} to {high:g} pu and {100 * loading:g} % loading, "
+    origin = f"{AFTER_AN_OUTAGE}: {low:g} to {high:g} pu and {100 * loading:g} % loading, "
     origin += ", else ".join(_emergency_origins(settings))
     if any((own != asked).any() for own, asked in zip(limits, (low, high, loading), strict=True)):
         origin += "; an element whose normal limit is wider keeps that"
