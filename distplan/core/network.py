@@ -220,6 +220,8 @@ class Network:
     """The user's own file. Kept as text, so that no worker has to import pandapower."""
     study_cases: tuple["Condition", ...] = ()
     """Those that the input stores."""
+    breakers: frozenset[tuple[str, str]] = frozenset()
+    """The line and the bus of each circuit breaker that the input marks, by their ids."""
 
     @property
     def coordinates_are_km(self) -> bool:

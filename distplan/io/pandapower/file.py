@@ -193,10 +193,3 @@ def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
     for option, value in net.get("user_pf_options", {}).items():
         if _NEUTRAL_OPTIONS.get(option, value) != value:
             yield f"user_pf_options: {option} = {value!r} is not modelled; remove it"
-
-
-def line_breakers(text: str) -> set[tuple[str, str]]:
-    """The line and the bus of each circuit breaker."""
-    switch = deserialise(text).switch
-    breakers = switch[(switch.et == "l") & (switch["type"] == "CB")]
-    return {(str(row.element), str(row.bus)) for row in breakers.itertuples()}

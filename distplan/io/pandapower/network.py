@@ -40,10 +40,22 @@ def pandapower_network(
     cases = () if is_meshed else study_cases(net, origin, reader.faults, reader.notes)
     reader.faults.raise_if_any()
     network = Network(
-        reader.buses, reader.branches, float(net.f_hz), pandapower_json=text, study_cases=cases
+        reader.buses,
+        reader.branches,
+        float(net.f_hz),
+        pandapower_json=text,
+        study_cases=cases,
+        breakers=_line_breakers(net),
     )
     notes += (f"{origin}: {note}" for note in (*reader.notes, *unused_data(net)))
     return geodata.with_km_coordinates(network)
+
+
+def _line_breakers(net: Net) -> frozenset[tuple[str, str]]:
+    if "type" not in net.switch:
+        return frozenset()
+    breakers = net.switch[(net.switch.et == "l") & (net.switch["type"] == "CB")]
+    return frozenset(zip(map(str, breakers.element), map(str, breakers.bus), strict=True))
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,8 @@ class Supply:
     @classmethod
     def of_network(cls, network: Network, exposure: Exposure) -> Self:
         """Switches disconnect. Transformers, feeders and breakers of the user's file protect."""
-        breakers: set[tuple[str, str]] = set()
-        if network.pandapower_json is not None:
-            from distplan.io.pandapower.file import line_breakers
-
-            breakers = line_breakers(network.pandapower_json)
         busbars = {b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer)}
-        devices = np.array([_devices(b, busbars, breakers) for b in network.branches], int)
+        devices = np.array([_devices(b, busbars, network.breakers) for b in network.branches], int)
         amounts = np.array([_amounts(branch) for branch in network.branches], float)
         assumptions = [
             *exposure.assumptions,
@@ -101,7 +96,7 @@ class Supply:
         return risks
 
 
-def _devices(branch: Branch, busbars: set[int], breakers: set[tuple[str, str]]) -> list[int]:
+def _devices(branch: Branch, busbars: set[int], breakers: frozenset[tuple[str, str]]) -> list[int]:
     element = branch.elements[0]
     if isinstance(element, Transformer):
         return [PROTECTION, DISCONNECTOR]
