@@ -1,6 +1,7 @@
 """Results and tables in the terminal."""
 
 import re
+from itertools import accumulate
 
 from rich import box
 from rich.console import Console
@@ -15,6 +16,9 @@ from distplan.report.cells import format_quantity, format_table
 
 MAX_STEPS = 15
 MAX_FAULTS = 10
+FAULT_CHARACTERS = 1000
+CONFIRMATION_CHARACTERS = 200
+"""For the findings of an audit that only confirms the violations above."""
 TONE_STYLES = {"good": "bold green", "caution": "bold yellow", "bad": "bold red"}
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -48,7 +52,7 @@ def print_result(result: Result, console: Console) -> None:
         outcome = "passed" if audit.passed else "failed"
         console.print(_text(f"Audit by {audit.solver} {outcome}. {audit.summary}"))
         if audit.findings != verdict.faults:
-            _print_faults(audit.findings, console)
+            _print_faults(audit.findings, console, CONFIRMATION_CHARACTERS)
     for remark in result.notes:
         console.print(_text(f"Note: {remark}", "yellow"))
     console.print(_text(summary.effort(result), "dim"))
@@ -78,10 +82,15 @@ def print_line(words: str, console: Console, style: str = "") -> None:
     console.print(_text(words, style), soft_wrap=True)
 
 
-def _print_faults(faults: list[str], console: Console) -> None:
-    lines = [f"- {fault}" for fault in faults[:MAX_FAULTS]]
-    if len(faults) > MAX_FAULTS:
-        lines.append(f"... and {len(faults) - MAX_FAULTS:,} more")
+def _print_faults(faults: list[str], console: Console, characters: int = FAULT_CHARACTERS) -> None:
+    """Until they have taken so many characters."""
+    starts = accumulate(map(len, faults[:MAX_FAULTS]), initial=0)
+    shown = [
+        fault for fault, at in zip(faults[:MAX_FAULTS], starts, strict=False) if at < characters
+    ]
+    lines = [f"- {fault}" for fault in shown]
+    if len(faults) > len(shown):
+        lines.append(f"... and {len(faults) - len(shown):,} more")
     for line in lines:
         console.print(Padding.indent(_text(line), 2))
 

@@ -13,6 +13,7 @@ from distplan.io.network_files import read_network_file
 from distplan.problems import PROBLEMS
 from distplan.problems.shared.inputs.settings import OutageSettings
 from distplan.problems.shared.operation.reading import read_operation
+from distplan.workflows.checkpoint import Checkpoint
 from distplan.workflows.request import Request, plan_trial, search_digest, set_up
 from tests.networks import ring, saved, substation
 from tests.support import copied
@@ -185,3 +186,21 @@ def test_what_a_problem_cannot_use_of_the_conditions_is_named(tmp_path, problem,
     (case / "conditions.csv").write_text("condition,load_factor,hours,n_minus_1\npeak,1,9,1\n")
     notes = [each for each in set_up(Request(case=str(case))).case.notes if "conditions" in each]
     assert [note in each for each in notes] == [True] * bool(note)
+
+
+def test_a_checkpoint_whose_digest_left_out_an_overriding_default_resumes(tmp_path):
+    request = Request(
+        case=str(saved(with_limits(), tmp_path)),
+        problem="reconfiguration",
+        settings={"v_min_pu": 0.9},
+    )
+    setup = set_up(request)
+    spec = plan_trial(setup, request)
+    overriding, setup.case.overriding_settings = setup.case.overriding_settings, []
+    earlier = Checkpoint(tmp_path, request, setup, spec)
+    earlier.claim_folder(earlier.trial())
+    setup.case.overriding_settings = overriding
+    assert not Checkpoint(tmp_path, request, setup, spec).trial().finished
+    other = request.model_copy(update={"settings": {"v_min_pu": 0.91}})
+    with pytest.raises(distplan.InputError, match="other options"):
+        Checkpoint(tmp_path, other, set_up(other), spec)

@@ -128,9 +128,7 @@ class Assessment:
                 yield self._found(kind, mode, at, extremes[mode], past[mode])
                 if kind == LOW_VOLTAGE and (collapsed := extremes[mode]["collapsed"]).any():
                     # All buses of a load flow fail to settle together. The lowest is to blame.
-                    lowest = np.where(collapsed, extremes[mode]["value"], -np.inf).argmax(
-                        keepdims=True
-                    )
+                    lowest = np.where(collapsed, extremes[mode]["value"], -np.inf).argsort()[-1:]
                     yield self._found(COLLAPSE, mode, lowest, extremes[mode], past[mode])
 
     def _found(self, kind: int, mode: int, at: Any, extremes: Records, past: Any) -> Records:

@@ -1,6 +1,7 @@
 """Breaches summed up by area: which areas fail, how, and from which year."""
 
 from collections import Counter, defaultdict
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from distplan.core.arrays import Ints
 from distplan.core.errors import counted
 from distplan.core.plan import Cell, Table
 from distplan.physics.tree import NONE
-from distplan.problems.reinforcement.model.arrays import OUTAGE
+from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.breaches import Assessment, route_name
 from distplan.problems.reinforcement.output.timeline import (
@@ -90,19 +91,21 @@ class AreaFailures:
     def sentences(self) -> list[str]:
         """One for each area. Its worst failure has the figures; the table has them all."""
         return [
-            f"{self._names[number]}: {self._in_full(first)}{_in_brief(others)}"
+            f"{self._names[number]}: {self._in_full(first)}{_in_brief(first, others)}"
             for number, (first, *others) in self.by_area.items()
         ]
 
     def _in_full(self, failure: Failure) -> str:
         worst, count, year = failure
-        text = f"{_KINDS[worst['kind']]}{' after an outage' * _is_after_outage(worst)}"
-        text += f" from year {year}"
-        if worst["kind"] != COLLAPSE:
-            text += f", at {counted(count, 'bus' if worst['route'] == NONE else 'branch')}"
+        assessment = self._assessment
+        text = f"{_kind(worst)} from year {year}"
+        elements = counted(count, "bus" if worst["route"] == NONE else "branch")
         if worst["kind"] == UNRESTORABLE:
-            return f"{text}, such as {self._assessment.element(worst)}"
-        return f"{text}; {self._assessment.reading(worst)}"
+            return f"{text} for {elements}, such as {assessment.element(worst)}"
+        if worst["kind"] != COLLAPSE:
+            text += f" ({elements} in all)"
+        worst_year = assessment.states[worst["extreme"]["state"]].year
+        return f"{text}; in year {worst_year}, {assessment.reading(worst)}"
 
     def table(self, title: str) -> Table:
         columns = ["Area", "Failure", "Operation", "First year", "Elements", "Worst element"]
@@ -141,15 +144,17 @@ class AreaFailures:
         return [*cells, value, limit, unit, state]
 
 
-def _is_after_outage(breach: Any) -> bool:
-    return bool(breach["extreme"]["outage"] != NONE)
+def _kind(breach: Any) -> str:
+    is_after_outage = bool(breach["extreme"]["outage"] != NONE)
+    return f"{_KINDS[breach['kind']]}{' after an outage' * is_after_outage}"
 
 
-def _in_brief(failures: list[Failure]) -> str:
-    parts = []
-    for is_after, lead in ((False, ""), (True, "after an outage ")):
-        own = [each for each in failures if _is_after_outage(each.worst) == is_after]
-        if own:
-            kinds = (f"{_KINDS[each.worst['kind']]} (year {each.first_year})" for each in own)
-            parts.append(lead + ", ".join(kinds))
+def _in_brief(first: Failure, others: list[Failure]) -> str:
+    """An outage is told only where it fails in a further way, or sooner."""
+    normal = {f.worst["kind"]: f.first_year for f in (first, *others) if f.worst["mode"] == NORMAL}
+    by_year: dict[int, list[str]] = defaultdict(list)
+    for worst, _, year in others:
+        if worst["mode"] == NORMAL or year < normal.get(worst["kind"], inf):
+            by_year[year].append(_kind(worst))
+    parts = [f"{', '.join(kinds)} from year {year}" for year, kinds in sorted(by_year.items())]
     return f". Also {'; '.join(parts)}" * bool(parts)
