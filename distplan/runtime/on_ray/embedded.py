@@ -112,6 +112,11 @@ def _start(scratch: str) -> None:
         # The driver would wait for these processes, one per CPU, whether it needs them or not.
         "RAY_prestart_worker_first_driver": "0",
         "RAY_enable_worker_prestart": "0",
+        # At Ray's own priority, any other busy program would all but stop the search.
+        "RAY_worker_niceness": "0",
+        # Records of each call, for a dashboard that is not running.
+        "RAY_task_events_report_interval_ms": "0",
+        "RAY_enable_timeline": "0",
         # Evaluation tasks would otherwise lose their warm processes after an idle second.
         "RAY_idle_worker_killing_time_threshold_ms": "600000",
         # Workers can import whatever the driver can.

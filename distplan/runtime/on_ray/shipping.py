@@ -4,10 +4,11 @@ Left to itself, Ray hands out arrays as read-only views of its object store. Alg
 change them, and numba would compile each kernel a second time for them.
 """
 
+import os
 import pickle
 import sys
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -22,6 +23,9 @@ CACHED_PROBLEMS = 16
 
 INLINE_BYTES = 64_000
 """A smaller problem travels with its job, which costs less than a visit to the object store."""
+
+FIRST_INLINE_BYTES = 1_000_000
+"""The same for a problem's first job, which for most stages of a wave is the only one."""
 
 PICKLE_PROTOCOL = 4
 """Protocol 5 would carry an array's read-only flag along."""
@@ -39,14 +43,17 @@ def unpack(packed: bytes) -> Any:
 class StoredProblem:
     """Packed, or in the object store. Wrapped, as Ray would fetch a bare reference on each call."""
 
-    content: Any
+    content: Any = field(compare=False)
+    key: bytes = field(default_factory=lambda: os.urandom(16))
+    """Stays the same when the content moves, so that a worker unpacks a problem once."""
 
     def load(self) -> Problem:
-        return _load(self.content)
+        return _load(self)
 
 
 @lru_cache(maxsize=CACHED_PROBLEMS)
-def _load(content: Any) -> Problem:
+def _load(problem: StoredProblem) -> Problem:
+    content = problem.content
     return unpack(content if isinstance(content, bytes) else ray.get(content))
 
 
@@ -59,14 +66,15 @@ class ProblemStore:
 
     def store(self, problem: Problem, in_use: int) -> StoredProblem:
         """`in_use` bounds the number of problems that trials under way still need."""
-        if id(problem) not in self._by_id:
-            packed = pack(problem)
-            content = packed if len(packed) < INLINE_BYTES else ray.put(packed)
-            self._by_id[id(problem)] = problem, StoredProblem(content)
-        self._by_id.move_to_end(id(problem))
+        known = self._by_id.pop(id(problem), None)
+        stored = known[1] if known else StoredProblem(pack(problem))
+        most_bytes = INLINE_BYTES if known else FIRST_INLINE_BYTES
+        if isinstance(stored.content, bytes) and len(stored.content) > most_bytes:
+            stored = replace(stored, content=ray.put(stored.content))
+        self._by_id[id(problem)] = problem, stored
         while len(self._by_id) > in_use + CACHED_PROBLEMS:
             self._by_id.popitem(last=False)
-        return self._by_id[id(problem)][1]
+        return stored
 
 
 def modules_beside_script() -> list[ModuleType]:
