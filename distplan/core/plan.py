@@ -53,6 +53,8 @@ class Node(Record):
     """Drawn to one scale. Where coordinates are missing, the report lays the network out."""
     view: int | None = None
     """The only one in which it shows, if not in all."""
+    kv: float | None = None
+    """Its voltage level, by which the map of a large network is split."""
 
 
 class Link(Record):

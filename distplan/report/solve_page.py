@@ -13,7 +13,7 @@ from distplan.report.cells import MISSING
 from distplan.report.charts import chart_svg
 from distplan.report.convergence import convergence_svg
 from distplan.report.fronts import front_svg, front_table
-from distplan.report.maps.scene import build_scene
+from distplan.report.maps.region import build_maps
 from distplan.report.pages import render_page
 
 
@@ -23,7 +23,7 @@ class SolvePage:
     def __init__(self, result: Result) -> None:
         charts, drawing = result.plan.charts, result.plan.drawing
         self._pictures = {
-            "scene": build_scene(drawing) if drawing and drawing.nodes and drawing.views else None,
+            "maps": build_maps(drawing) if drawing and drawing.nodes and drawing.views else None,
             "charts": [(chart, chart_svg(chart, f"chart {i}")) for i, chart in enumerate(charts)],
             "convergence": convergence_svg(result) if result.history else None,
             "front": _front(result.front) if result.front else None,

@@ -9,12 +9,16 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from distplan.core.errors import counted
 from distplan.core.plan import Table
 from distplan.core.result import Result
 from distplan.report import summary
 from distplan.report.cells import format_quantity, format_table
 
+SCREEN_LINES = 50
 MAX_STEPS = 15
+FEWEST_STEPS = 4
+MAX_NOTES = 6
 MAX_FAULTS = 10
 FAULT_CHARACTERS = 1000
 CONFIRMATION_CHARACTERS = 200
@@ -24,6 +28,30 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def print_result(result: Result, console: Console) -> None:
+    """On one screen, if fewer steps and less prose can make it fit."""
+    steps = summary.steps(result)
+    shown = min(len(steps.rows), MAX_STEPS)
+    choices = [(steps, MAX_STEPS)]
+    choices += [(_without_prose(steps), rows) for rows in range(shown, FEWEST_STEPS - 1, -1)]
+    for choice in choices:
+        with console.capture() as capture:
+            _print_summary(result, *choice, console)
+        if capture.get().count("\n") <= SCREEN_LINES:
+            break
+    _print_summary(result, *choice, console)
+
+
+def _without_prose(table: Table) -> Table:
+    """Without a last column of sentences, which in a terminal take several lines a row."""
+    columns = format_table(table, MAX_STEPS).columns
+    if len(columns) < 2 or not columns[-1].is_prose:
+        return table
+    rows = [row[: len(columns) - 1] for row in table.rows]
+    note = f"The column {columns[-1].heading} is left out here. {table.note}".strip()
+    return table.model_copy(update={"columns": table.columns[:-1], "rows": rows, "note": note})
+
+
+def _print_summary(result: Result, steps: Table, max_steps: int, console: Console) -> None:
     verdict = summary.verdict(result)
     console.print(_text(f"{result.case}: {summary.subject(result)}", "bold"))
     console.print(_text(f"{verdict.title}.", TONE_STYLES[verdict.tone]), _text(verdict.detail))
@@ -31,10 +59,9 @@ def print_result(result: Result, console: Console) -> None:
     if result.plan.headline:
         console.print(_text(f"\n{result.plan.headline}"))
 
-    steps = summary.steps(result)
     console.print()
     if steps.rows:
-        print_table(steps, console, max_rows=MAX_STEPS)
+        print_table(steps, console, max_rows=max_steps)
     else:
         console.print(_text(summary.NO_ACTIONS))
 
@@ -53,8 +80,12 @@ def print_result(result: Result, console: Console) -> None:
         console.print(_text(f"Audit by {audit.solver} {outcome}. {audit.summary}"))
         if audit.findings != verdict.faults:
             _print_faults(audit.findings, console, CONFIRMATION_CHARACTERS)
-    for remark in result.notes:
+    # A check has no report in which to read the rest.
+    notes = result.notes[:MAX_NOTES] if summary.was_searched(result) else result.notes
+    for remark in notes:
         console.print(_text(f"Note: {remark}", "yellow"))
+    if unsaid := len(result.notes) - len(notes):
+        console.print(_text(f"... and {counted(unsaid, 'more note')} in the report", "yellow"))
     console.print(_text(summary.effort(result), "dim"))
 
 

@@ -1,6 +1,7 @@
 """A result on disk."""
 
 import json
+from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,11 @@ def refuse_newer_format(path: Path, found: object, supported: int) -> None:
 
 
 def _json(data: dict[str, Any], indent: int | None) -> str:
-    return json.dumps(_strict(data), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
+    dumps = partial(json.dumps, indent=indent, ensure_ascii=False, allow_nan=False)
+    try:
+        return dumps(data) + "\n"
+    except ValueError:  # rare, and a large drawing is slow to go through
+        return dumps(_strict(data)) + "\n"
 
 
 def _strict(value: Any) -> Any:

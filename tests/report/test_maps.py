@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 from distplan.core.plan import Drawing, Link, Node, View
 from distplan.report.maps.layout import node_positions
+from distplan.report.maps.region import MAX_CLOSE_UPS, build_maps
 from distplan.report.maps.scene import build_scene
 from distplan.report.maps.stress import count_crossings
 
@@ -78,3 +79,39 @@ def test_a_large_network_merges_its_paths():
     assert stroke.path.count("M") == 4999
     assert len(stroke.path) < 30 * 5000
     assert [node.style for node in scene.nodes] == ["source"]
+
+
+def region_of(stations, has_coordinates):
+    """A medium-voltage line. Each station feeds 50 buses; area n has n % 3 upgraded lines."""
+    nodes, links = [], []
+    for station in range(stations):
+        first = len(nodes)
+        for step in range(51):
+            place = {"x": station, "y": step / 50} if has_coordinates else {}
+            label, kv = f"{station}.{step}", 0.4 if step else 20
+            nodes.append(Node(label=label, is_source=not nodes, kv=kv, **place))
+        links += [Link(start=first - 51, end=first, label="")] if station else []
+        for step in range(50):
+            change = "upgraded" if 0 < step <= station % 3 else None
+            state = {"change": change, "over_limit": (station, step) == (3, 9)}
+            links.append(Link(start=first + step, end=first + step + 1, label="", **state))
+    return Drawing(nodes=nodes, views=[View(title="", links=links)])
+
+
+@pytest.mark.parametrize("has_coordinates", [True, False])
+def test_a_region_has_a_mark_for_each_area_and_close_ups_of_the_worst(has_coordinates):
+    maps = build_maps(region_of(60, has_coordinates))
+    (panel,) = maps.overview.panels
+    assert (len(maps.overview.nodes), len(panel.strokes), len(panel.sketch)) == (60, 59, 2)
+    assert sorted(mark.style for mark in panel.marks) == ["over"] + ["upgraded"] * 40
+    assert [title for title, _ in maps.close_ups[:2]] == [
+        "Area fed at 3.1, of 50 nodes: 1 over the limit",
+        "Area fed at 2.1, of 50 nodes: 2 upgraded",
+    ]
+    assert (len(maps.close_ups), maps.omitted) == (MAX_CLOSE_UPS, 41 - MAX_CLOSE_UPS)
+    assert len(maps.close_ups[0][1].panels[0].strokes) == 50
+
+
+def test_a_small_network_of_several_levels_is_drawn_whole():
+    maps = build_maps(region_of(4, True))
+    assert (len(maps.overview.nodes), maps.close_ups) == (204, [])

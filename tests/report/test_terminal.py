@@ -54,3 +54,17 @@ def test_names_are_neither_markup_nor_escape_codes(result):
     text = printed(result, {"steps": steps, "headline": name}, case=name)
     assert text.count(name) == 6
     assert "\x1b[2J" not in text
+
+
+def test_a_plan_of_hundreds_of_steps_fits_one_screen(result):
+    why = "Without it, bus 7 is at 0.88 pu after the loss of line 3, in year 30. " * 2
+    steps = Table(columns=["Where", "Why"], rows=[[f"line {i}", why] for i in range(900)])
+    plan, notes = result.plan.model_copy(update={"steps": steps}), [why[:50]] * 20
+    console = Console(width=80)
+    with console.capture() as capture:
+        print_result(result.model_copy(update={"plan": plan, "notes": notes}), console)
+    assert capture.get().count("\n") <= 50
+    for expected in ["line 0", "more rows", "Why is left out", "14 more notes", "217,654 EUR"]:
+        assert expected in capture.get()
+    unsearched = printed(result, notes=notes, algorithm="none", history=[])
+    assert unsearched.count("Note:") == 20

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distplan.core.plan import Drawing, Link, Node, View
@@ -55,6 +56,8 @@ class Panel:
     highlights: list[Stroke]
     strokes: list[Stroke]
     marks: list[Spot]
+    sketch: list[Stroke]
+    """Drawn faintly, beneath the rest."""
 
 
 @dataclass(frozen=True)
@@ -69,15 +72,22 @@ class Scene:
     nodes: list[Spot]
     labels: list[Spot]
     legend: dict[str, str]
+    points: list[complex]
+    """Of every node, drawn or not."""
 
 
-def build_scene(drawing: Drawing) -> Scene:
+def build_scene(drawing: Drawing, is_sketched: Sequence[bool] | None = None) -> Scene:
+    """Nodes that are sketched, and their links, get no marks and count for nothing in the scale."""
     nodes, views = drawing.nodes, drawing.views
+    is_drawn = [not each for each in is_sketched] if is_sketched else [True] * len(nodes)
+    link_counts = [sum(is_drawn[k.start] and is_drawn[k.end] for k in view.links) for view in views]
     points, height = geometry.fit_to_canvas(node_positions(drawing))
-    is_detailed = max(len(nodes), *(len(view.links) for view in views)) <= MAX_DETAILED_ELEMENTS
+    is_detailed = max(sum(is_drawn), *link_counts) <= MAX_DETAILED_ELEMENTS
     is_labelled = is_detailed and len(nodes) <= MAX_LABELLED_NODES
     courses = geometry.link_courses(drawing, points, height, detour=is_labelled)
-    panels = [_panel(view, courses[i], nodes, is_detailed) for i, view in enumerate(views)]
+    panels = [
+        _panel(view, courses[i], nodes, is_drawn, is_detailed) for i, view in enumerate(views)
+    ]
 
     labels = []
     if is_labelled:
@@ -88,30 +98,39 @@ def build_scene(drawing: Drawing) -> Scene:
         labels = [Spot("label", at, text, node.view) for at, text, node in places]
 
     used = {stroke.style for panel in panels for stroke in panel.strokes + panel.highlights}
+    if is_sketched:
+        used |= {link.change for view in views for link in view.links if link.change}
+        used |= {stroke.style for panel in panels for stroke in panel.sketch}
     if used & LOADING_BANDS.keys():
         used |= LOADING_BANDS.keys()
     return Scene(
         width=geometry.WIDTH,
         height=height,
-        scale=round(min(max((60 / len(nodes)) ** 0.3, 0.18), 1.0), 2),
+        scale=round(min(max((60 / sum(is_drawn)) ** 0.3, 0.18), 1.0), 2),
         is_schematic=not has_coordinates(given_positions(drawing)),
         is_detailed=is_detailed,
         panels=panels,
         nodes=[
             Spot("source" if node.is_source else "bus", at, node.label, node.view)
-            for node, at in zip(nodes, points.tolist(), strict=True)
-            if is_detailed or node.is_source
+            for node, at, drawn in zip(nodes, points.tolist(), is_drawn, strict=True)
+            if (is_detailed and drawn) or node.is_source
         ],
         labels=labels,
         legend={style: meaning for style, meaning in LEGEND.items() if style in used},
+        points=points.tolist(),
     )
 
 
-def _panel(view: View, courses: list[Course], nodes: list[Node], is_detailed: bool) -> Panel:
-    highlights, strokes = [], []
+def _panel(
+    view: View, courses: list[Course], nodes: list[Node], is_drawn: list[bool], is_detailed: bool
+) -> Panel:
+    highlights, strokes, sketch = [], [], []
     marks: dict[str, list[Spot]] = defaultdict(list)
     for link, course in zip(view.links, courses, strict=True):
         style, path = _style(link), course.path
+        if not (is_drawn[link.start] and is_drawn[link.end]):
+            sketch.append(Stroke(style, path))
+            continue
         title = _describe(link, nodes) if is_detailed else ""
         strokes.append(Stroke(style, path, title))
         if link.change:
@@ -123,7 +142,9 @@ def _panel(view: View, courses: list[Course], nodes: list[Node], is_detailed: bo
         highlights, strokes = _merge(highlights), _merge(strokes)
     strokes.sort(key=lambda stroke: stroke.style == "over")
     legible = [spots for spots in marks.values() if len(spots) <= MAX_MARKS_OF_A_KIND]
-    return Panel(view, highlights, strokes, [spot for spots in legible for spot in spots])
+    return Panel(
+        view, highlights, strokes, [spot for spots in legible for spot in spots], _merge(sketch)
+    )
 
 
 def _style(link: Link) -> str:

@@ -11,13 +11,18 @@ Change = Literal["built", "upgraded", "switched"] | None
 
 def draw_buses(buses: Buses) -> list[Node]:
     places = zip(
-        buses.ids, buses.is_source.tolist(), buses.x.tolist(), buses.y.tolist(), strict=True
+        buses.ids,
+        buses.is_source.tolist(),
+        buses.x.tolist(),
+        buses.y.tolist(),
+        buses.v_nom_kv.tolist(),
+        strict=True,
     )
     return [
-        Node(label=name, is_source=is_source, x=x, y=y)
+        Node(label=name, is_source=is_source, x=x, y=y, kv=kv)
         if isfinite(x + y)
-        else Node(label=name, is_source=is_source)
-        for name, is_source, x, y in places
+        else Node(label=name, is_source=is_source, kv=kv)
+        for name, is_source, x, y, kv in places
     ]
 
 
