@@ -17,6 +17,7 @@ from distplan.core.arrays import Bools, Floats, Genomes
 from distplan.core.errors import InputError
 from distplan.core.problem import Problem
 from distplan.core.scores import Bar, Population
+from distplan.core.work import keep_time
 
 MAX_GENES = 2000  # linkage learning is quadratic
 
@@ -44,6 +45,7 @@ class Gomea(Generational):
         groups = linkage_tree(donors[tournament(offspring.scores, 2, self.size, rng)])
         visits = rng.permuted(np.tile(np.arange(len(groups)), (self.size, 1)), axis=1)
         for group in visits.T:
+            keep_time()
             donated = donors[rng.integers(self.size, size=self.size)]
             mixed = np.where(groups[group], donated, offspring.genomes)
             changed = np.flatnonzero((mixed != offspring.genomes).any(axis=1))
@@ -78,6 +80,7 @@ def mutual_information(genomes: Genomes) -> Floats:
     entropy_of_count = entr(np.arange(len(genomes) + 1) / len(genomes))
     joint = np.empty((len(starts), len(starts)))
     for gene, block in enumerate(np.split(one_hot, starts[1:], axis=1)):
+        keep_time()
         counts = (block.T @ one_hot).astype(np.intp)
         joint[gene] = np.add.reduceat(entropy_of_count[counts].sum(axis=0), starts)
     single = joint.diagonal()

@@ -24,9 +24,6 @@ class Evaluate(Protocol):
     def charge(self, evaluations: int) -> None:
         """Count work of an evaluation's size that was done elsewhere, such as a repair."""
 
-    def check_limits(self) -> None:
-        """Raise if the budget or the time has run out; for long work between evaluations."""
-
     def bound(self, objective: float) -> None:
         """Report a proven lower bound, for the result."""
 

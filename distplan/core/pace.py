@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from time import perf_counter
 
+from distplan.core.work import keep_time
+
 GROWTH = 4
 """A piece is at most so many times the largest yet, as a few cheap items say little."""
 
@@ -37,6 +39,8 @@ class Pace:
         """Consecutive rows. What the caller does before it asks for the next is what is timed."""
         done = 0
         while done < count:
+            if done:
+                keep_time()
             size, started = self.fitting(count - done, seconds_left()), perf_counter()
             yield slice(done, done + size)
             self.learn(size, perf_counter() - started)

@@ -1,6 +1,6 @@
-"""Long work outside a search: telling how far it is, and sharing it among the workers.
+"""Long work: telling how far it is, sharing it among the workers, and ending it in time.
 
-A command says where both go. Without one, nothing is shown and tasks run in this process.
+A command sets all three up. Without one, nothing is shown, tasks run here, and there is no limit.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +14,7 @@ TaskRunner = Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]
 
 DISPLAY: ContextVar[Display | None] = ContextVar("display", default=None)
 TASK_RUNNER: ContextVar[TaskRunner | None] = ContextVar("task_runner", default=None)
+TIME_KEEPER: ContextVar[Callable[[], None] | None] = ContextVar("time_keeper", default=None)
 
 
 @contextmanager
@@ -29,6 +30,12 @@ def announce(words: str, share_done: float | None = None) -> None:
     """Name the phase first; what changes during it comes after a comma."""
     if display := DISPLAY.get():
         display(words, share_done)
+
+
+def keep_time() -> None:
+    """For a long loop within a search: ends the island, as `evaluate` does, once time is up."""
+    if keeper := TIME_KEEPER.get():
+        keeper()
 
 
 def on_workers(tasks: Sequence[Callable[[], Value]]) -> Iterator[Value]:

@@ -110,6 +110,9 @@ class Evaluator:
     def check_limits(self) -> None:
         if self._tally.evaluations >= self._budget:
             raise LimitReached(Stop.BUDGET)
+        self.check_time()
+
+    def check_time(self) -> None:
         if self.elapsed_s >= self._allowance_s and self._tally.best is not None:
             raise LimitReached(Stop.TIME_LIMIT)
 
@@ -118,8 +121,6 @@ class Evaluator:
             return self._evaluate(genomes, bar)
         parts: list[Scores] = []
         for rows in self._pace.pieces(len(genomes), lambda: self.seconds_left):
-            if parts:
-                self.check_limits()
             parts.append(self._evaluate(genomes[rows], None if bar is None else bar[rows]))
         return parts[0] if len(parts) == 1 else Scores.join(*parts)
 

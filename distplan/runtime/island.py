@@ -9,6 +9,7 @@ import numpy as np
 from distplan.core.abilities.runtime import Collecting
 from distplan.core.algorithm import Algorithm, Progress
 from distplan.core.problem import Problem
+from distplan.core.work import TIME_KEEPER, providing
 from distplan.runtime.epoch import Order, Report, Snapshot
 from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
 from distplan.runtime.scoring import Scorer
@@ -45,7 +46,8 @@ class Island:
         evaluate.collector = self._collector
         begun_at = tally.evaluations if order.begun_at is None else order.begun_at
         try:
-            stop = self._search(order, begun_at, evaluate)
+            with providing(TIME_KEEPER, evaluate.check_time):
+                stop = self._search(order, begun_at, evaluate)
         except LimitReached as limit:
             stop = limit.stop
         if tally.best is None:

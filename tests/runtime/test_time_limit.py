@@ -7,6 +7,7 @@ from distplan.algorithms import ALGORITHMS
 from distplan.algorithms.auto import compiled_search
 from distplan.core import pace
 from distplan.core.stages import Decision, Stage
+from distplan.core.work import keep_time
 from distplan.runtime import AlgorithmSpec, driver, evaluator, search, trial
 from distplan.runtime.executor import LocalExecutor
 from tests.toys import Digits, Districts, finish, toy_trial
@@ -80,6 +81,20 @@ def test_whatever_the_algorithm_population_and_islands(name, population, islands
 def test_a_compiled_search_is_called_for_as_many_moves_as_fit(islands):
     assert run(Compiled(), "auto", 8, islands).best.scores.objective[0] == 0
     assert 0.9 * LIMIT_S < Clock.now < 1.15 * LIMIT_S
+
+
+def test_endless_rules_of_thumb_leave_the_existing_plan():
+    class Dithering(Compiled):
+        def existing(self):
+            return self.genes.lower
+
+        def by_hand(self):
+            while Clock.now < 10 * LIMIT_S:
+                Clock.now += STEP_S
+                keep_time()
+
+    assert not run(Dithering(), "auto", 8, 4).best.genomes.any()
+    assert Clock.now < 1.15 * LIMIT_S
 
 
 def test_stages_that_run_out_of_time_still_make_a_whole_plan():

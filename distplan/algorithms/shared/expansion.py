@@ -39,7 +39,6 @@ def improved(
         return improve(genomes)
     parts = []
     for rows in Pace().pieces(len(genomes), lambda: evaluate.seconds_left):
-        evaluate.check_limits()
         parts.append(improve(genomes[rows]))
     return Population.join(*parts)
 

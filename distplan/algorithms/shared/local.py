@@ -40,6 +40,8 @@ def first_plan(problem: Problem, rng: Generator, evaluate: Evaluate) -> Populati
 
 
 def plan_by_hand(problem: RulesOfThumb, evaluate: Evaluate) -> Population:
+    if evaluate.seconds_left is not None and isinstance(problem, Existing):
+        evaluate(problem.existing()[None])  # the answer, should time run out on the rules
     genome, evaluations = problem.by_hand()
     evaluate.charge(evaluations)
     return Population(genome[None], evaluate(genome[None]))

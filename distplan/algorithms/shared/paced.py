@@ -30,12 +30,8 @@ class Paced:
     def __call__(self, genomes: Genomes, rng: Generator, evaluate: Evaluate) -> Genomes:
         if evaluate.seconds_left is None or not len(genomes):
             return self._operator(genomes, rng)
-        parts: list[Genomes] = []
-        for rows in self._pace.pieces(len(genomes), lambda: evaluate.seconds_left):
-            if parts:
-                evaluate.check_limits()
-            parts.append(self._operator(genomes[rows], rng))
-        return np.concatenate(parts)
+        pieces = self._pace.pieces(len(genomes), lambda: evaluate.seconds_left)
+        return np.concatenate([self._operator(genomes[rows], rng) for rows in pieces])
 
 
 class PacedRepair:

@@ -7,6 +7,7 @@ lowers a resistance, or raises a capacity at no more resistance, so the loop end
 import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Genome, Ints
+from distplan.core.work import keep_time
 from distplan.physics.tree import NONE, supplying_branches
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.study import Study
@@ -26,6 +27,7 @@ class Planner:
     def plan(self) -> Genome:
         genome = self._study.existing
         while True:
+            keep_time()
             self.evaluations += 1
             survey = self._study.survey(genome, self._study.states)
             remedies = (self._upsize, self._relieve_overload, self._lift_voltage, self._back_up)
@@ -101,6 +103,7 @@ class Planner:
         unbuilt = np.flatnonzero(genome == 0).tolist()
         unbuilt.sort(key=lambda at: self._study.routes[at].options[0].price)
         for feeder in unbuilt:
+            keep_time()
             built = self._with_feeder(genome, feeder, 0.0)
             self.evaluations += 1
             if (
