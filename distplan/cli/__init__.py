@@ -8,6 +8,7 @@ from rich.console import Console
 from distplan.cli import check, init, listing, reliability, report, reproduce, run, solve, submit
 from distplan.cli.options import BAD_INPUT, FAILED
 from distplan.core.errors import DistplanError, InputError
+from distplan.core.garbage import collect_rarely
 
 TYPER_INTERRUPTED = 130
 
@@ -31,6 +32,7 @@ app.command("init")(init.command)
 
 
 def main() -> None:
+    collect_rarely()
     try:
         app(prog_name="distplan")
     except SystemExit as end:

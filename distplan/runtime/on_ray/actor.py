@@ -4,6 +4,7 @@ import sys
 from contextlib import suppress
 from time import perf_counter
 
+from distplan.core.garbage import collect_rarely
 from distplan.runtime.epoch import Answer, Failure
 from distplan.runtime.executor import EvaluationMode
 from distplan.runtime.host import Host, IslandKey
@@ -20,6 +21,7 @@ Parcel = tuple[IslandKey, StoredProblem, bytes]
 
 class IslandActor:
     def __init__(self, evaluate: EvaluationMode) -> None:
+        collect_rarely()
         self._evaluate = evaluate
         self._host = Host()
         self._fan_outs: dict[IslandKey, FanOut] = {}

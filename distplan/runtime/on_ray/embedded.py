@@ -8,6 +8,7 @@ import os
 import secrets
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -183,7 +184,17 @@ def _stop(scratch: str) -> None:
         for process in processes:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-        psutil.wait_procs(processes, timeout=EXIT_WAIT_S)
+        deadline = time.monotonic() + EXIT_WAIT_S
+        while not all(map(_has_ended, processes)) and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    """An orphan stays a zombie until the system's init reaps it, which may take seconds."""
+    try:
+        return bool(process.status() == psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return True
 
 
 def _processes_using(scratch: str) -> list[psutil.Process]:
