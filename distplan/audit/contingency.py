@@ -75,6 +75,7 @@ class Contingencies:
                 elif outage in estimates:
                     estimates[outage][tie] = excess
         gravest = sorted(estimates, key=lambda o: -min(e.max() for e in estimates[o].values()))
+        gravest = _one_of_each_loop_first(gravest)
         found: list[Aftermath] = []
         for at, outage in enumerate(gravest):
             if len(found) == most:
@@ -147,3 +148,13 @@ class Contingencies:
                 return None
             failures.append(failure)
         return min(failures, key=lambda each: each.excess)
+
+
+def _one_of_each_loop_first(outages: list[Outage]) -> list[Outage]:
+    """Neighbours on a loop fail alike, and would crowd the other loops out of the findings."""
+    seen: Counter[tuple[Tie, ...]] = Counter()
+    turn = {}
+    for outage in outages:
+        turn[outage] = seen[outage.ties[:1]]
+        seen[outage.ties[:1]] += 1
+    return sorted(outages, key=turn.__getitem__)

@@ -38,6 +38,9 @@ def solve_intact(
     if circuit.is_radial:
         for at, solved in enumerate(solve_batches(map(circuit.intact, situations))):
             taps[at, circuit.links], vm_pu[at] = solved.taps[0], solved.vm_pu[0]
+        elements = len(net.line) + units.rows
+        is_fed_from_hv = circuit.below[elements] == circuit.elements["ends"][elements, 1]
+        units = RegulatedUnits(units.rows[is_fed_from_hv], units.changers[is_fed_from_hv])
     started = [
         replace(situation, taps=own[len(net.line) + units.rows])
         for situation, own in zip(situations, taps, strict=True)

@@ -34,13 +34,17 @@ def open_points(circuit: Circuit, groups: Iterable[Sequence[Key]]) -> list[Tie]:
     ]
 
 
-def spurs(today: Circuit, ties: list[Tie], listed_feeders: list[tuple[int, int]]) -> set[Key]:
-    """The elements in no loop through an open point, or a listed feeder (by its two buses)."""
+def spurs(
+    net: Net, today: Circuit, ties: list[Tie], listed_feeders: list[tuple[int, int]]
+) -> set[Key]:
+    """The elements that nothing could back up: no open point, no listed feeder (given by its two
+    buses) and no parallel transformer."""
     pairs = [today.elements["ends"][tie[0]].tolist() for tie in ties]
     pairs += [[today.node_of(bus) for bus in buses] for buses in listed_feeders]
-    looped = {node for ends in pairs if NONE not in ends for node in today.loop(*ends)}
+    backed = {node for ends in pairs if NONE not in ends for node in today.loop(*ends)}
+    backed |= set(_parallel_transformers(net, today))
     below = today.below.tolist()
-    return {today.keys[at] for at in today.links.tolist() if below[at] not in looped}
+    return {today.keys[at] for at in today.links.tolist() if below[at] not in backed}
 
 
 def list_outages(
@@ -52,21 +56,22 @@ def list_outages(
     for tie in sorted(ties, key=lambda tie: len(loops[tie])):
         for node in loops[tie]:
             restoring[node].append(tie)
-    units, outages = net.trafo.parallel.to_dict(), []
+    parallel = _parallel_transformers(net, circuit) if transformers_fail else {}
+    fallible, outages = {"line", "trafo"} if transformers_fail else {"line"}, []
     for node in range(len(circuit)):
-        link = circuit.link(node).tolist()
-        keys = [circuit.keys[at] for at in link]
-        tables = {table for table, _ in keys}
-        if tables == {"trafo"} and transformers_fail:
-            counts = [units[index] for _, index in keys]
-            if sum(counts) > 1:
-                outages += [
-                    Outage(node, (NO_SWITCHING,), at, 1 - 1 / count)
-                    for at, count in zip(link, counts, strict=True)
-                ]
-                continue
-        elif tables != {"line"}:
-            continue
-        if not exempt.issuperset(keys):
+        keys = [circuit.keys[at] for at in circuit.link(node).tolist()]
+        if node in parallel:
+            units = parallel[node].items()
+            outages += [Outage(node, (NO_SWITCHING,), at, 1 - 1 / count) for at, count in units]
+        elif any(key[0] in fallible and key not in exempt for key in keys):
             outages.append(Outage(node, tuple(restoring[node])))
     return outages
+
+
+def _parallel_transformers(net: Net, circuit: Circuit) -> dict[int, dict[int, int]]:
+    """By node that several units supply: how many each element stands for."""
+    units: dict[int, dict[int, int]] = defaultdict(dict)
+    for index, count in net.trafo.parallel.items():
+        if (node := int(circuit.below[at := circuit.position["trafo", index]])) != NONE:
+            units[node][at] = int(count)
+    return {node: counts for node, counts in units.items() if sum(counts.values()) > 1}

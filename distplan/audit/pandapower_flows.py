@@ -144,22 +144,35 @@ def _conducts(net: Net, table: str) -> Bools:
 
 
 def run_flow(net: Net, **options: Any) -> bool:
+    options |= {
+        "numba": False,  # compiling would take longer than the whole audit
+        "permc_spec": "MMD_AT_PLUS_A",  # the default order fills in at a busbar of many feeders
+        "tolerance_mva": _tolerance_mva(net),
+    }
     try:
         with quietly():
-            # Without numba: compiling would take longer than the whole audit.
-            pp.runpp(
-                net, numba=False, max_iteration=30, tolerance_mva=_tolerance_mva(net), **options
-            )
+            pp.runpp(net, max_iteration=30, **options)
     except pp.LoadflowNotConverged:
         return False
     return True
 
 
 def _tolerance_mva(net: Net) -> float:
-    """As tight as rounding allows beside the stiffest line."""
-    ohm = np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km) * net.line.length_km
-    mva = net.bus.vn_kv.loc[net.line.from_bus].to_numpy() ** 2 / ohm.to_numpy()
-    return max(1e-10, 1e-14 * mva[np.isfinite(mva)].max(initial=0.0))
+    """As tight as rounding allows at the stiffest bus: that of the most short-circuit power."""
+    line, trafo, couplers = net.line, net.trafo, net.switch[net.switch.et == "b"]
+    line_ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / line.parallel
+    kv = net.bus.vn_kv
+    stiffness = (
+        (line, BUS_COLUMNS["line"], line.from_bus.map(kv) ** 2 / line_ohm),
+        (trafo, BUS_COLUMNS["trafo"], 100 * trafo.sn_mva * trafo.parallel / trafo.vk_percent),
+        (couplers, ("bus", "element"), couplers.bus.map(kv) ** 2 / couplers.z_ohm),
+    )
+    by_bus = np.zeros(len(net.bus))
+    for table, ends, mva in stiffness:
+        finite_mva = np.nan_to_num(mva.to_numpy(float), posinf=0.0)
+        for end in ends:
+            np.add.at(by_bus, net.bus.index.get_indexer(table[end]), finite_mva)
+    return max(1e-10, 1e-14 * by_bus.max())
 
 
 def _stack(net: Net, situations: Sequence[Situation]) -> Net:

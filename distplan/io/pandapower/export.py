@@ -11,7 +11,7 @@ import numpy as np
 import pandapower as pp
 
 from distplan.core.network import Branch, Coupler, Element, Line, Network, Transformer
-from distplan.io.pandapower.file import Net, deserialise, empty_network, quietly
+from distplan.io.pandapower.file import Net, copied, deserialise, empty_network, quietly
 
 Key = tuple[str, int]
 """A table of pandapower's and an index in it."""
@@ -45,7 +45,7 @@ class PlannedNet:
     def changed_into(self, after: Network) -> "PlannedNet":
         """A copy, changed branch by branch. Branches that `after` adds follow the present ones."""
         planned, before = copy.copy(self), self._network.branches
-        planned.net = copy.deepcopy(self.net)
+        planned.net = copied(self.net)
         edits = _Edits(planned.net, self.bus_index)
         for keys, old, new in zip(self.keys, before, after.branches, strict=False):
             if new is not old and new != old:
@@ -57,7 +57,7 @@ class PlannedNet:
     @quietly()
     def to_json(self) -> str:
         # Results stored in the user's file describe the network before the plan.
-        net = copy.copy(self.net)
+        net = copied(self.net)
         pp.reset_results(net)
         return pp.to_json(net)
 

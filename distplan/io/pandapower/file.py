@@ -69,8 +69,16 @@ def quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def copied(net: Net) -> Net:
+    """Its tables may be edited. Objects in their cells, such as controllers, are shared."""
+    twin = copy.copy(net)
+    for name, value in net.items():
+        twin[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
+    return twin
+
+
 def empty_network() -> Net:
-    return copy.deepcopy(_empty_network())
+    return copied(_empty_network())
 
 
 # Creating one takes many times as long as copying it.

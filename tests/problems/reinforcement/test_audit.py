@@ -96,6 +96,25 @@ def test_a_transformer_fails_only_if_asked_and_backed_up(tmp_path, kinds, fail, 
         assert "trafo 0 is loaded to" in finding
 
 
+def test_a_plan_may_not_give_up_a_transformers_neighbour(tmp_path):
+    net = behind_transformers(ring(0.2), 25)
+    net.trafo["parallel"] = 2
+    problem = problem_of(net, tmp_path, transformer_outages=True)
+    plan, route = problem.existing(), problem.study.routes[7]
+    assert problem.audit(plan).passed
+    plan[7] = next(v for v in route.values if v > 0 and route.form(v).elements[0].parallel == 1)
+    (finding,) = problem.audit(plan).findings
+    assert "no open point can restore" in finding
+
+
+def test_a_regulator_that_is_fed_from_its_low_side_keeps_its_taps(tmp_path):
+    net = ring(0.5)
+    pp.create_transformer(net, hv := pp.create_bus(net, 110.0), 30, "25 MVA 110/20 kV")
+    pp.create_load(net, hv, 0.5)
+    DiscreteTapControl(net, 0, 1.05, 1.08)
+    assert findings(net, tmp_path) == []
+
+
 def test_a_tie_backs_a_transformer_up(tmp_path):
     net = behind_transformers(ring(0.2), 25)
     pp.create_load(net, 10, 12.0)
@@ -154,6 +173,12 @@ def test_ten_times_the_feeders_are_at_most_ten_times_the_work(tmp_path, monkeypa
     assert solved[0] < solved[1] <= 10 * solved[0]
 
 
+def test_rounding_at_a_busbar_of_many_feeders_is_no_finding(tmp_path):
+    net = many_rings(150, 0.5)
+    net.line["length_km"] = 0.2
+    assert findings(net, tmp_path, n_minus_1=False) == []
+
+
 def test_many_failures_make_few_findings(tmp_path):
     found = findings(many_rings(40, 5.0), tmp_path)
     assert len(found) <= 12
@@ -177,6 +202,8 @@ def test_the_export_keeps_what_a_script_needs_to_operate_it(tmp_path):
     text = problem.export(plan)["network.json"]
     written, given = json.loads(text), json.loads((tmp_path / "grid.json").read_text())
     assert written["_object"]["profiles"] == given["_object"]["profiles"]
+    untouched = pp.from_json_string(problem.export(problem.existing())["network.json"])
+    assert untouched.line.max_i_ka.equals(net.line.max_i_ka)
     planned = pp.from_json_string(text)
     assert planned.loadcases.equals(net.loadcases)
     assert planned.line.max_loading_percent.tolist() == [80.0] * 7 + [100.0]

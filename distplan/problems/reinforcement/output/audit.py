@@ -54,7 +54,7 @@ def _spurs(study: Study) -> set[Key]:
         for route in study.routes
         if route.is_candidate and study.inputs.candidates is not None
     ]
-    return spurs(circuit, open_points(circuit, today.keys), listed)
+    return spurs(today.net, circuit, open_points(circuit, today.keys), listed)
 
 
 class _Era:
