@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import distplan
-from tests.networks import regulated, saved
+from tests.networks import regulated, ring, saved
 
 NETWORKS = Path(__file__).parents[2] / "data/networks"
 
@@ -49,3 +49,10 @@ def test_the_assumptions_say_who_gave_each_limit_and_what_fails(tmp_path):
     assert "Transformer outages do not count" in text
     assert "Transformers fail too" in assumed(transformer_outages=True)
     assert "outage" not in assumed(n_minus_1=False)
+
+
+def test_of_two_equal_conditions_an_outage_is_told_in_the_one_that_has_outages(tmp_path):
+    saved(ring(2.0), tmp_path)
+    (tmp_path / "conditions.csv").write_text("condition,load_factor,n_minus_1\nhL,1,0\nn1,1,1\n")
+    told = [each for each in distplan.check(tmp_path).plan.violations if "after the loss" in each]
+    assert told and all(", at n1 in year" in each for each in told)

@@ -1,6 +1,6 @@
 """Load and generation in each year and state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from distplan.core.arrays import Complexes, Floats
@@ -67,7 +67,6 @@ class Forecast:
         firsts: dict[tuple[bytes, float | None, int], State] = {}
         for state in states:
             key = self.demand_kva(state).tobytes(), state.condition.source_pu, state.edge
-            first = firsts.setdefault(key, state)
-            if state.condition.n_minus_1:
-                firsts[key] = first._replace(condition=replace(first.condition, n_minus_1=True))
+            if state.condition.n_minus_1 > firsts.setdefault(key, state).condition.n_minus_1:
+                firsts[key] = state
         return sorted(firsts.values(), key=lambda state: not state.condition.n_minus_1)

@@ -11,7 +11,7 @@ from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 
 
-def list_assumptions(study: Study) -> list[str]:
+def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     settings = study.settings
     lines = [
         f"Load grows by {100 * settings.load_growth:g} % a year and generation by "
@@ -51,7 +51,7 @@ def list_assumptions(study: Study) -> list[str]:
         lines.append(
             f"No lengths are given, so each is estimated at {TYPICAL_OHM_PER_KM:g} ohm per km."
         )
-    if any(row[-1] == "assumed" for row in catalogue_table(study).rows):
+    if any(row[-1] == "assumed" for row in catalogue.rows):
         lines.append(
             "Prices marked 'assumed' in the catalogue are distplan's placeholders, at a level that "
             "suits euros. Give your own before you decide anything."

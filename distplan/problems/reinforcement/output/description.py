@@ -65,13 +65,13 @@ def describe_plan(
             ]
         ),
     }
-    stations = schedule_stations(study)
+    stations, catalogue = schedule_stations(study), catalogue_table(study)
     tables = [
         _bottlenecks(study, first_breaches),
         *_failing_areas(review),
         _spurs(review.planned.assessment),
         _station_table(study, stations),
-        catalogue_table(study),
+        catalogue,
     ]
     return Plan(
         actions=action_table(study, genome),
@@ -90,7 +90,7 @@ def describe_plan(
             pictures.loading_by_year(review),
         ],
         tables=[table for table in tables if table.rows],
-        assumptions=list_assumptions(study)
+        assumptions=list_assumptions(study, catalogue)
         + [f"For SAIDI: {each}" for each in supply.exposure.assumptions],
     )
 
