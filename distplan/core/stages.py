@@ -60,7 +60,10 @@ Script = Generator[Stage | list[Stage], Any, Decision]
 
 @runtime_checkable
 class Staged(Protocol):
-    """Is solved by several searches in a row."""
+    """Is solved by several searches in a row.
+
+    If it has an attribute `is_staged_only_for` that names an algorithm, others search it whole.
+    """
 
     stage_count: int
     """At most so many stages have no `start`. With 0, the problem is searched whole instead."""

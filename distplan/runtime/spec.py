@@ -99,7 +99,8 @@ class TrialSpec:
         problem = self.problem
         if self.is_one_search or not isinstance(problem, Staged) or self.trades_off:
             return None
-        if not problem.stage_count:
+        only_for = getattr(problem, "is_staged_only_for", None)
+        if not problem.stage_count or any(only_for not in (None, s.name) for s in self.algorithms):
             return None
         needs = [need for spec in self.algorithms for need in getattr(spec.factory, "needs", ())]
         met = [need for need in needs if isinstance(problem, need)]

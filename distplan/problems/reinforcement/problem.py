@@ -8,17 +8,23 @@ import numpy as np
 
 from distplan.core.arrays import Genome
 from distplan.core.plan import Audit, Plan, Table
+from distplan.core.stages import Decision, Script
 from distplan.io.cases import Case
 from distplan.io.files import csv_text
 from distplan.physics.reliability import ABSENT
+from distplan.problems.reinforcement.model.area_models import cut_out
+from distplan.problems.reinforcement.model.areas import cut_into_areas
 from distplan.problems.reinforcement.model.inputs import read_inputs
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.model.survey import survey_plan
+from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
 from distplan.problems.reinforcement.output.description import describe_plan
 from distplan.problems.reinforcement.output.metrics import measure_plan
+from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
-from distplan.problems.reinforcement.search.space import SearchSpace
+from distplan.problems.reinforcement.search.space import MOVES_PER_BUS, SearchSpace
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
@@ -43,9 +49,20 @@ class Reinforcement(SearchSpace):
     def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
         self.study = study = Study(read_inputs(case, settings), settings)
         # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
-        search_model = None if study.bottleneck_year is None else study.search_model
-        super().__init__(study.model, search_model, study.existing, settings.currency)
+        moves_per_bus = 0 if study.bottleneck_year is None else MOVES_PER_BUS
+        super().__init__(study.model, study.existing, settings.currency, moves_per_bus)
         self._exposure = read_exposure(case, study.inputs.network.buses)
+        self._areas = cut_into_areas(study.model)
+        is_small = len(self._areas) == 1 and len(study.model.buses) <= SMALL_NETWORK_BUSES
+        self.stage_count = 0 if is_small or not moves_per_bus or settings.by_areas is False else 1
+        self.is_staged_only_for = "auto" if settings.by_areas is None else None
+
+    def stages(self) -> Script:
+        genome = yield from plan_by_areas(self.model, self._areas, self.study.settings.currency)
+        return Decision(self, genome)
+
+    def rehearsal(self) -> SearchSpace:
+        return SearchSpace(self.model, self.existing(), self.objectives[0].unit)
 
     def by_hand(self) -> tuple[Genome, int]:
         return self._hand_plan
@@ -56,8 +73,14 @@ class Reinforcement(SearchSpace):
         return planner.plan(), planner.evaluations
 
     def compile(self) -> None:
-        rng = np.random.default_rng(0)
-        self.repair(self.neighbours(self.existing()[None], rng), rng)
+        """Kernels go by types alone, so the smallest area will do."""
+        area = min(self._areas, key=lambda area: (not area.infeeds, len(area.buses)))
+        model, rng = cut_out(self.model, area), np.random.default_rng(0)
+        space = SearchSpace(model, model.routes["today"], "")
+        space.evaluate(space.repair(space.neighbours(space.existing()[None], rng), rng)[0])
+        survey_plan(model, space.existing())
+        if area.infeeds:
+            supply_windows(model, space.existing(), area.infeeds)
 
     def actions(self, genome: Genome) -> Table:
         return action_table(self.study, genome)

@@ -57,6 +57,9 @@ class ReinforcementSettings(OutageSettings):
     parallel_circuits: bool = True
     """Allow a second cable on a route, or a second transformer."""
 
+    by_areas: bool | None = None
+    """Plan area by area, and not the network as a whole. Unset: only under the algorithm auto."""
+
     transformer_loading: float = Field(1.2, gt=0, le=5)
     """The load over rating at which an MV/LV station gets a larger transformer."""
     dg_state_load_share: Share = 0.25

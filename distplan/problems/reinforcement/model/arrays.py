@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Records
+from distplan.core.arrays import Bools, Floats, Records
 from distplan.physics.grid import Grid
-from distplan.physics.tree import NONE
+from distplan.physics.tree import NONE, on_loops
 
 GENE_TYPE = np.int16
 
@@ -23,6 +23,7 @@ SAG, RISE = range(2)
 """The two sides of a voltage band."""
 LOSS_COST, DIP, SWELL = range(2, 5)
 LANE_FIELDS = 5
+NO_DIP = -1e3
 
 ROUTE = np.dtype(
     [
@@ -34,6 +35,7 @@ ROUTE = np.dtype(
         ("is_transformer", np.bool_),
         ("can_open", np.bool_),
         ("can_fail", np.bool_),
+        ("is_backup", np.bool_),  # an open point today, or a candidate that the user listed
         ("is_spur", np.bool_),
         ("loading", np.float64, 2),  # the limit, by mode
     ],
@@ -80,6 +82,13 @@ class Model(NamedTuple):
     n_minus_1: bool
     sunk_cost: float
     """Of the losses before the plan is built."""
+
+
+def find_spurs(grid: Grid, routes: Records, choices: Records) -> Bools:
+    """The closed routes that neither a backup nor a parallel transformer could stand in for."""
+    rows = routes["zero_row"] + routes["today"]
+    on_a_loop = on_loops(grid, rows, np.flatnonzero(routes["is_backup"]))
+    return np.asarray((routes["today"] > 0) & ~on_a_loop & (choices["survivor"][rows] == NONE))
 
 
 def mark_busbars(buses: Records, grid: Grid, routes: Records) -> Records:

@@ -4,23 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from distplan.core.arrays import Bools, Complexes, Floats, Records
+from distplan.core.arrays import Floats, Records
 from distplan.core.network import Branch, Network, Transformer
 from distplan.physics import lanes
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.grid import Grid, build_grid
-from distplan.physics.tree import NONE, on_loops
+from distplan.physics.grid import build_grid
+from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import (
     BUS,
     CHOICE,
     DIP,
     LANE_FIELDS,
     LOSS_COST,
+    NO_DIP,
     NORMAL,
     OUTAGE,
     ROUTE,
     SWELL,
     Model,
+    find_spurs,
     mark_busbars,
 )
 from distplan.problems.reinforcement.model.forecast import Forecast, State
@@ -29,7 +31,6 @@ from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 
 UNRATED_PU = 1e6
-NO_DIP = -1e3
 
 
 def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSettings) -> Model:
@@ -52,8 +53,7 @@ def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSe
     choices["survivor"][list(survivors)] = np.arange(len(forms), len(choices))
     choices["capacity"] = grid.forms["rating"].clip(max=UNRATED_PU)
     table = _route_table(inputs, routes, settings)
-    has_neighbour = choices["survivor"][table["zero_row"] + table["today"]] != NONE
-    table["is_spur"] = ~(_on_a_loop(grid, table, inputs.candidates is not None) | has_neighbour)
+    table["is_spur"] = find_spurs(grid, table, choices)
     return Model(
         grid,
         table,
@@ -83,6 +83,7 @@ def _route_table(inputs: Inputs, routes: list[Route], settings: ReinforcementSet
     table["zero_row"] = np.cumsum(2 * options + 1) - options - 1
     table["substation"] = [r.today.from_bus if r.is_candidate else NONE for r in routes]
     table["today"] = [route.existing_value for route in routes]
+    table["is_backup"] = table["today"] < 0 if inputs.candidates is None else table["today"] <= 0
     table["is_line"] = [route.today.is_line for route in routes]
     table["can_open"] = [route.can_open for route in routes]
     table["is_transformer"] = [route.today.is_transformer for route in routes]
@@ -91,13 +92,6 @@ def _route_table(inputs: Inputs, routes: list[Route], settings: ReinforcementSet
     existing = table["loading"][: len(inputs.network.branches)]
     existing[:, NORMAL], existing[:, OUTAGE] = operation.normal.loading, operation.emergency.loading
     return table
-
-
-def _on_a_loop(grid: Grid, routes: Records, candidates_count: bool) -> Bools:
-    """The routes that an open point, or a feeder that the user listed, could back up."""
-    today = routes["today"]
-    ties = np.flatnonzero(today <= 0 if candidates_count else today < 0)
-    return on_loops(grid, routes["zero_row"] + today, ties) | (today <= 0)
 
 
 def _bus_table(inputs: Inputs) -> Records:
@@ -111,19 +105,18 @@ def with_states(
     model: Model,
     forecast: Forecast,
     checked: list[State],
-    costed: list[tuple[Complexes, float]] | None = None,
+    costed: dict[State, float] | None = None,
 ) -> Model:
-    """The limits hold in the `checked` states. Each of `costed` is a demand in kVA, at the saved
-    source voltages and the set points, with the present cost of a per-unit loss under it."""
-    costed, network = costed or [], forecast.inputs.network
-    demands = np.array([*map(forecast.demand_kva, checked), *(kva for kva, _ in costed)])
-    held = [_held_pu(forecast, network, s) for s in checked + [forecast.peak(0)] * len(costed)]
+    """The limits hold in the `checked` states. `costed` has the present cost of a per-unit loss."""
+    costed, network = costed or {}, forecast.inputs.network
+    demands = np.array([forecast.demand_kva(state) for state in [*checked, *costed]])
+    held = [_held_pu(forecast, network, s) for s in [*checked, *costed]]
     powers = demands.real / KVA_PER_PU, demands.imag / KVA_PER_PU
     states = lanes.in_blocks(np.stack([*powers, np.square(held)], axis=-1))
     fields = np.zeros((len(states) * lanes.LANES, LANE_FIELDS))
     fields[: len(checked), NORMAL] = 1.0
     fields[: len(checked), OUTAGE] = [state.condition.n_minus_1 for state in checked]
-    fields[len(checked) : len(demands), LOSS_COST] = [cost for _, cost in costed]
+    fields[len(checked) : len(demands), LOSS_COST] = list(costed.values())
     fields[:, [DIP, SWELL]] = NO_DIP
     return model._replace(states=states, lanes=lanes.in_blocks(fields))
 

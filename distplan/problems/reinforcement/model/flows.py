@@ -17,6 +17,8 @@ from distplan.problems.reinforcement.model.feeders import Plan
 
 COLLAPSE_PENALTY = 1.0
 FAR_WITHIN = -1e3
+CURRENT_PER_DIP = 0.6
+"""The share by which a current rises, over the squared voltage that is lost, from near 0.92 pu."""
 
 
 @leaf
@@ -117,6 +119,15 @@ def band(model: Model, bus: Any, block: int, mode: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def loading_limit(model: Model, route: int, block: int, mode: int) -> Lanes:
+    limits = model.routes[route].loading
+    if mode == OUTAGE:
+        return every_lane(limits[OUTAGE])
+    in_a_dip = limits[OUTAGE] * (1.0 - CURRENT_PER_DIP * get(model.lanes, (block, DIP)))
+    return minimum(in_a_dip, limits[NORMAL])
+
+
+@inlined
 def window(model: Model, row: int, block: int, mode: int) -> tuple[Lanes, Lanes]:
     """As `band`, for a station."""
     at = model.choices[row].window
@@ -145,7 +156,7 @@ def beyond(
     overload = every_lane(FAR_WITHIN)
     if index >= plan.tree.counts[0]:
         squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
-        overload = sqrt(squared) - model.routes[node.branch].loading[mode]
+        overload = sqrt(squared) - loading_limit(model, node.branch, block, mode)
     ceiling = FAR_WITHIN + 1e9 * get(model.lanes, (block, mode))
     return minimum(low - v2, ceiling), minimum(v2 - high, ceiling), minimum(overload, ceiling)
 

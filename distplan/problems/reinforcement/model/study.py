@@ -1,17 +1,15 @@
 """A case under its settings, worked out: routes, the build year, and the kernels' model."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats, Genome, Genomes
+from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.core.network import Branch, Network, Transformer
 from distplan.core.scores import Bar, Scores
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.lanes import LANES
 from distplan.physics.topology import spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
@@ -21,12 +19,9 @@ from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
 from distplan.problems.reinforcement.model.proposals import propose_feeders
 from distplan.problems.reinforcement.model.routes import RouteMaker, substation_buses
-from distplan.problems.reinforcement.model.survey import Survey, overshoots, survey_plan
+from distplan.problems.reinforcement.model.survey import Survey, survey_plan
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.money import annuity_factor, discount_factors
-
-SEARCHED_STATES = LANES - 2
-"""The other lanes of a search's one block estimate the losses."""
 
 
 class Study:
@@ -53,12 +48,6 @@ class Study:
 
     def score(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
         return score(self.model, genomes, bar)
-
-    @cached_property
-    def search_model(self) -> Model:
-        """One block of lanes: the states that bind most, and a few years for all the losses."""
-        states = self._most_binding_states()
-        return with_states(self.model, self.forecast, states, self._peaks(LANES - len(states)))
 
     def network_after(self, genome: Genome) -> Network:
         """Today's branches, in order, and then the new ones."""
@@ -123,7 +112,7 @@ class Study:
 
     def _costed_model(self) -> Model:
         first = self.build_year
-        model = with_states(self.model, self.forecast, self.states, self._peaks(len(self.years)))
+        model = with_states(self.model, self.forecast, self.states, self._loss_costs())
         choices, routes = model.choices.copy(), model.routes
         choices["cost"] *= self.yearly_annuities(1.0, first) @ self.discount
         choices["cost"] += self._idle_costs * self.discount[first:].sum()
@@ -135,38 +124,11 @@ class Study:
         sunk = self.yearly_loss_costs(self.existing, range(first)) @ self.discount[:first]
         return model._replace(choices=choices, sunk_cost=float(sunk))
 
-    def _peaks(self, count: int) -> list[tuple[Complexes, float]]:
-        """At most `count` demands, with prices, for the losses of the years that a plan stands.
-
-        Where one stands for several years, it is their mean, scaled to their mean square.
-        """
+    def _loss_costs(self) -> dict[State, float]:
+        """The present cost of a per-unit loss at the peak of each year that a plan stands."""
         price = KVA_PER_PU * self.settings.loss_hours * self.settings.energy_price_per_kwh
-        standing, peaks = np.array(self.years[self.build_year :]), []
-        for years in np.array_split(standing, min(count, len(standing))) if price else ():
-            kva = np.array(
-                [self.forecast.demand_kva(self.forecast.peak(y)) for y in years.tolist()]
-            )
-            shares = self.discount[years] / self.discount[years].sum()
-            mean = (shares[:, None] * kva).sum(axis=0)
-            if len(years) > 1 and mean.any():
-                mean *= np.sqrt((shares[:, None] * abs(kva) ** 2).sum() / (abs(mean) ** 2).sum())
-            peaks.append((mean, float(price * self.discount[years].sum())))
-        return peaks
-
-    def _most_binding_states(self) -> list[State]:
-        """Those in which today's network is furthest past a limit, or else nearest, most often."""
-        if len(self.states) <= SEARCHED_STATES:
-            return self.states
-        survey = self.survey(self.existing, self.states)
-        ranks: list[list[int]] = []
-        for extremes, past in overshoots(self.model, survey):
-            for own, own_past in zip(extremes, past, strict=True):  # by mode
-                votes = Counter(own["state"][own_past > 0].tolist())
-                if not votes and np.isfinite(own_past).any():
-                    votes[int(own["state"][own_past.argmax()])] = 0
-                ranks += [[rank, -n, state] for rank, (state, n) in enumerate(votes.most_common())]
-        chosen = list(dict.fromkeys(state for _, _, state in sorted(ranks)))[:SEARCHED_STATES]
-        return [self.states[at] for at in sorted(chosen)]
+        years = self.years[self.build_year :] if price else ()
+        return {self.forecast.peak(year): price * self.discount[year] for year in years}
 
 
 def _iron_loss_kw(form: Branch) -> float:

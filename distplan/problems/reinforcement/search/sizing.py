@@ -123,8 +123,8 @@ def _relieve_overloads(model: Model, plan: Plan, draft: Draft, block: int, mode:
     for index in range(plan.tree.counts[0], plan.tree.counts[1]):
         node = plan.tree.nodes[index]
         squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
-        loading = np.sqrt(peak(squared * get(model.lanes, (block, mode))))
-        overload, now = loading / model.routes[node.branch].loading[mode], model.choices[node.row]
+        limit, now = flows.loading_limit(model, node.branch, block, mode), model.choices[node.row]
+        overload = np.sqrt(peak(squared * get(model.lanes, (block, mode)) / (limit * limit)))
         if overload <= 1.0:
             continue
         best, least = NONE, np.inf

@@ -1,5 +1,8 @@
 """The plans of one model, as algorithms see them: of a whole network, or of one area."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 from numpy.random import Generator
 
@@ -10,6 +13,7 @@ from distplan.core.scores import Bar, Scores
 from distplan.physics.topology import spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import GENE_TYPE, Model
+from distplan.problems.reinforcement.model.condensing import condensed
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 
@@ -20,25 +24,27 @@ MOVES_PER_BUS = 10
 
 
 class SearchSpace:
-    """`model` scores the plans; the local search works on `search_model`, with fewer states.
-
-    Without a `search_model`, `start` is the only plan.
-    """
+    """With no moves per bus, `start` is the only plan."""
 
     def __init__(
-        self, model: Model, search_model: Model | None, start: Genome, currency: str
+        self, model: Model, start: Genome, currency: str, moves_per_bus: float = MOVES_PER_BUS
     ) -> None:
-        self.model, self.search_model, self._start = model, search_model, start
+        self.model, self._start, self._is_settled = model, start, not moves_per_bus
         self.objectives: tuple[Objective, ...] = (Objective("net present cost", currency),)
         options, zero_row = model.routes["options"], model.routes["zero_row"]
         may_open, may_lack, may_close = (model.choices["allowed"][zero_row + v] for v in (-1, 0, 1))
         lower = np.where(may_open, -options, ~may_lack)
         upper = np.where(may_close, options, -1)
-        if search_model is None:
+        if self._is_settled:
             lower = upper = start
         self.genes = Genes(lower.astype(GENE_TYPE), upper.astype(GENE_TYPE))
-        self.move_count = 1 if search_model is None else len(model.routes)
-        self.evaluations_per_call = MOVES_PER_BUS * len(model.buses)
+        self.move_count = 1 if self._is_settled else len(model.routes)
+        self.evaluations_per_call = math.ceil(moves_per_bus * len(model.buses))
+
+    @cached_property
+    def search_model(self) -> Model:
+        """With fewer states than `model`, which scores the plans."""
+        return condensed(self.model, self.model.routes["today"])
 
     def evaluate(self, genomes: Genomes) -> Scores:
         return score(self.model, genomes)
@@ -51,7 +57,7 @@ class SearchSpace:
 
     def sample(self, count: int, rng: Generator) -> Genomes:
         """Radial plans within the rules: a few new feeders, any open points, any cables."""
-        if self.search_model is None:
+        if self._is_settled:
             return np.tile(self._start, (count, 1))
         routes, ends = self.model.routes, self.model.grid.ends
         is_source = np.isin(np.arange(len(self.model.buses)), self.model.grid.sources)
@@ -72,13 +78,13 @@ class SearchSpace:
         return genomes
 
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
-        if self.search_model is None:
+        if self._is_settled:
             return genomes.copy()
         search = LocalSearch(self.search_model, rng)
         return np.array([*map(search.neighbour, genomes)], GENE_TYPE).reshape(genomes.shape)
 
     def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
-        if self.search_model is None:
+        if self._is_settled:
             return genomes.copy(), 0
         search = LocalSearch(self.search_model)
         sized = np.array([*map(search.resized, genomes)], GENE_TYPE)
@@ -88,12 +94,14 @@ class SearchSpace:
         self, genome: Genome, prices: Floats, evaluations: int, rng: Generator
     ) -> tuple[Genome, Floats, int]:
         """The prices count, by bus, how often the search has tried its luck there in vain."""
-        if evaluations < 1 or self.search_model is None:
+        if evaluations < 1 or self._is_settled:
             return genome, prices, 0
         failures = prices.copy() if len(prices) else np.zeros(len(self.model.buses))
         search = LocalSearch(self.search_model, rng)
-        genome, used = search.improved(genome, failures, evaluations)
-        return LocalSearch(self.model).mended(genome), failures, used
+        found, used = search.improved(genome, failures, evaluations)
+        if len(prices) and (found == genome).all():  # an earlier call has mended it
+            return genome, failures, used
+        return LocalSearch(self.model).mended(found), failures, used
 
     def actions(self, genome: Genome) -> Table:
         changed = np.flatnonzero(genome != self.model.routes["today"]).tolist()
