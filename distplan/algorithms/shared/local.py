@@ -1,5 +1,7 @@
 """What algorithms that walk from plan to plan have in common."""
 
+from typing import cast
+
 import numpy as np
 from numpy.random import Generator
 
@@ -40,8 +42,8 @@ def first_plan(problem: Problem, rng: Generator, evaluate: Evaluate) -> Populati
 
 
 def plan_by_hand(problem: RulesOfThumb, evaluate: Evaluate) -> Population:
-    if evaluate.seconds_left is not None and isinstance(problem, Existing):
-        evaluate(problem.existing()[None])  # the answer, should time run out on the rules
+    if evaluate.seconds_left is not None:  # the answer, should time run out on the rules
+        first_plan(cast(Problem, problem), np.random.default_rng(0), evaluate)
     genome, evaluations = problem.by_hand()
     evaluate.charge(evaluations)
     return Population(genome[None], evaluate(genome[None]))
