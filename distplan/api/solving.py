@@ -172,10 +172,10 @@ def _announce_standing(trial: Trial) -> None:
     spec, searches = trial.spec, trial.wave.searches
     if not searches:
         return
-    title = searches[0].stage.title
+    phase = f"Searching {searches[0].stage.title}".strip()
     if len(searches) > 1:
         done = len(searches) - trial.wave.open_count
-        announce(f"{title or 'Searches'}, {done:,} of {len(searches):,}", done / len(searches))
+        announce(f"{phase}, {done:,} of {len(searches):,}", done / len(searches))
         return
     best = searches[0].best if searches[0].standing.reports else None
     standing = "no feasible plan yet"
@@ -184,7 +184,7 @@ def _announce_standing(trial: Trial) -> None:
         standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
     limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
-    announce(f"{title or 'Searching'}, {trial.evaluations:,} evaluations, {standing}", share)
+    announce(f"{phase}, {trial.evaluations:,} evaluations, {standing}", share)
 
 
 def _finish(setup: Setup, spec: TrialSpec, outcome: Outcome, folder: Path | None) -> Result:

@@ -28,7 +28,7 @@ class Stage:
     islands: int | None = None
     """In place of the user's number."""
     title: str = ""
-    """Shown as progress. A wave goes by its first stage's."""
+    """Follows the word "Searching" as progress. A wave goes by its first stage's."""
     start: Genome | None = None
     """A plan that counts as found, at no charge, and that each island gets as a migrant.
 

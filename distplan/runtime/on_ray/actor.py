@@ -33,8 +33,8 @@ class IslandActor:
                 unpack(problem_class)
                 _set_up_numba()
 
-    def run_task(self, task: bytes) -> bytes:
-        return pack(unpack(task)())
+    def run_tasks(self, tasks: bytes) -> list[bytes]:
+        return [pack(task()) for task in unpack(tasks)]
 
     def run_epochs(
         self, parcels: list[Parcel], cpus: int, departed: list[IslandKey]

@@ -53,15 +53,15 @@ class Worker:
         return self.batches.popleft(), [unpack(answer) for answer in reply]
 
     def wait_until_ready(self) -> bool:
-        """False if the actor is lost. Like `run_task`, it may be called from any thread."""
+        """False if the actor is lost. Like `run_tasks`, it may be called from any thread."""
         try:
             ray.get(self._greeting)
         except RayError:
             return False
         return True
 
-    def run_task(self, task: bytes) -> bytes:
-        return ray.get(self._actor.run_task.remote(task))
+    def run_tasks(self, tasks: bytes) -> list[bytes]:
+        return ray.get(self._actor.run_tasks.remote(tasks))
 
     def evict(self, key: IslandKey) -> None:
         """The actor hears of it with its next job, which saves a call."""
