@@ -45,6 +45,8 @@ class Found:
     """The islands' last ones, joined."""
     collected: Population
     """What a `Collecting` problem kept of all that was scored; else the best plan alone."""
+    is_time_up: bool = False
+    """The whole trial's, so the script should end soon. A replay is told the same."""
 
 
 @dataclass(frozen=True)

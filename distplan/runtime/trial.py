@@ -214,7 +214,8 @@ class Trial:
         asked: Stage | list[Stage] = []
         try:
             if self.waves:
-                found = [search.found() for search in self.wave.searches]
+                is_time_up = self.seconds >= self._allotment.limit_s
+                found = [replace(s.found(), is_time_up=is_time_up) for s in self.wave.searches]
                 asked = self._script.send(found if self._wants_list else found[0])
             else:
                 asked = next(self._script)

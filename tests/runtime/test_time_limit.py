@@ -97,6 +97,19 @@ def test_endless_rules_of_thumb_leave_the_existing_plan():
     assert Clock.now < 1.15 * LIMIT_S
 
 
+def test_a_script_is_told_when_time_is_up():
+    class Endless(Districts):
+        def stages(self):
+            for _ in range(100):
+                Clock.now += 1
+                if (found := (yield Stage(Slow(30), 0.01, start=self.target))).is_time_up:
+                    break
+            return Decision(self, found.best.genomes[0])
+
+    run(Endless(), "ga", 16, 1)
+    assert LIMIT_S <= Clock.now < LIMIT_S + 2
+
+
 def test_stages_that_run_out_of_time_still_make_a_whole_plan():
     outcome = run(SlowDistricts(40), "ga", 5000, 4)
     assert (outcome.stopped_by, outcome.best.genomes.shape) == ("time limit", (1, 120))

@@ -89,9 +89,12 @@ class Region:
         self.tiers = [list(tier) for _, tier in groupby(lower, lambda part: part.area.height)]
         self._tops = [part for part in self._parts.values() if not part.area.infeeds]
         self._lower_buses = _buses(lower)
+        self._is_time_up = False
 
     def steps(self) -> Steps:
         for number in range(ROUNDS if self.tiers else 1):
+            if self._is_time_up:
+                return
             for tier in self.tiers:
                 self._take_offers(tier)
                 if number == 0:
@@ -182,7 +185,7 @@ class Region:
 
     def _run(self, parts: list[_Part], stages: list[Stage]) -> Steps:
         for part, found in zip(parts, (yield stages) if stages else [], strict=True):
-            part.genome = found.best.genomes[0]
+            part.genome, self._is_time_up = found.best.genomes[0], found.is_time_up
 
 
 def _better_sized(model: Model, genome: Genome) -> tuple[Genome, bool]:
