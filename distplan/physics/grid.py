@@ -122,8 +122,10 @@ def switched_rows(states: Any) -> Ints:
 
 
 def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any, ...]:
+    if not (form.elements and (form.closed or any(each.live_end for each in form.elements))):
+        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, (0j, 0j)
     parts = circuits.branch_circuits(network, form)
-    if not (parts and form.closed):
+    if not form.closed:
         stubs = [
             circuits.stub_admittance(part, element.live_end)
             for part, element in zip(parts, form.elements, strict=True)
