@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from common import show
-from networks import PUBLIC_NETWORKS, save_public_network
+from networks import PUBLIC_NETWORKS, public_network
 
 from distplan.api.running import run_into
 from distplan.experiment.definition import parse_experiment
@@ -50,11 +50,7 @@ TARGETS = [
 def measure(target: Target) -> list[Any]:
     document = {"scenario": target.scenario, "settings": target.settings, "problem": target.problem}
     with TemporaryDirectory() as scratch:
-        case = (
-            save_public_network(target.case, Path(scratch))
-            if target.case in PUBLIC_NETWORKS
-            else target.case
-        )
+        case = public_network(target.case) if target.case in PUBLIC_NETWORKS else target.case
         experiment = parse_experiment(
             document | {"case": str(case), "seeds": SEEDS}, Path("best_known.toml")
         )

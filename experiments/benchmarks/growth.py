@@ -1,59 +1,42 @@
-"""Time and memory of import and one load flow, from 1,000 to 10,000 buses."""
+"""Time and memory of `solve` with no options, for about 1,000 and 10,000 buses.
 
-import tracemalloc
-from functools import partial
+Usage: growth.py [areas] [feeders]: many small LV areas under MV rings, and one area of many feeders.
+"""
+
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from common import best_seconds, show
-from networks import write_rings
+import pandapower as pp
+from commands import result_in, solve
+from common import show
+from generated import feeder_rings, small_areas
+from networks import saved, warm_up
 
-from distplan.workflows.request import Request, set_up
-
-SIZES = (1000, 10_000)
-BUSES_PER_RING = 100
-
-
-def import_and_flow(case: Path) -> None:
-    problem = set_up(Request(case=str(case), problem="reconfiguration")).problem
-    assert problem.evaluate(problem.existing()[None]).violation[0] == 0
+SHAPES = {"areas": (small_areas, 2), "feeders": (feeder_rings, 20)}
+FIGURES = ["Buses", "Investment, kEUR", "Command, s", "Search, s", "Peak MB", "Driver peak, MB"]
 
 
-def peak_mb(case: Path) -> float:
-    tracemalloc.start()
-    import_and_flow(case)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def write_cases(folder: Path, buses: int) -> dict[str, Path]:
-    tables, file = folder / str(buses), folder / f"{buses}.json"
-    tables.mkdir()
-    write_rings(tables, buses // BUSES_PER_RING, BUSES_PER_RING)
-    problem = set_up(Request(case=str(tables), problem="reconfiguration")).problem
-    file.write_text(problem.export(problem.existing())["network.json"])
-    return {"CSV": tables, "pandapower": file}
+def measure(shape: str, times: int) -> list[float]:
+    generate, rings = SHAPES[shape]
+    path = saved(f"{shape}_{rings * times}_rings", lambda: generate(rings * times))
+    with TemporaryDirectory() as out:
+        usage, result = solve(path, Path(out)), result_in(Path(out))
+    if not result["audited"]:
+        sys.exit(f"The plan for {path} did not pass its audit.")
+    return [
+        len(pp.from_json(str(path)).bus),
+        round(result["metrics"]["investment"] / 1000),
+        usage.seconds,
+        result["seconds"],
+        round(usage.peak_mb),
+        round(usage.driver_mb),
+    ]
 
 
 if __name__ == "__main__":
-    rows = []
-    with TemporaryDirectory() as scratch:
-        cases = [write_cases(Path(scratch), buses) for buses in SIZES]
-        for kind in cases[0]:
-            times = best_seconds(
-                {
-                    str(n): partial(import_and_flow, c[kind])
-                    for n, c in zip(SIZES, cases, strict=True)
-                },
-                3,
-            )
-            (small_s, large_s), (small_mb, large_mb) = (
-                times.values(),
-                (peak_mb(c[kind]) for c in cases),
-            )
-            rows.append(
-                [kind, small_s, large_s, large_s / small_s, small_mb, large_mb, large_mb / small_mb]
-            )
-    columns = ["Input", "1,000: s", "10,000: s", "Ratio", "1,000: MB", "10,000: MB", "Ratio"]
-    show("Import and one load flow", columns, rows)
+    warm_up()
+    for shape in sys.argv[1:] or SHAPES:
+        pairs = zip(FIGURES, measure(shape, 1), measure(shape, 10), strict=True)
+        rows = [[name, small, large, large / small] for name, small, large in pairs]
+        show(f"Ten times the {shape}", ["", "Small", "Large", "Ratio"], rows)

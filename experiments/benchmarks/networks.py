@@ -1,21 +1,29 @@
-"""Networks for benchmarks: public ones, and ones of any size."""
+"""Networks for benchmarks, each saved once as a pandapower file."""
 
-import shutil
+import os
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import pandapower as pp
 import pandapower.networks
+from commands import REPOSITORY, distplan
+from generated import small_areas
 
-from distplan.io.cases import shipped
-
-RING_LOAD_KW = 6000
-RING_LENGTH_M = 8000
+CACHE = Path(os.environ.get("DISTPLAN_BENCH_CACHE", REPOSITORY / "results/benchmarks")).resolve()
+SCHUTTERWALD_LOOP_SWITCH = 304  # on the longest line of its one closed loop
 
 
 def _simbench(code: str) -> pp.pandapowerNet:
     import simbench
 
     return simbench.get_simbench_net(code)
+
+
+def _radial_schutterwald() -> pp.pandapowerNet:
+    net = pandapower.networks.lv_schutterwald()
+    net.switch.loc[SCHUTTERWALD_LOOP_SWITCH, "closed"] = False
+    return net
 
 
 PUBLIC_NETWORKS = {
@@ -28,26 +36,22 @@ PUBLIC_NETWORKS = {
 }
 
 
-def save_public_network(name: str, folder: Path) -> Path:
-    path = folder / f"{name}.json"
-    pp.to_json(PUBLIC_NETWORKS[name](), str(path))
+def saved(name: str, make: Callable[[], pp.pandapowerNet]) -> Path:
+    path = CACHE / f"{name}.json"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        pp.to_json(make(), str(unfinished := path.with_suffix(".part")))
+        unfinished.rename(path)
     return path
 
 
-def write_rings(folder: Path, rings: int, buses_per_ring: int) -> None:
-    """A reinforcement case: equal 10 kV rings from one source, each open in its middle."""
-    p_kw, length_m = RING_LOAD_KW / buses_per_ring, RING_LENGTH_M / buses_per_ring
-    buses = ["bus,p_kw,q_kvar,is_source", "0,0,0,1"]
-    branches = ["branch,from_bus,to_bus,length_m,cable,closed"]
-    candidates = ["from_bus,to_bus,length_m"]
-    for ring in range(rings):
-        ids = [ring * buses_per_ring + place + 1 for place in range(buses_per_ring)]
-        buses += [f"{bus},{p_kw},{p_kw / 3},0" for bus in ids]
-        for place, (start, end) in enumerate(zip([0, *ids], [*ids, 0], strict=True)):
-            closed = int(place != buses_per_ring // 2)
-            branches.append(f"{len(branches)},{start},{end},{length_m},3,{closed}")
-        candidates += [f"0,{bus},{RING_LENGTH_M / 4}" for bus in ids[5::10]]
-    for name, rows in {"buses": buses, "branches": branches, "candidates": candidates}.items():
-        (folder / f"{name}.csv").write_text("\n".join(rows))
-    shutil.copy(shipped("data") / "grond31" / "cables.csv", folder)
-    (folder / "case.toml").write_text('problem = "reinforcement"\n[settings]\nv_nom_kv = 10')
+def public_network(name: str) -> Path:
+    """One of `PUBLIC_NETWORKS`, `lv_schutterwald` with its loop opened, or a SimBench code."""
+    known = PUBLIC_NETWORKS | {"lv_schutterwald": _radial_schutterwald}
+    return saved(name, known.get(name, lambda: _simbench(name)))
+
+
+@cache
+def warm_up() -> None:
+    """So that modules and the kernels of `reinforcement` are compiled before anything is timed."""
+    distplan("solve", saved("warm_up", lambda: small_areas(1, 3, 8)))

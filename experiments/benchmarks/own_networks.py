@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import pandapower as pp
 from common import show
 from independent import horizon_faults
-from networks import PUBLIC_NETWORKS, save_public_network
+from networks import PUBLIC_NETWORKS, public_network
 
 import distplan
 from distplan.core.plan import Cell
@@ -29,7 +29,7 @@ def voltage_error_pu(path: Path) -> float:
 
 
 def measure(name: str, folder: Path) -> Iterator[list[Cell]]:
-    path = save_public_network(name, folder)
+    path = public_network(name)
     error = f"{voltage_error_pu(path):.0e}"
     for n_minus_1 in (False, True):
         settings, out = (

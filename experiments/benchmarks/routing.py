@@ -1,14 +1,10 @@
 """Routing at scale: one whole command, growth with size, and the district."""
 
-import json
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter, sleep
 
-import psutil
+from commands import result_in, solve
 from common import best_seconds, show, trial_of
 
 from distplan.runtime import drive
@@ -18,22 +14,13 @@ CASE, MOVES_PER_BUS = "sabattin-square", 64
 
 
 def whole_command(*options: str) -> list[object]:
-    """Memory is the peak of the proportional set sizes of the command and all its processes."""
     with TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "distplan", "solve", CASE, "--scenario", "40000", *options]
-        started, peak_mb = perf_counter(), 0.0
-        process = psutil.Popen([*command, "--out", out], stdout=subprocess.DEVNULL)
-        while process.poll() is None:
-            try:
-                family = [process, *process.children(recursive=True)]
-                peak_mb = max(peak_mb, sum(p.memory_full_info().pss for p in family) / 1e6)
-            except psutil.Error:
-                continue
-            sleep(0.5)
-        seconds, result = perf_counter() - started, json.loads(Path(out, "result.json").read_text())
+        usage = solve(CASE, Path(out), "--scenario", "40000", *options)
+        result = result_in(Path(out))
         report_mb = Path(out, "report.html").stat().st_size / 1e6
     gap = result["metrics"]["gap_percent"] if result["audited"] else "not feasible"
-    return [" ".join(options) or "none", gap, result["seconds"], seconds, round(peak_mb), report_mb]
+    times = [result["seconds"], usage.seconds]
+    return [" ".join(options) or "none", gap, *times, round(usage.peak_mb), report_mb]
 
 
 def searched(case: str, **options: object) -> float:

@@ -18,6 +18,9 @@ BENCHMARKS = (
     "transmission",
     "own_networks",
     "scaling",
+    "region",
+    "against_release",
+    "against_edisgo",
 )
 
 if __name__ == "__main__":

@@ -4,16 +4,14 @@ Usage: scaling.py [experiment] [islands] [remote] [trials]. Times are those of w
 start-up, audits and reports included. Linux only, as it pins processes to cores.
 """
 
-import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import psutil
+from commands import distplan
 from common import show
-from networks import write_rings
+from generated import feeder_rings
+from networks import saved
 
 EXPERIMENT = """
 case = "grond31"
@@ -35,22 +33,10 @@ EXPENSIVE = ["--algorithm", "ils", "--islands", "1", "--population", "256", "--b
 
 def timed(arguments: list[str], cores: int, experiment: str = "") -> tuple[float, float]:
     """Seconds, and the driver's peak memory in MB."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
     with TemporaryDirectory() as folder:
-        (Path(folder) / "sweep.toml").write_text(experiment)
-        started, peak_bytes = time.perf_counter(), 0
-        with psutil.Popen(
-            [sys.executable, "-m", "distplan", *arguments],
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-        ) as process:
-            while process.poll() is None:
-                peak_bytes = max(peak_bytes, process.memory_info().rss)
-                time.sleep(0.1)
-        if process.returncode not in (0, 3):
-            sys.exit(f"distplan {' '.join(arguments)} failed")
-        return time.perf_counter() - started, peak_bytes / 1e6
+        (file := Path(folder, "sweep.toml")).write_text(experiment)
+        usage = distplan(*arguments, *([file] if experiment else []), cores=cores)
+    return usage.seconds, usage.driver_mb
 
 
 def compare(title: str, runs: dict[str, tuple[float, float]]) -> None:
@@ -67,21 +53,20 @@ def main(parts: list[str]) -> None:
     if "experiment" in parts:
         compare(
             "An experiment",
-            {f"{n} core(s)": timed(["run", "sweep.toml"], n, EXPERIMENT) for n in (1, 2)},
+            {f"{n} core(s)": timed(["run"], n, EXPERIMENT) for n in (1, 2)},
         )
     if "islands" in parts:
         compare("A four-island solve", {f"{n} core(s)": timed(ISLANDS, n) for n in (1, 2)})
     if "remote" in parts:
-        with TemporaryDirectory() as case:
-            write_rings(Path(case), rings=8, buses_per_ring=100)
-            solve = ["solve", case, *EXPENSIVE, "--evaluate"]
-            runs = {f"--evaluate {mode}": timed([*solve, mode], 2) for mode in ("local", "auto")}
+        case = saved("feeders_16_rings", lambda: feeder_rings(16))
+        solve = ["solve", str(case), *EXPENSIVE, "--evaluate"]
+        runs = {f"--evaluate {mode}": timed([*solve, mode], 2) for mode in ("local", "auto")}
         compare("One island, 800 buses with N-1", runs)
     if "trials" in parts:
         sweeps = {f"{n:,} trials": TINY_TRIALS.format(seeds=n) for n in (1000, 10_000)}
         compare(
             "Tiny trials",
-            {name: timed(["run", "sweep.toml"], 2, text) for name, text in sweeps.items()},
+            {name: timed(["run"], 2, text) for name, text in sweeps.items()},
         )
 
 
