@@ -44,6 +44,15 @@ def test_a_checkpoint_is_taken_up(stored, name):
     assert result.seconds > 1e6
 
 
+def test_a_search_that_has_changed_goes_on_from_the_best_plan_with_a_note(stored):
+    folder = stored / "checkpoint-reinforcement"
+    checkpoint = json.loads((folder / "checkpoint.json").read_text())
+    reached = min(step["objective"] for step in checkpoint["history"] if step["feasible"])
+    result = distplan.solve(**checkpoint["request"], local=True, out=folder)
+    assert result.history[0].objective == pytest.approx(reached)
+    assert any("from that search's best plan" in note for note in result.notes)
+
+
 @pytest.mark.parametrize("form", ["experiment", "journal"])
 def test_an_experiment_is_read_and_extended(stored, form):
     before = distplan.load_results(stored / form)
