@@ -103,7 +103,7 @@ def test_a_feasible_plan_passes_its_audit(pairings):
 def test_the_smallest_budget_still_gives_a_plan(pairings):
     for each in pairings:
         problem = each.setup.problem
-        least = 2 * (problem.stage_count if isinstance(problem, Staged) else 1)
+        least = 2 * (max(problem.stage_count, 1) if isinstance(problem, Staged) else 1)
         request = each.request.model_copy(update={"budget": least})
         outcome = finish(Trial(plan_trial(each.setup, request)), LocalExecutor()).outcome()
         assert 1 <= outcome.evaluations <= least
