@@ -36,6 +36,8 @@ class Stage:
     """
     stops_when_stalled: bool = False
     """Even under a budget or a time limit."""
+    default_budget: int | None = None
+    """The most evaluations that it gets where the user has set no limit of either kind."""
 
 
 @dataclass(frozen=True)

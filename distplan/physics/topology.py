@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distplan.core.arrays import Bools, Ints
+from distplan.core.arrays import Bools, Complexes, Ints
 from distplan.core.network import Network
 from distplan.physics.compiled import inlined, kernel
 
@@ -49,6 +49,26 @@ def survey_graph(network: Network) -> tuple[Ints, Bools]:
     ends, is_source = branch_ends(network), network.buses.is_source
     taken, supplied = spanning_forest(ends, is_source, np.flatnonzero(closed))
     return np.flatnonzero(closed & ~taken), supplied
+
+
+def summed_behind(network: Network, by_bus: Complexes) -> Complexes:
+    """[branch, ...]: the sum over the buses that each branch of a radial network supplies."""
+    links: list[list[tuple[int, int]]] = [[] for _ in range(len(network.buses))]
+    for at, branch in enumerate(network.branches):
+        if branch.closed:
+            links[branch.from_bus].append((at, branch.to_bus))
+            links[branch.to_bus].append((at, branch.from_bus))
+    reached = [(bus, -1, -1) for bus in np.flatnonzero(network.buses.is_source).tolist()]
+    seen = {bus for bus, _, _ in reached}
+    for bus, _, _ in reached:
+        reached += [(far, at, bus) for at, far in links[bus] if far not in seen]
+        seen.update(far for _, far in links[bus])
+    sums, behind = by_bus.copy(), np.zeros((len(network.branches), *by_bus.shape[1:]), complex)
+    for bus, at, parent in reversed(reached):
+        if at >= 0:
+            behind[at] = sums[bus]
+            sums[parent] += sums[bus]
+    return behind
 
 
 @kernel

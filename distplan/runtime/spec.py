@@ -136,6 +136,9 @@ class TrialSpec:
             own = (spec for spec in algorithms if spec.factory is factory)
             algorithms = (next(own, AlgorithmSpec(stage.algorithm, factory, factory.Parameters())),)
             islands = 1 if getattr(factory, "is_solitary", False) else islands
+        is_open_ended = self.budget is None and self.time_limit_s is None
+        if is_open_ended:
+            budget = stage.default_budget
         if budget is not None:
             budget = max(budget, 1)
             islands = min(islands, budget)
@@ -147,7 +150,7 @@ class TrialSpec:
             budget=budget,
             stage=number,
             is_one_search=True,
-            stops_when_stalled=stage.stops_when_stalled,
+            stops_when_stalled=stage.stops_when_stalled or is_open_ended,
         )
 
     def island(self, index: int) -> IslandSpec:

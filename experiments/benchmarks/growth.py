@@ -1,6 +1,6 @@
 """Time and memory of `solve` with no options, for about 1,000 and 10,000 buses.
 
-Usage: growth.py [areas] [feeders]: many small LV areas under MV rings, and one area of many feeders.
+Usage: growth.py [areas] [feeders]: many LV areas under MV rings, and one area of many feeders.
 """
 
 import sys

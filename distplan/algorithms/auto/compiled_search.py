@@ -2,7 +2,8 @@
 
 Each island keeps one draft, which the problem improves call by call. Where the problem can
 recombine plans, a draft that has settled gives its better parts to the best plan of any island,
-and a new one starts from scratch. Elsewhere each round goes on from that best plan.
+and a new one starts from scratch; a draft that never settles takes in that plan's better parts.
+Elsewhere each round goes on from that best plan.
 """
 
 from dataclasses import dataclass, field, replace
@@ -47,6 +48,7 @@ class CompiledSearch:
     def __init__(self, problem: Any, parameters: AutoParameters) -> None:
         self.problem = problem
         self.evaluations_per_call = max(1, round(parameters.effort * problem.evaluations_per_call))
+        self._keeps_draft = getattr(problem, "never_settles", False)
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Draft:
         if isinstance(self.problem, RulesOfThumb):
@@ -56,6 +58,8 @@ class CompiledSearch:
         return Draft(plan, plan, np.zeros(0))
 
     def step(self, state: Draft, rng: Generator, evaluate: Evaluate) -> Draft:
+        if self._keeps_draft and state.best.scores.beats(state.current.scores)[0]:
+            state = self._merged(state, evaluate)
         # One evaluation is held back, to score what comes of it.
         wanted = int(min(self.evaluations_per_call, evaluate.evaluations_left - 1))
         allowed, started = state.pace.fitting(wanted, evaluate.seconds_left), perf_counter()
@@ -72,11 +76,19 @@ class CompiledSearch:
         state = replace(state, current=current, prices=prices, calls=state.calls + 1)
         ends_round = state.calls % CALLS_PER_ROUND == 0
         state = replace(state, idle_rounds=state.idle_rounds + ends_round).offered(current)
+        if self._keeps_draft:
+            return state
         if isinstance(self.problem, Recombining):
             return self._afresh(state, rng, evaluate) if has_settled else state
         if ends_round and current.scores.violation[0] == 0:
             return replace(state, current=better_of(current, state.best))
         return state
+
+    def _merged(self, state: Draft, evaluate: Evaluate) -> Draft:
+        genome, used = self.problem.recombine(state.best.genomes[0], state.current.genomes[0])
+        evaluate.charge(used)
+        state = state.offered(Population(genome[None], evaluate(genome[None])))
+        return replace(state, current=state.best)
 
     def _afresh(self, state: Draft, rng: Generator, evaluate: Evaluate) -> Draft:
         genome, used = self.problem.recombine(state.best.genomes[0], state.current.genomes[0])

@@ -41,7 +41,11 @@ class CompiledLocalSearch(Protocol):
 
 @runtime_checkable
 class Recombining(Protocol):
-    """Can tell the independent parts in which two plans differ."""
+    """Can tell the independent parts in which two plans differ.
+
+    A search restarts from a random plan whenever its own has settled, unless the problem has a
+    true attribute `never_settles`.
+    """
 
     def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
         """The better of each part, and the evaluations that took."""

@@ -24,7 +24,7 @@ from distplan.problems.reinforcement.output.description import describe_plan
 from distplan.problems.reinforcement.output.metrics import measure_plan
 from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
-from distplan.problems.reinforcement.search.space import MOVES_PER_BUS, SearchSpace
+from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
@@ -49,12 +49,12 @@ class Reinforcement(SearchSpace):
     def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
         self.study = study = Study(read_inputs(case, settings), settings)
         # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
-        moves_per_bus = 0 if study.bottleneck_year is None else MOVES_PER_BUS
-        super().__init__(study.model, study.existing, settings.currency, moves_per_bus)
+        moves = 0 if study.bottleneck_year is None else usual_moves_per_call(study.model)
+        super().__init__(study.model, study.existing, settings.currency, moves)
         self._exposure = read_exposure(case, study.inputs.network.buses)
         self._areas = cut_into_areas(study.model)
         is_small = len(self._areas) == 1 and len(study.model.buses) <= SMALL_NETWORK_BUSES
-        self.stage_count = 0 if is_small or not moves_per_bus or settings.by_areas is False else 1
+        self.stage_count = 0 if is_small or not moves or settings.by_areas is False else 1
         self.is_staged_only_for = "auto" if settings.by_areas is None else None
 
     def stages(self) -> Script:
@@ -62,7 +62,7 @@ class Reinforcement(SearchSpace):
         return Decision(self, genome)
 
     def rehearsal(self) -> SearchSpace:
-        return SearchSpace(self.model, self.existing(), self.objectives[0].unit)
+        return SearchSpace(self.model, self.existing(), "", self.evaluations_per_call)
 
     def by_hand(self) -> tuple[Genome, int]:
         return self._hand_plan
@@ -76,7 +76,7 @@ class Reinforcement(SearchSpace):
         """Kernels go by types alone, so the smallest area will do."""
         area = min(self._areas, key=lambda area: (not area.infeeds, len(area.buses)))
         model, rng = cut_out(self.model, area), np.random.default_rng(0)
-        space = SearchSpace(model, model.routes["today"], "")
+        space = SearchSpace(model, model.routes["today"], "", 1)
         space.evaluate(space.repair(space.neighbours(space.existing()[None], rng), rng)[0])
         survey_plan(model, space.existing())
         if area.infeeds:

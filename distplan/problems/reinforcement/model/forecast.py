@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from distplan.core.arrays import Complexes, Floats
 from distplan.core.operation import BandEdge, Condition
+from distplan.physics.topology import summed_behind
 from distplan.problems.reinforcement.model.inputs import PEAK_LOAD, Inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 
@@ -61,6 +64,13 @@ class Forecast:
         steps = [c.year for c in self.settings.connections if first_year < c.year <= horizon]
         years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
         return [state for year in years for state in self.states_in(year)]
+
+    def peak_flows_kva(self) -> Floats:
+        """By branch of today's network: the most that is drawn or fed in behind it."""
+        states = [state for state in self.extremes(0) if state.edge >= 0]
+        return abs(
+            summed_behind(self.inputs.network, np.array([*map(self.demand_kva, states)]).T)
+        ).max(axis=1)
 
     def distinct(self, states: list[State]) -> list[State]:
         """Each load flow once, and those with outages first."""

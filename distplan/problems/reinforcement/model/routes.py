@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Literal
 
 import numpy as np
 
+from distplan.core.arrays import Floats
 from distplan.core.network import Branch, Element, Line, Transformer
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
 from distplan.problems.reinforcement.model.inputs import Candidate, Inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.inputs.cables import Cable
+
+RATING_MARGIN = 1.25
+"""Over the demand behind a transformer: for losses, low voltage and load that is moved to it."""
+MOST_PARALLEL_UNITS = 8
 
 
 @dataclass(frozen=True)
@@ -71,24 +77,27 @@ def substation_buses(inputs: Inputs) -> set[int]:
 
 
 class RouteMaker:
-    def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
+    def __init__(self, inputs: Inputs, settings: ReinforcementSettings, peak_kva: Floats) -> None:
+        """`peak_kva` is roughly the most that each of today's branches will carry."""
         self._inputs, self._settings = inputs, settings
+        self._needed_kva = RATING_MARGIN * peak_kva / inputs.operation.normal.loading
         self._buses = inputs.network.buses
         self._substations = substation_buses(inputs)
         self._strict = settings.rules == "B"
 
     def routes(self, candidates: list[Candidate]) -> list[Route]:
-        existing = [self._existing(branch) for branch in self._inputs.network.branches]
+        existing = [*map(self._existing, self._inputs.network.branches, self._needed_kva.tolist())]
         new = [self._candidate(candidate) for candidate in candidates]
         return existing + [route for route in new if route.options]
 
-    def _existing(self, branch: Branch) -> Route:
+    def _existing(self, branch: Branch, needed_kva: float) -> Route:
         kv, first = float(self._buses.v_nom_kv[branch.to_bus]), branch.elements[0]
         options = [Option("keep", branch.elements)]
         if branch.is_line:
             options += self._line_options(branch, self._cables(kv))
         elif all(isinstance(element, Transformer) for element in branch.elements):
             options += self._transformer_options(branch, kv)
+            options += self._further_units(options, needed_kva)
         switch_price, moves = self._settings.switch_cost, self._settings.move_open_points
         if switch_price is None:
             switch_price = assumed_switchgear(kv).switch_cost
@@ -175,6 +184,37 @@ class RouteMaker:
                 new = tuple(replace(unit, type=offer.type, parallel=count) for unit in units)
                 total = count * len(units)
                 yield Option("replace", new, offer.cost * total, _times(total, offer.type.name))
+
+    def _further_units(self, options: list[Option], needed_kva: float) -> list[Option]:
+        """Where not even the largest option would do: more of today's units, or of its."""
+        largest, further = max(options, key=_rating_kva), []
+        if len(options) == 1 or not self._settings.parallel_circuits:
+            return []
+        spare = int(self._settings.transformer_outages)
+        for base in dict.fromkeys([*(o for o in options if o.action == "add_parallel"), largest]):
+            count, kept = base.elements[0].parallel, 0
+            if base.action == "add_parallel":
+                kept = count - 1
+            wanted = (
+                ceil(count * needed_kva / _rating_kva(base))
+                if _rating_kva(largest) < needed_kva
+                else 0
+            )
+            for more in range(1, min(wanted + spare, MOST_PARALLEL_UNITS) - count + 1):
+                units = tuple(
+                    replace(each, parallel=each.parallel + more) for each in base.elements
+                )
+                bought = count + more - kept
+                words = _times(bought * len(units), base.description.rpartition(" x ")[2])
+                further.append(
+                    Option(base.action, units, base.price * bought / (count - kept), words)
+                )
+        return further
+
+
+def _rating_kva(option: Option) -> float:
+    units = (each for each in option.elements if isinstance(each, Transformer))
+    return sum(unit.type.rating_kva * unit.parallel * unit.derating for unit in units)
 
 
 def _price(cable: Cable, length_km: float) -> float:

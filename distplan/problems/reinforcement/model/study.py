@@ -34,7 +34,9 @@ class Study:
             candidates = propose_feeders(
                 inputs.network, substation_buses(inputs), settings.detour_factor
             )
-        self.routes = RouteMaker(inputs, settings).routes(candidates)
+        self.routes = RouteMaker(inputs, settings, self.forecast.peak_flows_kva()).routes(
+            candidates
+        )
         self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
         self.years = range(settings.horizon_years + 1)
 

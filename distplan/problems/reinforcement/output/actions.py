@@ -110,11 +110,11 @@ def _apply(route: Route, value: int, kind: str, sheet: Sheet, row: int) -> int:
     if kind in INVESTMENTS:
         name, circuits = sheet["type"][row], sheet["circuits"][row]
         offers = {number: o for number, o in enumerate(route.options, start=1) if o.action == kind}
+        is_only = kind == "add_parallel" and len(offers) == 1
         for number, option in offers.items():
             first = option.elements[0]
-            if kind == "add_parallel" or (
-                _type_name(first) == name and circuits in (0, first.parallel)
-            ):
+            is_named = kind == "add_parallel" or _type_name(first) == name
+            if is_only or (is_named and circuits in (0, first.parallel)):
                 return -number if value < 0 else number
         choices = some(dict.fromkeys(_type_name(o.elements[0]) for o in offers.values())) or "none"
         sheet.fault(row, "type", f"cannot {kind} with '{name}' here; the rules allow: {choices}")

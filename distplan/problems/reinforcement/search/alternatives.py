@@ -36,14 +36,20 @@ class Offer(NamedTuple):
     """By that one, as [block, infeed, P or Q, lane]."""
 
 
-def make_offer(model: Model, genome: Genome, supply: Supply, best: Supply, worst: Supply) -> Offer:
-    """From a plan for `supply`. The others have its topology, and are sized afresh."""
+def make_offer(
+    model: Model, genome: Genome, supply: Supply, best: Supply, worst: Supply, is_hurried: bool
+) -> Offer:
+    """From a plan for `supply`. The others have its topology, and are sized afresh.
+
+    In a hurry there are no others.
+    """
     infeeds, supplied = supply.intact.shape[1], with_supply(model, supply)
     # Losses are priced at one supply, so that the alternatives can be compared.
     scores, drawn = score(supplied, genome[None]), _drawn(supplied, genome, infeeds)
     planned = Alternative(genome, scores.objective[0], supply_windows(supplied, genome, infeeds))
     if scores.violation[0] > 0:  # nothing that the area above could do is sure to help
         planned.windows[:] = OPEN_WINDOW
+    if scores.violation[0] > 0 or is_hurried:
         return Offer([planned], 0, drawn)
     unloaded = supply_windows(supplies.unloaded(supplied), genome, infeeds)
     end, level, found = supplies.reach(unloaded, best, worst), 0.0, {genome.tobytes(): planned}

@@ -30,7 +30,6 @@ from distplan.problems.reinforcement.search.rescoring import (
 )
 from distplan.problems.shared.kernels.random_stream import Stream, below, uniform
 
-NEIGHBOURS_CHANCE = 0.5
 TRIM_CHANCE = 0.6
 
 
@@ -42,6 +41,8 @@ class Walk(NamedTuple):
     """The temperature at first, as a cost. With none, the walk trims sizes and only descends."""
     cooling: float = 1.0
     """The factor on it at each move."""
+    neighbours_chance: float = 0.0
+    """That a move also sizes afresh the feeders across its ties, which takes much longer."""
     secures_exactly: bool = False
     """At the end; the draft is of no use afterwards."""
 
@@ -56,7 +57,7 @@ def take_walk(
     heat, least = walk.heat, priced(draft)
     for _ in range(walk.moves):
         ceiling, heat = priced(draft) - heat * np.log(1.0 - uniform(stream)), heat * walk.cooling
-        scope = _propose(model, plan, draft, focus, heat == 0.0, stream)
+        scope = _propose(model, plan, draft, focus, walk, stream)
         if scope != NONE:
             conclude(model, plan, draft, rescore(model, plan, draft, scope, ceiling))
         if priced(draft) < least:
@@ -71,9 +72,10 @@ def take_walk(
 
 @leaf
 def _propose(
-    model: Model, plan: Plan, draft: Draft, focus: Ints, descends: bool, stream: Stream
+    model: Model, plan: Plan, draft: Draft, focus: Ints, walk: Walk, stream: Stream
 ) -> int:
     """Make a move, and say how far its sizing should go; NONE if there was none to make."""
+    descends = walk.heat == 0.0
     if descends and uniform(stream) < TRIM_CHANCE:
         for _ in range(len(focus)):
             bus = focus[below(stream, len(focus))]
@@ -83,7 +85,7 @@ def _propose(
         return NONE
     if descends and uniform(stream) < 0.5:
         return UPSIZE
-    return RESIZE_NEIGHBOURS if uniform(stream) < NEIGHBOURS_CHANCE else RESIZE
+    return RESIZE_NEIGHBOURS if uniform(stream) < walk.neighbours_chance else RESIZE
 
 
 @leaf

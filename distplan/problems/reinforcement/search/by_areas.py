@@ -6,6 +6,7 @@ the voltage band is shared by cost; and it is planned again for the voltages tha
 """
 
 from collections.abc import Generator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
@@ -27,14 +28,17 @@ from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.search import supplies
 from distplan.problems.reinforcement.search.alternatives import Offer, make_offer, sized
 from distplan.problems.reinforcement.search.local_search import LocalSearch
-from distplan.problems.reinforcement.search.space import SearchSpace
+from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
 
 SMALL_NETWORK_BUSES = 500
 ROUNDS = 2
 LOWER_SHARE, TOP_SHARE = 0.15, 0.25
 """Of the budget, for one pass over the lower or the top areas. What is left is for the whole."""
-LOWER_MOVES_PER_BUS = 0.5
-WHOLE_MOVES_PER_BUS = 2.0
+DEFAULT_MOVES_PER_BUS = 40
+DEFAULT_TOP_MOVES, DEFAULT_LOWER_MOVES = 120_000, 6_000
+"""With no budget given, an area gets the greater of the two over all rounds, unless it stalls."""
+DEFAULT_WHOLE_MOVES, WHOLE_MOVES_PER_CALL = 20_000, 500
+"""A move of the whole network is slow, as a feeder then has all its lower areas."""
 
 Steps = Generator[list[Stage], list[Found], None]
 
@@ -50,9 +54,9 @@ def plan_by_areas(
         return genome
     is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
     if is_small or (score(whole, genome[None]).violation[0] > 0 and region.all_hold()):
-        moves_per_bus = WHOLE_MOVES_PER_BUS * min(1.0, SMALL_NETWORK_BUSES / len(whole.buses))
-        space = SearchSpace(whole, genome, currency, moves_per_bus)
-        (found,) = yield [Stage(space, 1.0, "auto", title="the whole network", start=genome)]
+        space = SearchSpace(whole, genome, currency, WHOLE_MOVES_PER_CALL)
+        stage = Stage(space, 1.0, "auto", title="the whole network", start=genome)
+        (found,) = yield [replace(stage, default_budget=DEFAULT_WHOLE_MOVES)]
         genome = found.best.genomes[0]
     return genome
 
@@ -89,10 +93,11 @@ class Region:
         self.tiers = [list(tier) for _, tier in groupby(lower, lambda part: part.area.height)]
         self._tops = [part for part in self._parts.values() if not part.area.infeeds]
         self._lower_buses = _buses(lower)
+        self._rounds = ROUNDS if self.tiers else 1
         self._is_time_up = False
 
     def steps(self) -> Steps:
-        for number in range(ROUNDS if self.tiers else 1):
+        for number in range(self._rounds):
             if self._is_time_up:
                 return
             for tier in self.tiers:
@@ -118,9 +123,10 @@ class Region:
         return not any(score(p.supplied_model, p.genome[None]).violation[0] for p in parts)
 
     def _make_offers(self, parts: list[_Part]) -> None:
-        tasks = [partial(make_offer, p.model, p.genome, p.supply, p.best, p.worst) for p in parts]
-        for part, offer in zip(parts, on_workers(tasks), strict=True):
-            part.offer = offer
+        offer = partial(make_offer, is_hurried=self._is_time_up)
+        tasks = [partial(offer, p.model, p.genome, p.supply, p.best, p.worst) for p in parts]
+        for part, made in zip(parts, on_workers(tasks), strict=True):
+            part.offer = made
 
     def _take_offers(self, parts: list[_Part]) -> None:
         for part in parts:
@@ -142,17 +148,20 @@ class Region:
                 below.genome = below.offer.alternatives[option - 1].genome
 
     def _search_lower(self, parts: list[_Part], words: str) -> Steps:
-        """Each on one island, and the largest first, so that no CPU is left to finish one alone."""
+        """Most on one island each, and the largest first, so that no CPU is left to finish one alone."""
         parts = sorted(self._size(parts), key=lambda part: -len(part.area.buses))
         stages = [
             Stage(
-                SearchSpace(part.supplied_model, part.genome, self._currency, LOWER_MOVES_PER_BUS),
+                SearchSpace(
+                    part.supplied_model, part.genome, self._currency, 1 + _buses([part]) // 2
+                ),
                 LOWER_SHARE * _buses([part]) / self._lower_buses,
                 "auto",
-                islands=1,
+                islands=1 if _buses([part]) <= SMALL_NETWORK_BUSES else None,
                 title=f"{len(parts)} lower areas {words}",
                 start=part.genome,
                 stops_when_stalled=True,
+                default_budget=_default_budget(part, DEFAULT_LOWER_MOVES) // (ROUNDS + 1),
             )
             for part in parts
         ]
@@ -164,10 +173,13 @@ class Region:
         share = (TOP_SHARE if self.tiers else 1.0) / _buses(self._tops)
         stages = [
             Stage(
-                SearchSpace(part.model, part.genome, self._currency),
+                SearchSpace(
+                    part.model, part.genome, self._currency, usual_moves_per_call(part.model)
+                ),
                 share * _buses([part]),
                 title="the top voltage level",
                 start=part.genome,
+                default_budget=_default_budget(part, DEFAULT_TOP_MOVES) // self._rounds,
             )
             for part in self._tops
         ]
@@ -194,6 +206,10 @@ def _better_sized(model: Model, genome: Genome) -> tuple[Genome, bool]:
     scores = score(model, genomes)
     better = int(scores[1:].beats(scores[:1])[0])
     return genomes[better], bool(scores.violation[better] == 0)
+
+
+def _default_budget(part: _Part, least: int) -> int:
+    return max(least, DEFAULT_MOVES_PER_BUS * _buses([part]))
 
 
 def _buses(parts: list[_Part]) -> int:

@@ -1,6 +1,5 @@
 """The plans of one model, as algorithms see them: of a whole network, or of one area."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -19,17 +18,24 @@ from distplan.problems.reinforcement.search.local_search import LocalSearch
 
 SAMPLED_FEEDERS = 2
 """Per substation, on average."""
-MOVES_PER_BUS = 10
-"""In one call of the local search."""
+
+
+def usual_moves_per_call(model: Model) -> int:
+    """Enough for a deep episode, and few enough for islands to share often what they have found.
+
+    A call also scores the whole plan, so it never makes fewer than one move per bus.
+    """
+    buses = len(model.buses)
+    return max(min(max(25 * buses, 1200), 5000), buses)
 
 
 class SearchSpace:
-    """With no moves per bus, `start` is the only plan."""
+    """With no moves per call of the local search, `start` is the only plan."""
 
-    def __init__(
-        self, model: Model, start: Genome, currency: str, moves_per_bus: float = MOVES_PER_BUS
-    ) -> None:
-        self.model, self._start, self._is_settled = model, start, not moves_per_bus
+    never_settles = True
+
+    def __init__(self, model: Model, start: Genome, currency: str, moves_per_call: int) -> None:
+        self.model, self._start, self._is_settled = model, start, not moves_per_call
         self.objectives: tuple[Objective, ...] = (Objective("net present cost", currency),)
         options, zero_row = model.routes["options"], model.routes["zero_row"]
         may_open, may_lack, may_close = (model.choices["allowed"][zero_row + v] for v in (-1, 0, 1))
@@ -39,7 +45,7 @@ class SearchSpace:
             lower = upper = start
         self.genes = Genes(lower.astype(GENE_TYPE), upper.astype(GENE_TYPE))
         self.move_count = 1 if self._is_settled else len(model.routes)
-        self.evaluations_per_call = math.ceil(moves_per_bus * len(model.buses))
+        self.evaluations_per_call = moves_per_call
 
     @cached_property
     def search_model(self) -> Model:
@@ -102,6 +108,12 @@ class SearchSpace:
         if len(prices) and (found == genome).all():  # an earlier call has mended it
             return genome, failures, used
         return LocalSearch(self.model).mended(found), failures, used
+
+    def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
+        if self._is_settled:
+            return one, 0
+        genome, tries = LocalSearch(self.search_model).recombined(one, other)
+        return one if (genome == one).all() else LocalSearch(self.model).mended(genome), tries
 
     def actions(self, genome: Genome) -> Table:
         changed = np.flatnonzero(genome != self.model.routes["today"]).tolist()
