@@ -13,9 +13,13 @@ def _empty():
     return pp.create_empty_network()
 
 
+def empty():
+    return copy.deepcopy(_empty())
+
+
 def ring(load_mw=1.0):
     """A 20 kV ring of six stations, open in its middle. That line alone has switches."""
-    net = copy.deepcopy(_empty())
+    net = empty()
     pp.create_buses(net, 7, 20.0, index=range(10, 80, 10), name=list("SABCDEF"))
     pp.create_ext_grid(net, 10)
     for at, ends in enumerate(zip(range(10, 80, 10), [*range(20, 80, 10), 10], strict=True)):

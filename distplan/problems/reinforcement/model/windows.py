@@ -5,7 +5,7 @@ import numpy as np
 from distplan.core.arrays import Floats, Genome
 from distplan.physics import lane_flow, lanes
 from distplan.physics.compiled import kernel, leaf
-from distplan.physics.lane_flow import HELD_V2, V2
+from distplan.physics.lane_flow import BOOST, HELD_V2, V2
 from distplan.physics.lanes import every_lane, get, maximum, minimum, put, sqrt
 from distplan.physics.radial import TOLERANCE_V2
 from distplan.physics.tree import NONE
@@ -25,7 +25,7 @@ from distplan.problems.reinforcement.model.evaluation import solve_intact
 from distplan.problems.reinforcement.model.feeders import Plan, list_ties, new_plan, take_up
 
 # A squared voltage follows the supply's almost one to one, so a few steps find each edge.
-STEPS = 3
+STEPS = 4
 LONGEST_STEP_V2 = 0.15
 OPEN_V2 = 1e3
 OPEN_WINDOW = np.array([-OPEN_V2, OPEN_V2] * 2)[:, None]
@@ -39,7 +39,7 @@ def supply_windows(model: Model, genome: Genome, infeeds: int) -> Floats:
     windows, fields = lanes.zeros(infeeds, len(model.lanes), 4), model.lanes.copy()
     windows[:], fields[:, [DIP, SWELL]] = OPEN_WINDOW, NO_DIP
     model = model._replace(states=model.states.copy(), lanes=fields)
-    missing = lanes.zeros(len(model.grid.sources), 2)
+    missing = lanes.zeros(len(model.buses), 2)
     _find_windows(model, new_plan(model), np.array(genome, GENE_TYPE), missing, windows)
     return windows
 
@@ -110,19 +110,25 @@ def _narrow_by_edge(
 @leaf
 def _find_missing(model: Model, plan: Plan, block: int, mode: int, missing: Floats) -> None:
     """For each source of the solved tree and each side: the most squared voltage that it lacks."""
-    tree, source_of = plan.tree, plan.scratch
-    for index in range(tree.counts[0]):
-        source_of[index] = index
+    tree, flow = plan.tree, plan.flow
+    for index in range(tree.counts[1]):
         put(missing, (index, SAG), every_lane(-OPEN_V2))
         put(missing, (index, RISE), every_lane(-OPEN_V2))
-    for index in range(tree.counts[0], tree.counts[1]):
+    for index in range(tree.counts[1] - 1, tree.counts[0] - 1, -1):
         node = tree.nodes[index]
-        source = source_of[index] = source_of[node.parent]
         sag, rise, _ = flows.beyond(model, plan, index, block, mode)
+        sag, rise = (
+            maximum(sag, get(missing, (index, SAG))),
+            maximum(rise, get(missing, (index, RISE))),
+        )
+        if lane_flow.is_regulated(model.grid, node):  # the taps that are left make up for some
+            tap, boost = model.grid.taps[node.branch], get(flow, (index, BOOST))
+            sag -= get(flow, (node.parent, V2)) * (1.0 - boost / tap.most_boost)
+            rise -= get(flow, (node.parent, V2)) * (boost / tap.least_boost - 1.0)
         # The same power takes more current at a lower voltage.
-        loading = sqrt(lane_flow.squared_loading(model.grid, tree, plan.flow, index))
+        loading = sqrt(lane_flow.squared_loading(model.grid, tree, flow, index))
         share = loading / model.routes[node.branch].loading[mode]
-        for_current = get(plan.flow, (index, V2)) * (share * share - 1.0)
-        for_current -= OPEN_V2 * (1.0 - get(model.lanes, (block, mode)))
-        put(missing, (source, SAG), maximum(get(missing, (source, SAG)), maximum(sag, for_current)))
-        put(missing, (source, RISE), maximum(get(missing, (source, RISE)), rise))
+        for_current = get(flow, (index, V2)) * (share * share - 1.0)
+        sag = maximum(sag, for_current - OPEN_V2 * (1.0 - get(model.lanes, (block, mode))))
+        put(missing, (node.parent, SAG), maximum(get(missing, (node.parent, SAG)), sag))
+        put(missing, (node.parent, RISE), maximum(get(missing, (node.parent, RISE)), rise))
