@@ -1,6 +1,10 @@
 """Validating a case, and scoring a given plan."""
 
+import operator
+import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +14,13 @@ from distplan.core.errors import InputError
 from distplan.core.problem import Existing
 from distplan.core.result import Result
 from distplan.core.scores import Population
-from distplan.core.work import announce
+from distplan.core.work import TASK_RUNNER, announce, providing
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
 from distplan.report.progress import showing_progress
 from distplan.workflows.conclusion import judge
 from distplan.workflows.request import Request, Setup, set_up
+
+AUDIT_THREADS = 4
 
 
 def check(
@@ -56,7 +62,12 @@ def _judged(request: Request, plan: str | Path | None, folder: Path | None) -> R
     setup = set_up(request)
     announce("Solving the network, which compiles for up to a minute on a first run")
     given = _given_plan(setup, plan)
-    return audit_and_write(judge(setup, given), setup.problem, given.genomes[0], folder)
+    # Threads will do, as the audit's tasks spend their time outside Python.
+    with (
+        ThreadPoolExecutor(min(AUDIT_THREADS, os.cpu_count() or 1)) as threads,
+        providing(TASK_RUNNER, partial(threads.map, operator.call)),
+    ):
+        return audit_and_write(judge(setup, given), setup.problem, given.genomes[0], folder)
 
 
 def _given_plan(setup: Setup, plan: str | Path | None) -> Population:

@@ -148,7 +148,7 @@ class Region:
                 below.genome = below.offer.alternatives[option - 1].genome
 
     def _search_lower(self, parts: list[_Part], words: str) -> Steps:
-        """Most on one island each, and the largest first, so that no CPU is left to finish one alone."""
+        """The largest first, so that no CPU is left to finish one alone."""
         parts = sorted(self._size(parts), key=lambda part: -len(part.area.buses))
         stages = [
             Stage(
