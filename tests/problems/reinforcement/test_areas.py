@@ -5,7 +5,7 @@ import pytest
 from distplan.physics.lane_flow import HELD_V2
 from distplan.problems.reinforcement.model.area_models import cut_out, with_supply
 from distplan.problems.reinforcement.model.areas import cut_into_areas
-from distplan.problems.reinforcement.model.arrays import NORMAL
+from distplan.problems.reinforcement.model.arrays import DIP, NORMAL
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.search import by_areas, supplies
@@ -19,6 +19,7 @@ from tests.support import outcome_of, problem_for
 def areas_alone(monkeypatch):
     """Without the search of the whole that a small network gets at the end."""
     monkeypatch.setattr(by_areas, "SMALL_NETWORK_BUSES", 0)
+    monkeypatch.setattr(by_areas, "MEDIUM_NETWORK_BUSES", 0)
 
 
 def tie(net, one, other, km, cable):
@@ -114,6 +115,41 @@ def test_areas_cost_little_more_than_a_search_of_the_whole(
     whole = outcome_of(case, settings={"by_areas": False}, budget=20_000).best
     assert problem.audit(found.genomes[0]).passed
     assert found.scores.objective[0] < most * whole.scores.objective[0]
+
+
+def limit_below_the_source(net):
+    net.bus.loc[net.trafo.lv_bus[0], "max_vm_pu"] = 0.98
+
+
+def load_out_of_reach(net):
+    far = pp.create_bus(net, 0.4)
+    pp.create_line(net, net.sgen.bus[0], far, 8.0, "NAYY 4x150 SE")
+    pp.create_load(net, far, 0.04)
+
+
+@pytest.mark.parametrize("spoil", [limit_below_the_source, load_out_of_reach])
+def test_a_limit_that_cannot_be_met_buys_nothing_elsewhere(tmp_path, spoil):
+    net, elsewhere = region(7, stations=4, lv_lines=5), []
+    for name in ("sound.json", "spoilt.json"):
+        case = saved(net, tmp_path, name)
+        problem, best = problem_for(case), outcome_of(case, budget=10_000).best
+        assert (best.scores.violation[0] > 0) == (name == "spoilt.json")
+        prices = [
+            route.price(v) for route, v in zip(problem.study.routes, best.genomes[0], strict=True)
+        ]
+        spoilt = next(a for a in cut_into_areas(problem.model) if net.trafo.lv_bus[0] in a.buses)
+        elsewhere.append(np.delete(prices, spoilt.routes).sum())
+        spoil(net)
+    assert 0 < elsewhere[1] < 1.2 * elsewhere[0]
+
+
+def test_each_station_of_an_area_has_its_own_dip(tmp_path):
+    whole = problem_for(saved(tied_stations(), tmp_path)).model
+    area = next(area for area in cut_into_areas(whole) if area.infeeds == 2)
+    supply = supplies.at_buses(supplies.supply_under(whole, whole.routes["today"]), area.buses[:2])
+    model = with_supply(cut_out(whole, area), supply)
+    dips = model.states[0, model.buses["supply"] >= 0, DIP, 0]
+    assert sorted(dips) == sorted(supply.dip[0, :, 0]) and dips[0] != dips[1]
 
 
 @pytest.mark.parametrize("limit", [{"budget": 8}, {"time_limit": 1e-3}])

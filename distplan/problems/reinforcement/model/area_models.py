@@ -12,6 +12,8 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.areas import Area
 from distplan.problems.reinforcement.model.arrays import (
     DIP,
+    NO_DIP,
+    STATE_FIELDS,
     SWELL,
     Model,
     find_spurs,
@@ -68,7 +70,8 @@ def cut_out(whole: Model, area: Area) -> Model:
         grid.shunt[area.buses],
         local(grid.ends[area.routes]),
     )
-    states = lanes.zeros(len(whole.states), len(buses), 3)
+    states = lanes.zeros(len(whole.states), len(buses), STATE_FIELDS)
+    states[:, :, DIP:] = NO_DIP
     states[:, area.infeeds :] = whole.states[:, area.buses[area.infeeds :]]
     buses["band_v2"][infeeds], shunt[infeeds] = (0.0, 1e3) * 2, 0.0
     is_source = np.isin(area.buses, grid.sources)
@@ -135,12 +138,15 @@ def with_supply(model: Model, supply: Supply) -> Model:
     infeeds = supply.intact.shape[1]
     if not infeeds:
         return model
-    states, fields = _aligned_copy(model.states), _aligned_copy(model.lanes)
+    states, grid = _aligned_copy(model.states), model.grid
     states[:, :infeeds, HELD_V2] = supply.intact
-    supplies = np.flatnonzero(model.grid.ends[:, 0] < infeeds)
-    if not model.grid.taps["regulates"][supplies].all():  # else its taps make up for them
-        fields[:, DIP], fields[:, SWELL] = supply.dip.max(axis=1), supply.swell.max(axis=1)
-    return model._replace(states=states, lanes=fields)
+    # Taps make up for a dip; how far they reach, the windows tell the area above.
+    feeds, busbars = grid.ends[(grid.ends[:, 0] < infeeds) & ~grid.taps["regulates"]].T
+    states[:, busbars, DIP], states[:, busbars, SWELL] = (
+        supply.dip[:, feeds],
+        supply.swell[:, feeds],
+    )
+    return model._replace(states=states)
 
 
 def _ranges(starts: Ints, lengths: Ints) -> Ints:

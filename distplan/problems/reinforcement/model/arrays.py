@@ -21,8 +21,8 @@ NORMAL, OUTAGE = range(2)
 """The two modes of operation, each with its limits."""
 SAG, RISE = range(2)
 """The two sides of a voltage band."""
-LOSS_COST, DIP, SWELL = range(2, 5)
-LANE_FIELDS = 5
+LOSS_COST, LANE_FIELDS = 2, 3
+DIP, SWELL, STATE_FIELDS = range(3, 6)
 NO_DIP = -1e3
 
 ROUTE = np.dtype(
@@ -72,10 +72,11 @@ class Model(NamedTuple):
     """By row of the grid."""
     buses: Records
     states: Floats
-    """As `lane_flow` takes them."""
+    """As `lane_flow` takes them. At DIP and SWELL, a busbar also has how far outages in the area
+    above move the squared voltages behind it."""
     lanes: Floats
     """[block, field, lane]. At a mode, 1 where its limits apply. At LOSS_COST, the present cost of
-    a per-unit loss. At DIP and SWELL, how far outages in the area above move squared voltages."""
+    a per-unit loss."""
     windows: Floats
     """[window, block, 2 * mode + side, lane], as squared voltages."""
     max_new_feeders: int

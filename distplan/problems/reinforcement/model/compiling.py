@@ -13,14 +13,13 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import (
     BUS,
     CHOICE,
-    DIP,
     LANE_FIELDS,
     LOSS_COST,
     NO_DIP,
     NORMAL,
     OUTAGE,
     ROUTE,
-    SWELL,
+    STATE_FIELDS,
     Model,
     find_spurs,
     mark_busbars,
@@ -59,7 +58,7 @@ def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSe
         table,
         choices,
         mark_busbars(_bus_table(inputs), grid, table),
-        states=lanes.zeros(0, len(network.buses), 3),
+        states=lanes.zeros(0, len(network.buses), STATE_FIELDS),
         lanes=lanes.zeros(0, LANE_FIELDS),
         windows=lanes.zeros(0, 0, 4),
         max_new_feeders=settings.max_new_feeders if settings.rules == "B" else len(routes),
@@ -112,12 +111,12 @@ def with_states(
     demands = np.array([forecast.demand_kva(state) for state in [*checked, *costed]])
     held = [_held_pu(forecast, network, s) for s in [*checked, *costed]]
     powers = demands.real / KVA_PER_PU, demands.imag / KVA_PER_PU
-    states = lanes.in_blocks(np.stack([*powers, np.square(held)], axis=-1))
+    no_dip = np.full(demands.shape, NO_DIP)
+    states = lanes.in_blocks(np.stack([*powers, np.square(held), no_dip, no_dip], axis=-1))
     fields = np.zeros((len(states) * lanes.LANES, LANE_FIELDS))
     fields[: len(checked), NORMAL] = 1.0
     fields[: len(checked), OUTAGE] = [state.condition.n_minus_1 for state in checked]
     fields[len(checked) : len(demands), LOSS_COST] = list(costed.values())
-    fields[:, [DIP, SWELL]] = NO_DIP
     return model._replace(states=states, lanes=lanes.in_blocks(fields))
 
 

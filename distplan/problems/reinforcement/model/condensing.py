@@ -12,12 +12,9 @@ from distplan.physics import lanes
 from distplan.physics.lane_flow import HELD_V2
 from distplan.physics.lanes import LANES
 from distplan.problems.reinforcement.model.arrays import (
-    DIP,
     LANE_FIELDS,
     LOSS_COST,
-    NO_DIP,
     NORMAL,
-    SWELL,
     Model,
 )
 from distplan.problems.reinforcement.model.survey import overshoots, survey_plan
@@ -35,7 +32,6 @@ def condensed(model: Model, genome: Genome) -> Model:
     groups = np.array_split(costed, min(LANES - len(checked), len(costed))) if len(costed) else []
     kept = np.array([*checked, *(group[0] for group in groups)])
     kept_states, kept_fields = states[kept], np.zeros((LANES, LANE_FIELDS))
-    kept_fields[:, [DIP, SWELL]] = NO_DIP
     kept_fields[: len(kept)] = fields[kept]
     for lane, group in enumerate(groups, len(checked)):
         kept_states[lane] = _mean_state(states[group], fields[group, LOSS_COST])

@@ -109,33 +109,37 @@ def forget_drawn(model: Model, plan: Plan) -> None:
 
 
 @inlined
-def band(model: Model, bus: Any, block: int, mode: int) -> tuple[Lanes, Lanes]:
+def band(model: Model, bus: Any, busbar: int, block: int, mode: int) -> tuple[Lanes, Lanes]:
     """The least and the greatest squared voltage that a bus's own limits allow."""
     low, high = every_lane(bus.band_v2[2 * OUTAGE]), every_lane(bus.band_v2[2 * OUTAGE + 1])
     if mode == NORMAL:
-        low = maximum(low + get(model.lanes, (block, DIP)), bus.band_v2[0])
-        high = minimum(high - get(model.lanes, (block, SWELL)), bus.band_v2[1])
+        low = maximum(low + get(model.states, (block, busbar, DIP)), bus.band_v2[0])
+        high = minimum(high - get(model.states, (block, busbar, SWELL)), bus.band_v2[1])
     return low, high
 
 
 @inlined
-def loading_limit(model: Model, route: int, block: int, mode: int) -> Lanes:
+def loading_limit(model: Model, route: int, busbar: int, block: int, mode: int) -> Lanes:
     limits = model.routes[route].loading
     if mode == OUTAGE:
         return every_lane(limits[OUTAGE])
-    in_a_dip = limits[OUTAGE] * (1.0 - CURRENT_PER_DIP * get(model.lanes, (block, DIP)))
+    in_a_dip = limits[OUTAGE] * (1.0 - CURRENT_PER_DIP * get(model.states, (block, busbar, DIP)))
     return minimum(in_a_dip, limits[NORMAL])
 
 
 @inlined
-def window(model: Model, row: int, block: int, mode: int) -> tuple[Lanes, Lanes]:
+def window(model: Model, row: int, busbar: int, block: int, mode: int) -> tuple[Lanes, Lanes]:
     """As `band`, for a station."""
     at = model.choices[row].window
     low = get(model.windows, (at, block, 2 * OUTAGE))
     high = get(model.windows, (at, block, 2 * OUTAGE + 1))
     if mode == NORMAL:
-        low = maximum(low + get(model.lanes, (block, DIP)), get(model.windows, (at, block, 0)))
-        high = minimum(high - get(model.lanes, (block, SWELL)), get(model.windows, (at, block, 1)))
+        low = maximum(
+            low + get(model.states, (block, busbar, DIP)), get(model.windows, (at, block, 0))
+        )
+        high = minimum(
+            high - get(model.states, (block, busbar, SWELL)), get(model.windows, (at, block, 1))
+        )
     return low, high
 
 
@@ -148,15 +152,15 @@ def beyond(
     Each is negative within the limit, and in lanes where the mode does not apply.
     """
     node, v2 = plan.tree.nodes[index], get(plan.flow, (index, V2))
-    bus = model.buses[node.bus]
-    low, high = band(model, bus, block, mode)
+    bus, busbar = model.buses[node.bus], plan.places[node.bus].busbar
+    low, high = band(model, bus, busbar, block, mode)
     for station in range(bus.first_station, bus.last_station):
-        least, most = window(model, plan.rows[station], block, mode)
+        least, most = window(model, plan.rows[station], busbar, block, mode)
         low, high = maximum(low, least), minimum(high, most)
     overload = every_lane(FAR_WITHIN)
     if index >= plan.tree.counts[0]:
         squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
-        overload = sqrt(squared) - loading_limit(model, node.branch, block, mode)
+        overload = sqrt(squared) - loading_limit(model, node.branch, busbar, block, mode)
     ceiling = FAR_WITHIN + 1e9 * get(model.lanes, (block, mode))
     return minimum(low - v2, ceiling), minimum(v2 - high, ceiling), minimum(overload, ceiling)
 

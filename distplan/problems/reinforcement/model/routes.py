@@ -187,29 +187,23 @@ class RouteMaker:
 
     def _further_units(self, options: list[Option], needed_kva: float) -> list[Option]:
         """Where not even the largest option would do: more of today's units, or of its."""
+        parallels = [option for option in options if option.action == "add_parallel"]
         largest, further = max(options, key=_rating_kva), []
-        if len(options) == 1 or not self._settings.parallel_circuits:
+        if not parallels or _rating_kva(largest) >= needed_kva:
             return []
-        spare = int(self._settings.transformer_outages)
-        for base in dict.fromkeys([*(o for o in options if o.action == "add_parallel"), largest]):
-            count, kept = base.elements[0].parallel, 0
-            if base.action == "add_parallel":
-                kept = count - 1
-            wanted = (
-                ceil(count * needed_kva / _rating_kva(base))
-                if _rating_kva(largest) < needed_kva
-                else 0
-            )
-            for more in range(1, min(wanted + spare, MOST_PARALLEL_UNITS) - count + 1):
-                units = tuple(
-                    replace(each, parallel=each.parallel + more) for each in base.elements
-                )
-                bought = count + more - kept
-                words = _times(bought * len(units), base.description.rpartition(" x ")[2])
-                further.append(
-                    Option(base.action, units, base.price * bought / (count - kept), words)
-                )
+        for base in dict.fromkeys([*parallels, largest]):
+            count = base.elements[0].parallel
+            wanted = ceil(count * needed_kva / _rating_kva(base))
+            wanted = min(wanted + self._settings.transformer_outages, MOST_PARALLEL_UNITS)
+            further += [_with_more_units(base, more) for more in range(1, wanted - count + 1)]
         return further
+
+
+def _with_more_units(base: Option, more: int) -> Option:
+    bought = 1 if base.action == "add_parallel" else base.elements[0].parallel
+    units = tuple(replace(unit, parallel=unit.parallel + more) for unit in base.elements)
+    words = _times((bought + more) * len(units), base.description.rpartition(" x ")[2])
+    return Option(base.action, units, base.price * (bought + more) / bought, words)
 
 
 def _rating_kva(option: Option) -> float:

@@ -18,7 +18,6 @@ from distplan.problems.reinforcement.model.arrays import (
     OUTAGE,
     RISE,
     SAG,
-    SWELL,
     Model,
 )
 from distplan.problems.reinforcement.model.evaluation import solve_intact
@@ -36,9 +35,9 @@ def supply_windows(model: Model, genome: Genome, infeeds: int) -> Floats:
 
     The area's own outages narrow the normal window.
     """
-    windows, fields = lanes.zeros(infeeds, len(model.lanes), 4), model.lanes.copy()
-    windows[:], fields[:, [DIP, SWELL]] = OPEN_WINDOW, NO_DIP
-    model = model._replace(states=model.states.copy(), lanes=fields)
+    windows, states = lanes.zeros(infeeds, len(model.lanes), 4), model.states.copy()
+    windows[:], states[:, :, DIP:] = OPEN_WINDOW, NO_DIP
+    model = model._replace(states=states)
     missing = lanes.zeros(len(model.buses), 2)
     _find_windows(model, new_plan(model), np.array(genome, GENE_TYPE), missing, windows)
     return windows

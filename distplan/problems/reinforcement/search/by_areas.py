@@ -28,16 +28,17 @@ from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.search import supplies
 from distplan.problems.reinforcement.search.alternatives import Offer, make_offer, sized
 from distplan.problems.reinforcement.search.local_search import LocalSearch
+from distplan.problems.reinforcement.search.relaxing import within_reach, without_limits
 from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
 
-SMALL_NETWORK_BUSES = 500
+SMALL_NETWORK_BUSES, MEDIUM_NETWORK_BUSES = 500, 2000
 ROUNDS = 2
 LOWER_SHARE, TOP_SHARE = 0.15, 0.25
 """Of the budget, for one pass over the lower or the top areas. What is left is for the whole."""
 DEFAULT_MOVES_PER_BUS = 40
 DEFAULT_TOP_MOVES, DEFAULT_LOWER_MOVES = 120_000, 6_000
 """With no budget given, an area gets the greater of the two over all rounds, unless it stalls."""
-DEFAULT_WHOLE_MOVES, WHOLE_MOVES_PER_CALL = 20_000, 500
+DEFAULT_WHOLE_MOVES, DEFAULT_MENDING_MOVES, MENDING_MOVES_PER_CALL = 60_000, 10_000, 500
 """A move of the whole network is slow, as a feeder then has all its lower areas."""
 
 Steps = Generator[list[Stage], list[Found], None]
@@ -47,16 +48,23 @@ def plan_by_areas(
     whole: Model, areas: list[Area], currency: str
 ) -> Generator[list[Stage], list[Found], Genome]:
     """The assembled plan is mended, and searched as a whole if that is quick or necessary."""
+    whole = within_reach(whole)
     region = Region(whole, areas, currency)
     yield from region.steps()
-    genome = LocalSearch(whole).mended(region.assembled())
+    genome = region.assembled()
     if not region.tiers:
         return genome
+    # Else the levels above would buy all there is to bring such an area a hair nearer its limits.
+    whole = without_limits(whole, region.failing())
+    genome = LocalSearch(whole).mended(genome)
     is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
-    if is_small or (score(whole, genome[None]).violation[0] > 0 and region.all_hold()):
-        space = SearchSpace(whole, genome, currency, WHOLE_MOVES_PER_CALL)
+    is_rough = len(whole.buses) <= MEDIUM_NETWORK_BUSES and any(a.infeeds > 1 for a in areas)
+    if is_small or is_rough or score(whole, genome[None]).violation[0] > 0:
+        moves = usual_moves_per_call(whole) if is_small else MENDING_MOVES_PER_CALL
+        space = SearchSpace(whole, genome, currency, moves)
         stage = Stage(space, 1.0, "auto", title="the whole network", start=genome)
-        (found,) = yield [replace(stage, default_budget=DEFAULT_WHOLE_MOVES)]
+        budget = DEFAULT_WHOLE_MOVES if is_small else DEFAULT_MENDING_MOVES
+        (found,) = yield [replace(stage, default_budget=budget)]
         genome = found.best.genomes[0]
     return genome
 
@@ -118,9 +126,9 @@ class Region:
             genome[area.routes] = part.genome[: len(area.routes)]
         return genome
 
-    def all_hold(self) -> bool:
+    def failing(self) -> list[Area]:
         parts = self._parts.values()
-        return not any(score(p.supplied_model, p.genome[None]).violation[0] for p in parts)
+        return [p.area for p in parts if score(p.supplied_model, p.genome[None]).violation[0]]
 
     def _make_offers(self, parts: list[_Part]) -> None:
         offer = partial(make_offer, is_hurried=self._is_time_up)

@@ -123,7 +123,8 @@ def _relieve_overloads(model: Model, plan: Plan, draft: Draft, block: int, mode:
     for index in range(plan.tree.counts[0], plan.tree.counts[1]):
         node = plan.tree.nodes[index]
         squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
-        limit, now = flows.loading_limit(model, node.branch, block, mode), model.choices[node.row]
+        busbar, now = plan.places[node.bus].busbar, model.choices[node.row]
+        limit = flows.loading_limit(model, node.branch, busbar, block, mode)
         overload = np.sqrt(peak(squared * get(model.lanes, (block, mode)) / (limit * limit)))
         if overload <= 1.0:
             continue
@@ -213,10 +214,11 @@ def _find_shortfalls(model: Model, plan: Plan, draft: Draft, bound: Bound) -> No
 def _missing(model: Model, plan: Plan, index: int, station_row: int, bound: Bound) -> float:
     """The squared voltage by which a node misses a station's window, or else its own band."""
     block, mode, side, lane = bound
+    bus = plan.tree.nodes[index].bus
     if station_row == NONE:
-        low, high = flows.band(model, model.buses[plan.tree.nodes[index].bus], block, mode)
+        low, high = flows.band(model, model.buses[bus], plan.places[bus].busbar, block, mode)
     else:
-        low, high = flows.window(model, station_row, block, mode)
+        low, high = flows.window(model, station_row, plan.places[bus].busbar, block, mode)
     v2 = get(plan.flow, (index, V2))
     return float(in_lane(low - v2 if side == SAG else v2 - high, lane))
 

@@ -30,7 +30,7 @@ def supply_under(model: Model, genome: Genome) -> Supply:
         shift = sign * (extremes[OUTAGE]["value"] ** 2 - intact[block, buses, lane])
         shift[np.isinf(survey.sag[OUTAGE]["value"])] = NO_DIP
         own = np.where(model.lanes[:, None, OUTAGE] > 0, shift[:, None], NO_DIP)
-        shifts.append(np.maximum(own, model.lanes[:, None, field]))
+        shifts.append(np.maximum(own, model.states[:, :, field].max(axis=1, keepdims=True)))
     return Supply(intact, *shifts)
 
 
