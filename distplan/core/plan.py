@@ -55,6 +55,8 @@ class Node(Record):
     """The only one in which it shows, if not in all."""
     kv: float | None = None
     """Its voltage level, by which the map of a large network is split."""
+    area: int | None = None
+    """Its position in `Drawing.area_names`."""
 
 
 class Link(Record):
@@ -74,6 +76,8 @@ class View(Record):
     title: str
     note: str = ""
     links: list[Link]
+    outside_band: list[int] = []
+    """The nodes whose voltage breaks a limit."""
 
 
 class Drawing(Record):
@@ -81,6 +85,8 @@ class Drawing(Record):
 
     nodes: list[Node]
     views: list[View]
+    area_names: list[str] = []
+    """As the plan's violations and tables have them."""
 
 
 class Plan(Record):

@@ -115,3 +115,17 @@ def test_a_region_has_a_mark_for_each_area_and_close_ups_of_the_worst(has_coordi
 def test_a_small_network_of_several_levels_is_drawn_whole():
     maps = build_maps(region_of(4, True))
     assert (len(maps.overview.nodes), maps.close_ups) == (204, [])
+
+
+def test_a_lone_voltage_breach_is_marked_and_its_area_comes_first_under_the_plans_name():
+    region = region_of(60, True)
+    nodes = [n.model_copy(update={"area": at // 102}) for at, n in enumerate(region.nodes)]
+    links = [link.model_copy(update={"over_limit": False}) for link in region.views[0].links]
+    view = View(title="", links=links, outside_band=[51 * n + 7 for n in range(0, 45, 3)])
+    maps = build_maps(Drawing(nodes=nodes, views=[view], area_names=[f"A{n}" for n in range(30)]))
+    assert sum(mark.style == "voltage" for mark in maps.overview.panels[0].marks) == 15
+    assert "voltage" in maps.overview.legend
+    title, scene = maps.close_ups[0]
+    assert title == "A0, the part fed at 0.1, of 50 nodes: 1 outside the voltage limits"
+    assert [mark.text for mark in scene.panels[0].marks] == ["0.7\nvoltage outside its limits"]
+    assert maps.omitted_failing == 15 - MAX_CLOSE_UPS

@@ -16,6 +16,7 @@ MAX_LABEL_LENGTH = 14
 MAX_DETAILED_ELEMENTS = 1500
 """Beyond this many nodes or links, paths merge by style, and buses and hover titles go."""
 MAX_MARKS_OF_A_KIND = 150
+MARK_SPACING = 10
 
 LOADING_BANDS = {"load-1": 40, "load-2": 60, "load-3": 80, "load-4": math.inf}
 LEGEND = {
@@ -25,6 +26,7 @@ LEGEND = {
     "load-4": "80 % or more",
     "plain": "In service",
     "over": "Over its limit",
+    "voltage": "Voltage outside its limits",
     "open": "Open",
     "built": "Built",
     "upgraded": "Upgraded",
@@ -86,7 +88,8 @@ def build_scene(drawing: Drawing, is_sketched: Sequence[bool] | None = None) -> 
     is_labelled = is_detailed and len(nodes) <= MAX_LABELLED_NODES
     courses = geometry.link_courses(drawing, points, height, detour=is_labelled)
     panels = [
-        _panel(view, courses[i], nodes, is_drawn, is_detailed) for i, view in enumerate(views)
+        _panel(view, in_view, nodes, points.tolist(), is_drawn, is_detailed)
+        for view, in_view in zip(views, courses, strict=True)
     ]
 
     labels = []
@@ -98,6 +101,7 @@ def build_scene(drawing: Drawing, is_sketched: Sequence[bool] | None = None) -> 
         labels = [Spot("label", at, text, node.view) for at, text, node in places]
 
     used = {stroke.style for panel in panels for stroke in panel.strokes + panel.highlights}
+    used |= {"voltage" for view in views if view.outside_band}
     if is_sketched:
         used |= {link.change for view in views for link in view.links if link.change}
         used |= {stroke.style for panel in panels for stroke in panel.sketch}
@@ -122,7 +126,12 @@ def build_scene(drawing: Drawing, is_sketched: Sequence[bool] | None = None) -> 
 
 
 def _panel(
-    view: View, courses: list[Course], nodes: list[Node], is_drawn: list[bool], is_detailed: bool
+    view: View,
+    courses: list[Course],
+    nodes: list[Node],
+    points: list[complex],
+    is_drawn: list[bool],
+    is_detailed: bool,
 ) -> Panel:
     highlights, strokes, sketch = [], [], []
     marks: dict[str, list[Spot]] = defaultdict(list)
@@ -142,9 +151,21 @@ def _panel(
         highlights, strokes = _merge(highlights), _merge(strokes)
     strokes.sort(key=lambda stroke: stroke.style == "over")
     legible = [spots for spots in marks.values() if len(spots) <= MAX_MARKS_OF_A_KIND]
+    legible.append(_voltage_marks([n for n in view.outside_band if is_drawn[n]], nodes, points))
     return Panel(
         view, highlights, strokes, [spot for spots in legible for spot in spots], _merge(sketch)
     )
+
+
+def _voltage_marks(outside_band: list[int], nodes: list[Node], points: list[complex]) -> list[Spot]:
+    """No stroke says the same, so a crowd is thinned to one mark a place and never left out."""
+    if len(outside_band) > MAX_DETAILED_ELEMENTS:
+        cells = ((points[node] / MARK_SPACING, node) for node in outside_band)
+        outside_band = list({(round(at.real), round(at.imag)): n for at, n in cells}.values())
+    return [
+        Spot("voltage", points[node], f"{nodes[node].label}\nvoltage outside its limits")
+        for node in outside_band
+    ]
 
 
 def _style(link: Link) -> str:

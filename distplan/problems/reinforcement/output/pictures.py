@@ -9,6 +9,7 @@ from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.breaches import Assessment
+from distplan.problems.reinforcement.output.failures import name_areas
 from distplan.problems.reinforcement.output.review import Review
 from distplan.problems.reinforcement.output.timeline import OVERLOAD
 from distplan.problems.shared.output.drawing import Change, draw_branch, draw_buses
@@ -21,19 +22,26 @@ def before_and_after(review: Review) -> Drawing:
     views = [
         View(
             title=f"{name} up to year {study.settings.horizon_years}",
-            note="Highest loading in normal operation. Over the limit: its loading or the voltage "
-            "at both its ends, then or after an outage.",
+            note="Highest loading in normal operation. Broken limits are marked whether they "
+            "occur then or after an outage.",
             links=_links(findings.assessment),
+            outside_band=_buses_outside_band(findings.assessment),
         )
         for name, findings in networks.items()
     ]
-    return Drawing(nodes=draw_buses(study.inputs.network.buses), views=views)
+    buses = zip(draw_buses(study.inputs.network.buses), review.area.tolist(), strict=True)
+    nodes = [node.model_copy(update={"area": area}) for node, area in buses]
+    return Drawing(nodes=nodes, views=views, area_names=name_areas(study, review.area))
+
+
+def _buses_outside_band(assessment: Assessment) -> list[int]:
+    breaches = assessment.breaches
+    return sorted(set(breaches["bus"][breaches["route"] == NONE].tolist()))
 
 
 def _links(assessment: Assessment) -> list[Link]:
     study, genome, breaches = assessment.study, assessment.genome, assessment.breaches
-    is_outside_band = np.isin(study.model.grid.ends, breaches["bus"][breaches["route"] == NONE])
-    is_over = is_outside_band.all(axis=1) & (genome > 0)
+    is_over = np.zeros(len(genome), np.bool_)
     is_over[breaches["route"][breaches["kind"] == OVERLOAD]] = True
     loadings = assessment.survey.loading["value"][NORMAL].tolist()
     return [
