@@ -109,6 +109,7 @@ class Examiner:
         vm_pu: Floats,
         loading_percent: Mapping[str, Floats],
         limits: Limits | ElementLimits,
+        limit_name: str = "limit",
     ) -> Iterator[Fault]:
         """The worst of each kind. Values are by row of their tables; a NaN breaks no limit."""
         vm_pu, band = vm_pu[self._bus_rows], self.voltage_limits(limits)
@@ -117,7 +118,8 @@ class Examiner:
             excess = np.nan_to_num(sign * (vm_pu - limit))
             if excess[bus := excess.argmax()] > SLACK:
                 text = (
-                    f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu (limit {limit[bus]:g})"
+                    f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu "
+                    f"({limit_name} {limit[bus]:g})"
                 )
                 yield Fault(kind, when, text + _among(excess, "bus"), excess[bus])
         for table, percent in loading_percent.items():
@@ -127,7 +129,7 @@ class Examiner:
                 worst = self._net[table].iloc[row := excess.argmax()]
                 text = (
                     f"{table} {worst.name if self._is_users else worst['name']} is loaded to "
-                    f"{percent[row]:.2f} % (limit {100 * limit[row]:g} %)"
+                    f"{percent[row]:.2f} % ({limit_name} {100 * limit[row]:g} %)"
                 )
                 yield Fault(table, when, text + _among(excess, table), excess[row])
 

@@ -103,7 +103,8 @@ class StandingNetwork:
         vm_pu = np.where(node_of_row == NONE, np.nan, failure.vm_pu[node_of_row])
         percent = np.split(100 * failure.loading, [lines, lines + len(self._net.trafo)])
         loading = {"line": percent[0], "trafo": percent[1]}
-        texts = [fault.text for fault in self._examiner.breaches(label, vm_pu, loading, limits)]
+        faults = self._examiner.breaches(label, vm_pu, loading, limits, "emergency limit")
+        texts = [fault.text for fault in faults]
         closed = f"with {self._name(failure.tie)} closed, " if failure.tie else ""
         return (
             f"after the loss of {self._lost(failure.outage)}, {closed}{label}: "

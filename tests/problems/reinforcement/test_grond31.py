@@ -91,13 +91,15 @@ def test_auto_reaches_the_best_known_cost(scenario, rules, best_known):
 def test_each_investment_names_the_limit_that_forces_it(tmp_path):
     plan = plan_file(tmp_path, {4: 4, 26: 4}, ["3-4", "10-11", "18-19", "26-27"])
     reasons = [row[-1] for row in distplan.check("grond31", plan).plan.steps.rows[:2]]
-    assert all("Without it, line" in reason and "(limit 130 %)" in reason for reason in reasons)
+    assert all(
+        "Without it, line" in reason and "(emergency limit 130 %)" in reason for reason in reasons
+    )
 
 
 @pytest.mark.parametrize(
     ("feeders", "open_points", "violation", "finding"),
     [
-        ({}, ["9-10", "19-20"], "(limit 130 %)", "is loaded to"),
+        ({}, ["9-10", "19-20"], "(emergency limit 130 %)", "is loaded to"),
         ({}, ["9-10"], "closes a loop", "not radial"),
         ({}, ["9-10", "19-20", "1-2"], "no supply at bus 2, 3", "no supply at bus 2, 3"),
     ],

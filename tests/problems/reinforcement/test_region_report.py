@@ -101,7 +101,7 @@ def test_one_survey_gives_every_investment_its_reason(problem, monkeypatch):
     steps = problem.describe(genome).steps.rows
     assert len(steps) > 10
     for _, _, where, _, _, why in steps:
-        assert f" {where} carries" in why or ("supports the voltage" in why and "pu (limit" in why)
+        assert f" {where} carries" in why or ("supports the voltage" in why and "limit 0.9)" in why)
 
 
 def test_a_new_feeder_names_what_it_relieves(tmp_path, monkeypatch):
@@ -126,3 +126,28 @@ def test_only_what_can_fail_is_listed_as_a_spur(tmp_path):
         problem = problem_for(saved(net, tmp_path), transformer_outages=fail)
         rows = table(problem.describe(problem.existing()), "Spurs exempt from N-1")
         assert sorted(next(iter(row.values())) for row in rows) == expected
+
+
+def test_the_map_has_the_buses_and_the_area_names_of_the_violations(problem):
+    plan, net = problem.describe(problem.existing()), region()
+    net.load["scaling"] = (1 + GROWTH) ** HORIZON
+    pp.runpp(net, numba=False)
+    low = [plan.drawing.nodes[at] for at in plan.drawing.views[0].outside_band]
+    assert {str(bus) for bus in net.bus.index[net.res_bus.vm_pu < 0.9]} <= {n.label for n in low}
+    names = {plan.drawing.area_names[node.area] for node in low}
+    assert names and names <= {line.partition(":")[0] for line in plan.violations}
+
+
+def test_a_collapse_names_its_worst_bus_and_has_no_loss(tmp_path):
+    net = ring(0.2)
+    far = pp.create_bus(net, 20.0, index=5)
+    pp.create_line(net, 30, far, 150.0, CABLE, index=7)
+    pp.create_load(net, far, 6.0)
+    with pytest.raises(pp.LoadflowNotConverged):
+        pp.runpp(net, numba=False)
+    problem = problem_for(saved(net, tmp_path))
+    plan = problem.describe(problem.existing())
+    assert "collapses" in plan.headline and plan.headline.endswith(", worst at bus 5.")
+    (loss,) = (figure for figure in plan.figures if figure.label == "Peak loss today")
+    assert loss.value == "no load flow solution" and "kW" not in loss.note
+    assert "peak_loss_today_kw" not in problem.metrics(problem.existing())

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from distplan.core.arrays import Genome, Records
+from distplan.core.arrays import Genome, Ints, Records
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.survey import EXTREME, overshoots
+from distplan.problems.reinforcement.model.survey import EXTREME, Survey, overshoots
 from distplan.problems.reinforcement.output.timeline import (
     COLLAPSE,
     HIGH_VOLTAGE,
@@ -69,6 +69,7 @@ class Assessment:
     def __init__(self, study: Study, genome: Genome, states: list[State] | None = None) -> None:
         self.study, self.genome, self.states = study, genome, states or study.states
         self.survey = study.survey(genome, self.states)
+        self._collapses: dict[tuple[int, int], str] = {}
 
     @cached_property
     def breaches(self) -> Records:
@@ -83,8 +84,23 @@ class Assessment:
         if breach["kind"] == UNRESTORABLE:
             return f"no open point can restore supply after the loss of {self.element(breach)}"
         if breach["extreme"]["collapsed"]:
-            return f"the voltage collapses {self.cause(breach)}"
+            return f"the voltage collapses {self.cause(breach)}{self._worst_of_collapse(breach)}"
         return f"{self.reading(breach)} {self.cause(breach)}"
+
+    def _worst_of_collapse(self, breach: Any) -> str:
+        """Empty for an outage that is not the worst, as the survey keeps only part of it."""
+        state, outage = int(breach["extreme"]["state"]), int(breach["extreme"]["outage"])
+        if (state, outage) not in self._collapses:
+            if outage == NONE:
+                alone = self.study.survey(self.genome, [self.states[state]], outages=False)
+                bus, is_known = _lowest_collapsed(alone.sag[NORMAL])[0], has_collapsed(alone)
+            else:
+                sag = self.survey.sag[OUTAGE]
+                bus = _lowest_collapsed(sag)[0]
+                is_known = (sag["state"][bus], sag["outage"][bus]) == (state, outage)
+            name = self.study.inputs.network.buses.ids[bus]
+            self._collapses[state, outage] = f", worst at bus {name}" if is_known else ""
+        return self._collapses[state, outage]
 
     def element(self, breach: Any) -> str:
         if breach["route"] == NONE:
@@ -94,11 +110,12 @@ class Assessment:
     def reading(self, breach: Any) -> str:
         element, value, limit = self.element(breach), breach["extreme"]["value"], breach["limit"]
         about = "about " * bool(breach["extreme"]["collapsed"])  # a lossless estimate
+        name = "emergency limit" if breach["mode"] == OUTAGE else "limit"
         if breach["kind"] == OVERLOAD:
             percent = _apart(100 * value, 100 * limit, 1)
-            return f"{element} carries {about}{percent} % (limit {100 * limit:g} %)"
+            return f"{element} carries {about}{percent} % ({name} {100 * limit:g} %)"
         return (
-            f"{element} is at {about}{_apart(abs(value), abs(limit), 4)} pu (limit {abs(limit):g})"
+            f"{element} is at {about}{_apart(abs(value), abs(limit), 4)} pu ({name} {abs(limit):g})"
         )
 
     def cause(self, breach: Any) -> str:
@@ -126,9 +143,8 @@ class Assessment:
             for kind, (extremes, past) in enumerate(overshoots(self.study.model, self.survey)):
                 at = np.flatnonzero(past[mode] > 0)
                 yield self._found(kind, mode, at, extremes[mode], past[mode])
-                if kind == LOW_VOLTAGE and (collapsed := extremes[mode]["collapsed"]).any():
-                    # All buses of a load flow fail to settle together. The lowest is to blame.
-                    lowest = np.where(collapsed, extremes[mode]["value"], -np.inf).argsort()[-1:]
+                if kind == LOW_VOLTAGE and extremes[mode]["collapsed"].any():
+                    lowest = _lowest_collapsed(extremes[mode])
                     yield self._found(COLLAPSE, mode, lowest, extremes[mode], past[mode])
 
     def _found(self, kind: int, mode: int, at: Any, extremes: Records, past: Any) -> Records:
@@ -142,6 +158,16 @@ class Assessment:
         found = _new(kind, mode, self.study.model.grid.ends[routes, 1])
         found["route"] = routes
         return found
+
+
+def has_collapsed(survey: Survey) -> bool:
+    """Whether a load flow of the intact network has no solution."""
+    return bool(survey.sag["collapsed"][NORMAL].any())
+
+
+def _lowest_collapsed(sag: Records) -> Ints:
+    """All buses of a load flow fail to settle together. The lowest is to blame."""
+    return np.where(sag["collapsed"], sag["value"], -np.inf).argsort()[-1:]
 
 
 def _apart(value: float, limit: float, decimals: int) -> str:

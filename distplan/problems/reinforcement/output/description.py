@@ -20,6 +20,7 @@ from distplan.problems.reinforcement.output.actions import (
 )
 from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
 from distplan.problems.reinforcement.output.breaches import Assessment, structural_breaches
+from distplan.problems.reinforcement.output.metrics import peak_loss_kw
 from distplan.problems.reinforcement.output.reasons import explain_investments
 from distplan.problems.reinforcement.output.review import Review, review_plan
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
@@ -166,9 +167,7 @@ def _steps(review: Review, actions: list[Action]) -> Table:
 def _figures(
     study: Study, genome: Genome, investment: float, stations: StationSchedule
 ) -> list[Figure]:
-    currency, horizon = study.settings.currency, study.settings.horizon_years
-    today_kw = study.survey(study.existing, [study.forecast.peak(0)], outages=False).loss_kw[0]
-    then_kw = study.survey(genome, [study.forecast.peak(horizon)], outages=False).loss_kw[0]
+    currency = study.settings.currency
     year = "none" if study.bottleneck_year is None else f"year {study.bottleneck_year}"
     figures = [
         Figure(
@@ -179,18 +178,23 @@ def _figures(
         Figure(
             label="Investment", value=float(investment), unit=currency, note="at today's prices"
         ),
-        Figure(
-            label="Peak loss today",
-            value=f"{today_kw:,.3f}",
-            unit="kW",
-            note=f"{then_kw:,.1f} kW in year {horizon}",
-        ),
+        _peak_loss(study, genome),
     ]
     if study.inputs.station_kva.any():
         present = float((stations.annuities + stations.loss_costs) @ study.discount)
         note = f"net present cost on top, with {len(stations.table.rows)} replacements"
         figures.append(Figure(label="MV/LV transformers", value=present, unit=currency, note=note))
     return figures
+
+
+def _peak_loss(study: Study, genome: Genome) -> Figure:
+    label, horizon = "Peak loss today", study.settings.horizon_years
+    today_kw, then_kw = peak_loss_kw(study, study.existing, 0), peak_loss_kw(study, genome, horizon)
+    then = "no load flow solution" if then_kw is None else f"{then_kw:,.1f} kW"
+    note = f"{then} in year {horizon}"
+    if today_kw is None:
+        return Figure(label=label, value="no load flow solution", note=note)
+    return Figure(label=label, value=f"{today_kw:,.3f}", unit="kW", note=note)
 
 
 def _saidi(study: Study, genome: Genome, supply: Supply) -> Figure:
