@@ -17,6 +17,7 @@ from distplan.report.cells import format_quantity
 from distplan.report.progress import showing_progress
 from distplan.runtime import Executor, Outcome, Placement, Trial, TrialSpec, drive, open_executor
 from distplan.runtime.executor import EvaluationMode, LocalExecutor
+from distplan.runtime.search import Search
 from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
 from distplan.workflows.conclusion import conclude
@@ -177,14 +178,20 @@ def _announce_standing(trial: Trial) -> None:
         done = len(searches) - trial.wave.open_count
         announce(f"{phase}, {done:,} of {len(searches):,}", done / len(searches))
         return
-    best = searches[0].best if searches[0].standing.reports else None
-    standing = "no feasible plan yet"
-    if best is not None and best.scores.violation[0] == 0:
-        unit = searches[0].spec.problem.objectives[0].unit
-        standing = f"best {format_quantity(float(best.scores.objective[0]), unit)}"
     limits = ((trial.evaluations, spec.budget), (trial.seconds, spec.search_limit_s))
     share = max((used / limit for used, limit in limits if limit), default=None)
-    announce(f"{phase}, {trial.evaluations:,} evaluations, {standing}", share)
+    announce(f"{phase}, {trial.evaluations:,} evaluations{_best_so_far(searches[0])}", share)
+
+
+def _best_so_far(search: Search) -> str:
+    """Only a main stage's cost is shown, as any other would be mistaken for the result's."""
+    if (best := search.best) is None:
+        return ""
+    if best.scores.violation[0] > 0:
+        return ", no feasible plan yet"
+    unit = search.spec.problem.objectives[0].unit
+    cost = format_quantity(float(best.scores.objective[0]), unit)
+    return f", best {cost}" if search.stage.is_main else ""
 
 
 def _finish(setup: Setup, spec: TrialSpec, outcome: Outcome, folder: Path | None) -> Result:

@@ -34,6 +34,8 @@ def verdict(result: Result) -> Verdict:
         return Verdict("bad", "Failed audit", detail, audit.findings)
     if not result.feasible and was_searched(result):
         detail = "The plan shown is the one that came closest to the limits."
+        if "auto" not in result.algorithm.split(","):
+            detail += " --algorithm auto may find a feasible one."
         return Verdict("bad", "No feasible plan found", detail, violations)
     if not result.feasible and not result.plan.actions.rows:
         return Verdict(
@@ -58,10 +60,13 @@ def subject(result: Result) -> str:
 def effort(result: Result) -> str:
     if not was_searched(result):
         return "Checked as given; no search was run."
+    is_open_ended = all(result.search.get(limit) is None for limit in ("budget", "time_limit"))
+    hint = " (the default; --time-limit or --budget searches for longer)"
+    stop = result.stopped_by + hint * (is_open_ended and result.stopped_by == "budget")
     return (
         f"Searched by {result.algorithm} on {counted(result.islands, 'island')}, "
         f"seed {result.seed}: {counted(result.evaluations, 'evaluation')} "
-        f"in {result.seconds:,.1f} s. Stopped by: {result.stopped_by}."
+        f"in {result.seconds:,.1f} s. Stopped by: {stop}."
     )
 
 

@@ -68,3 +68,23 @@ def test_a_plan_of_hundreds_of_steps_fits_one_screen(result):
         assert expected in capture.get()
     unsearched = printed(result, notes=notes, algorithm="none", history=[])
     assert unsearched.count("Note:") == 20
+
+
+def test_only_a_default_budget_gets_a_hint_to_search_for_longer(result):
+    for budget, stop, is_hinted in [
+        (None, "budget", 1),
+        (9, "budget", 0),
+        (None, "convergence", 0),
+    ]:
+        text = printed(result, stopped_by=stop, search={"budget": budget, "time_limit": None})
+        assert text.count("--time-limit or --budget") == is_hinted
+
+
+def test_an_infeasible_result_of_another_algorithm_suggests_auto(result):
+    for algorithm, feasible, is_hinted in [
+        ("ga", False, 1),
+        ("ga,auto", False, 0),
+        ("ga", True, 0),
+    ]:
+        text = printed(result, algorithm=algorithm, feasible=feasible)
+        assert text.count("--algorithm auto") == is_hinted
