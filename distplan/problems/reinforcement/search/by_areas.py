@@ -54,8 +54,9 @@ def plan_by_areas(
     genome = region.assembled()
     if not region.tiers:
         return genome
-    # Else the levels above would buy all there is to bring such an area a hair nearer its limits.
-    whole = without_limits(whole, region.failing())
+    if failing := region.failing():
+        # Else the levels above would buy all there is to bring those a hair nearer their limits.
+        return LocalSearch(without_limits(whole, failing)).mended(genome)
     genome = LocalSearch(whole).mended(genome)
     is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
     is_rough = len(whole.buses) <= MEDIUM_NETWORK_BUSES and any(a.infeeds > 1 for a in areas)
