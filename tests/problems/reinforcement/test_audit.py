@@ -186,6 +186,18 @@ def test_many_failures_make_few_findings(tmp_path):
     assert found[-1].startswith("up to 152 more outages")
 
 
+@pytest.mark.parametrize(("load_mw", "ends_early"), [(5.0, True), (2.0, False)])
+def test_a_large_audit_ends_early_only_if_its_first_state_fails(
+    tmp_path, monkeypatch, load_mw, ends_early
+):
+    monkeypatch.setattr("distplan.problems.reinforcement.output.audit.ENDS_EARLY_ABOVE_BUSES", 0)
+    problem = problem_of(ring(load_mw), tmp_path)
+    audit = problem.audit(problem.existing())
+    assert not audit.passed
+    assert ("only, as that settles it" in audit.summary) == ends_early
+    assert any("after the loss" in finding for finding in audit.findings) != ends_early
+
+
 def test_the_export_keeps_what_a_script_needs_to_operate_it(tmp_path):
     net = behind_transformers(ring(1.0), 25)
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 80.0

@@ -21,6 +21,9 @@ from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.export import PlanInPandapower
 
+ENDS_EARLY_ABOVE_BUSES = 2000
+"""The audit of a larger network ends if its first state fails."""
+
 
 def audit_plan(study: Study, genome: Genome) -> Audit:
     """Today's network until the plan is built, and the planned one from then on."""
@@ -66,11 +69,17 @@ class _Era:
         standing = StandingNetwork(self._plan.planned, self._plan.network, operation.regulators)
         self._years = self._turning_years(years)
         states, checks = self._checks()
-        solved = standing.solve(checks)
+        normal = self._with_new_lines(operation.normal, study.settings.normal_loading)
+        is_large = len(self._plan.network.buses) > ENDS_EARLY_ABOVE_BUSES
+        solved = standing.solve(checks[:1] if is_large else checks)
+        self.findings = standing.normal_findings(checks[:1], solved, normal) if is_large else []
+        self.outage_count, self._failed_in = 0, states[0] if self.findings else None
+        if self.findings:
+            return
+        solved += standing.solve(checks[len(solved) :]) if len(solved) < len(checks) else []
         if any(map(standing.is_sound, solved)):
             losses_kw = study.losses_kw(genome, states).tolist()
             checks = [c._replace(loss_kw=kw) for c, kw in zip(checks, losses_kw, strict=True)]
-        normal = self._with_new_lines(operation.normal, study.settings.normal_loading)
         self.findings = standing.normal_findings(checks, solved, normal)
         with_outages = [s for s, check in zip(solved, checks, strict=True) if check.has_outages]
         outages = []
@@ -82,6 +91,8 @@ class _Era:
 
     @property
     def summary(self) -> str:
+        if self._failed_in:
+            return f"Normal operation {self._failed_in} only, as that settles it"
         operation = self._study.operation
         studied = [each.name for each in operation.conditions if each.n_minus_1]
         text = f"Normal operation at {some(each.name for each in operation.conditions)}"
