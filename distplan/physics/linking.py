@@ -18,10 +18,16 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from distplan.physics.references import as_passed, mark_unchanging
+
 types: Any = numba.types  # its stubs lack most of it
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        mark_unchanging(module)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         """The kernel that links it does."""
 
@@ -35,6 +41,21 @@ class _WithPrivateParts(JITCodeLibrary):  # type: ignore[misc]
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN8distplan"):
                 function.linkage = "internal"
         super()._optimize_final_module()
+
+
+class _RememberingTyper:
+    """numba's typing context, which would try every overload anew at each `+` or `==`."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        return _signature(function, tuple(arguments), **keywords)
+
+
+@cache
+def _signature(function: Any, arguments: tuple[Any, ...], /, **keywords: Any) -> Any:
+    return cpu_target.typing_context.resolve_function_type(function, arguments, keywords)
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -54,7 +75,7 @@ def register_part(function: Callable[..., Any], is_inlined: bool) -> None:
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
         library = _Unoptimised(context.codegen(), function.__qualname__)
         return compiler.compile_extra(
-            cpu_target.typing_context, context, function, arguments, None, flags, {}, library
+            _RememberingTyper(), context, function, arguments, None, flags, {}, library
         )
 
     class Template(AbstractTemplate):  # type: ignore[misc]
@@ -63,7 +84,8 @@ def register_part(function: Callable[..., Any], is_inlined: bool) -> None:
         def generic(self, arguments: Any, keywords: Any) -> Any:
             parameters = inspect.signature(function)
             given = parameters.bind(*arguments, **keywords).args
-            return compiled(tuple(map(_widened, given))).signature.replace(pysig=parameters)
+            passed = tuple(as_passed(_widened(kind)) for kind in given)
+            return compiled(passed).signature.replace(pysig=parameters)
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         part = compiled(signature.args)
