@@ -19,9 +19,13 @@ from distplan.core.plan import Cell
 from distplan.runtime import Placement, open_executor
 from distplan.workflows.request import Request, set_up
 
+SAME_PU = 1e-6
+
 
 def voltage_error_pu(path: Path) -> float:
-    switching = set_up(Request(case=str(path), problem="reconfiguration")).problem.switching
+    as_saved = {"tap_control": False}  # runpp moves no tap
+    request = Request(case=str(path), problem="reconfiguration", settings=as_saved)
+    switching = set_up(request).problem.switching
     vm_pu, net = switching.flow(switching.today).vm_pu[0], pp.from_json(str(path))
     pp.runpp(net, numba=False)
     nodes = switching.network.buses.position
@@ -30,7 +34,7 @@ def voltage_error_pu(path: Path) -> float:
 
 def measure(name: str, folder: Path) -> Iterator[list[Cell]]:
     path = public_network(name)
-    error = f"{voltage_error_pu(path):.0e}"
+    error_pu = voltage_error_pu(path)
     for n_minus_1 in (False, True):
         settings, out = (
             {"load_growth": 0.02, "n_minus_1": n_minus_1},
@@ -41,13 +45,13 @@ def measure(name: str, folder: Path) -> Iterator[list[Cell]]:
         faults = list(horizon_faults(out / "network.json", 1.02**30, n_minus_1))
         yield [
             name,
-            error,
+            f"{error_pu:.0e}",
             "yes" if n_minus_1 else "no",
             round(hand.objective / 1000) if hand.feasible else "no plan",
             round(auto.objective / 1000),
             f"{100 * (1 - auto.objective / hand.objective):.1f}",
             round(auto.seconds),
-            "passed" if auto.audited and not faults else "FAILED",
+            "passed" if auto.audited and not faults and error_pu < SAME_PU else "FAILED",
         ]
 
 
