@@ -1,4 +1,9 @@
-"""`auto` against each paper's own algorithm: one island on one core each, for the same time."""
+"""`auto` against each paper's own algorithm: one island on one core each, for the same time.
+
+Usage: against_papers.py [CASE...]
+"""
+
+import sys
 
 import numpy as np
 from common import final_objectives, record, show
@@ -34,9 +39,9 @@ CONTESTS = [
 ]
 
 if __name__ == "__main__":
-    rows = []
+    rows, wanted = [], sys.argv[1:] or named_cases()
     with open_executor(Placement()) as executor:
-        for case, rivals, seconds, options in (c for c in CONTESTS if c[0] in named_cases()):
+        for case, rivals, seconds, options in (c for c in CONTESTS if c[0] in wanted):
             final_objectives(executor, case, range(2), **options, islands=1, budget=200)  # warms up
             ours, *others = (
                 final_objectives(
