@@ -1,7 +1,7 @@
 """Named tuples of arrays, passed to small compiled functions by their address.
 
-numba would take such a tuple apart at each call, into seven values or more for each array. For a
-model of twenty arrays, most of the time of compiling then goes into passing it on.
+numba would take such a tuple apart at each call, into seven values or more for each array, and
+that much code is slow to compile.
 """
 
 import hashlib
@@ -32,10 +32,10 @@ class _TupleBytes(ir.ArrayType):  # type: ignore[misc]
 @cache
 def as_passed(kind: Any) -> Any:
     """The type in which a function receives a value of this one."""
-    is_large = isinstance(kind, types.BaseNamedTuple) and any(
+    holds_arrays = isinstance(kind, types.BaseNamedTuple) and any(
         isinstance(as_passed(field), types.Array | _Reference) for field in kind
     )
-    return _Reference(kind) if is_large else kind
+    return _Reference(kind) if holds_arrays else kind
 
 
 def mark_unchanging(module: ir.Module) -> None:
