@@ -20,17 +20,29 @@ class Buses:
     v_nom_kv: Floats
     source_pu: Floats
     """The voltage that a source holds; 0 at any other bus."""
+    source_deg: Floats
+    """Its angle, which matters where sources are joined."""
+    held_pu: Floats
+    """The voltage that generators hold; 0 at a source, and where there are none."""
+    q_min_kvar: Floats
+    q_max_kvar: Floats
+    """What they can deliver to hold it; infinite where no limit is enforced."""
     load_kva: Complexes
     generation_kva: Complexes
     wind_kva: Complexes
     pv_kva: Complexes
-    """Both are parts of the generation."""
+    plant_kva: Complexes
+    """These three are parts of the generation. Plants are the generators that hold a voltage."""
     charging_kva: Complexes
     """Drawn by the storage that was saved as charging, or as idle."""
     discharging_kva: Complexes
     """Delivered by the other storage."""
     shunt_kva: Complexes
     """Drawn at nominal voltage."""
+    current_share: Complexes
+    impedance_share: Complexes
+    """The shares of P + jQ that follow the voltage, and its square. As in pandapower, they apply to
+    the bus's whole net demand, plants aside."""
     v_min_pu: Floats
     v_max_pu: Floats
     """The limits that the input stores; NaN where it has none."""
@@ -46,6 +58,10 @@ class Buses:
     @property
     def is_source(self) -> Bools:
         return self.source_pu > 0
+
+    @property
+    def is_voltage_dependent(self) -> Bools:
+        return np.asarray((self.current_share != 0) | (self.impedance_share != 0))
 
     @property
     def place(self) -> Complexes:
@@ -74,7 +90,11 @@ class Buses:
     def named(cls, ids: list[str], **arrays: Records) -> "Buses":
         """Powers that are not given are 0, and limits and coordinates unknown."""
         nothing, unknown = np.zeros(len(ids), complex), np.full(len(ids), np.nan)
-        blanks: dict[str, Records] = {f.name: nothing for f in fields(cls) if "_kva" in f.name}
+        blanks: dict[str, Records] = {
+            f.name: nothing for f in fields(cls) if f.name.endswith(("_kva", "_share"))
+        }
+        blanks |= dict.fromkeys(("source_deg", "held_pu"), np.zeros(len(ids)))
+        blanks |= {"q_min_kvar": np.full(len(ids), -inf), "q_max_kvar": np.full(len(ids), inf)}
         blanks |= dict.fromkeys(("v_min_pu", "v_max_pu", "x", "y"), unknown)
         return cls(ids, **(blanks | arrays), position={name: at for at, name in enumerate(ids)})
 
@@ -160,6 +180,23 @@ class Transformer(_Element):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Winding(Transformer):
+    """One leg of a three-winding transformer's star equivalent. It is checked, never replaced."""
+
+    kind: ClassVar[str] = "trafo3w"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impedance(_Element):
+    """A pi section with no rating, per unit on 1 MVA and the nominal voltages of its buses."""
+
+    kind: ClassVar[str] = "impedance"
+    z_pu: complex
+    y_from_pu: complex = 0j
+    y_to_pu: complex = 0j
+
+
+@dataclass(frozen=True, kw_only=True)
 class Coupler(_Element):
     """A switch between two buses that is open, or has an impedance."""
 
@@ -167,7 +204,14 @@ class Coupler(_Element):
     impedance_ohm: complex = 0j
 
 
-Element = Line | Transformer | Coupler
+@dataclass(frozen=True, kw_only=True)
+class Joint(Coupler):
+    """Where a closed loop was torn: the two buses are one, though the branch counts as open."""
+
+    kind: ClassVar[str] = "joint"
+
+
+Element = Line | Transformer | Impedance | Coupler
 
 
 @dataclass(frozen=True)
@@ -203,6 +247,10 @@ class Branch:
     @property
     def is_transformer(self) -> bool:
         return bool(self.elements) and isinstance(self.elements[0], Transformer)
+
+    @property
+    def is_joint(self) -> bool:
+        return bool(self.elements) and isinstance(self.elements[0], Joint)
 
     @property
     def length_km(self) -> float:

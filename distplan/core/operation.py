@@ -69,6 +69,10 @@ class Condition:
             return buses.source_pu
         return np.where(buses.is_source, self.source_pu, 0.0)
 
+    def held_pu(self, buses: Buses) -> Floats:
+        """By generators, as `Buses.held_pu`. With no generation, plants are off."""
+        return np.where((buses.plant_kva != 0) & (self.generation_factor == 0), 0.0, buses.held_pu)
+
 
 class ElementLimits(NamedTuple):
     v_min_pu: Floats

@@ -3,7 +3,7 @@
 from math import pi, sqrt
 from typing import NamedTuple
 
-from distplan.core.network import Branch, Coupler, Element, Line, Network, Transformer
+from distplan.core.network import Branch, Coupler, Element, Impedance, Line, Network, Transformer
 
 KVA_PER_PU = 1000.0
 
@@ -43,6 +43,8 @@ def element_circuit(element: Element, from_kv: float, to_kv: float, hertz: float
             return Circuit(z / element.parallel, half_y, half_y, 1.0, *ratings)
         case Transformer():
             return _transformer_circuit(element, from_kv, to_kv)
+        case Impedance():
+            return Circuit(element.z_pu, element.y_from_pu, element.y_to_pu)
         case Coupler():
             return Circuit(element.impedance_ohm / from_kv**2)
 

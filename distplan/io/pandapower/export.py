@@ -197,7 +197,7 @@ class _Edits:
             if isinstance(element, Coupler):
                 self._cells[table, "closed"][index] = new.closed
                 continue
-            if element != was:
+            if element != was and isinstance(element, Line | Transformer):
                 self._equip(table, index, element, element.type != getattr(was, "type", None))
             switches = self._switches[table[0], index]
             if new.switchable and not old.switchable and not switches:

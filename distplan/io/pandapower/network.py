@@ -228,8 +228,8 @@ class _Reader:
         discharges = net.storage.p_mw * net.storage.scaling < 0
         bus_kv = net.bus.vn_kv.iloc[self._rows(net.shunt.bus)].to_numpy(float)
         rescaled = np.nan_to_num((bus_kv / net.shunt.vn_kv.to_numpy(float)) ** 2, nan=1.0)
-        return Buses(
-            ids=ids + [name for name, _ in self._dead_ends],
+        buses = Buses.named(
+            ids + [name for name, _ in self._dead_ends],
             v_nom_kv=net.bus.vn_kv.to_numpy(float)[rows],
             source_pu=self._source_voltages(len(rows)),
             load_kva=by_node("load", net.load.scaling),
@@ -243,10 +243,9 @@ class _Reader:
             v_max_pu=tightest("max_vm_pu", np.fmin),
             x=x,
             y=y,
-            position={
-                name: int(node[row]) for name, row in self._row.items() if node[row] != LEFT_OUT
-            },
         )
+        kept = {name: int(node[row]) for name, row in self._row.items() if node[row] != LEFT_OUT}
+        return replace(buses, position=kept)
 
     def _source_voltages(self, nodes: int) -> Floats:
         source_pu = np.zeros(nodes)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from distplan.core.arrays import Genome
 from distplan.core.errors import Faults, some, unknown
-from distplan.core.network import Coupler, Element
+from distplan.core.network import Element, Line, Transformer
 from distplan.core.plan import Cell, Table
 from distplan.io.plan_files import RouteFinder, open_plan
 from distplan.io.tables import Column, Sheet
@@ -82,7 +82,7 @@ def action_table(study: Study, genome: Genome) -> Table:
 
 
 def _type_name(element: Element) -> str:
-    return "" if isinstance(element, Coupler) else element.type.name
+    return element.type.name if isinstance(element, Line | Transformer) else ""
 
 
 def read_actions(study: Study, path: Path) -> Genome:
