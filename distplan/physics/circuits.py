@@ -11,7 +11,7 @@ KVA_PER_PU = 1000.0
 class Circuit(NamedTuple):
     """From end, ideal transformer, pi section, to end.
 
-    Phase shift is left out: in a radial network it turns voltages but changes no magnitude.
+    Phase shift is kept apart: it changes no magnitude, except on a closed loop.
     """
 
     z: complex

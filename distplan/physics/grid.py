@@ -5,6 +5,7 @@ A plan is then an array `rows[branch]`, which fixes its topology and its equipme
 
 from collections.abc import Iterable
 from dataclasses import replace
+from math import radians
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ FORM = np.dtype(
         ("x", np.float64),
         ("ratio_squared", np.float64),
         ("rating", np.float64),  # current at the to end
+        ("shift", np.float64),  # by which the to end lags, with every source's angle taken as 0
         ("shunt", np.complex128, 2),  # at the from bus and the to bus
     ],
     align=True,
@@ -40,6 +42,16 @@ TAP = np.dtype(
         ("most_boost", np.float64),
     ],
     align=True,
+)
+COUPLING = np.dtype(
+    [
+        ("branch", np.int64),  # a joint; -1 for generators that hold their bus's voltage
+        ("bus", np.int64),
+        ("twin", np.int64),  # of generators, their bus again
+        ("shift", np.float64),  # as that of a form
+        ("q_min", np.float64),
+        ("q_max", np.float64),
+    ]
 )
 INCIDENCE = np.dtype([("branch", np.int32), ("far_bus", np.int32), ("end", np.int32)], align=True)
 
@@ -60,6 +72,10 @@ class Grid(NamedTuple):
     """Squared voltage, by bus."""
     taps: Records
     """By branch."""
+    couplings: Records
+    dependence: Complexes
+    """[bus, share of current or of impedance]; empty where no load follows the voltage. Only
+    `meshed_flow` heeds these two."""
 
 
 def build_grid(
@@ -71,6 +87,7 @@ def build_grid(
     first_incidence, incidences = list_incidences(ends, len(buses))
     gauges: list[Gauge] = []
     rows = [_form_row(network, form, gauges) for form in forms]
+    shares = np.column_stack([buses.current_share, buses.impedance_share]).astype(complex)
     return Grid(
         ends=ends,
         first_incidence=first_incidence,
@@ -81,6 +98,8 @@ def build_grid(
         sources=np.flatnonzero(buses.is_source),
         source_v2=buses.source_pu**2,
         taps=_taps(len(ends), regulators),
+        couplings=_couplings(network),
+        dependence=shares if shares.any() else np.zeros((0, 2), complex),
     )
 
 
@@ -100,6 +119,26 @@ def _taps(branches: int, regulators: Iterable[Regulator]) -> Records:
         boosts = (tap ** (2 if on_lv else -2) for tap in (each.lowest_tap, each.highest_tap))
         taps[each.branch] = True, on_lv, *sorted(boosts)
     return taps
+
+
+def _couplings(network: Network) -> Records:
+    """Joints first: a generator's reactive power then meets a network that is closed."""
+    buses = network.buses
+    joints = [
+        (at, branch.from_bus, branch.to_bus, _shift_rad(network, branch), -np.inf, np.inf)
+        for at, branch in enumerate(network.branches)
+        if branch.is_joint
+    ]
+    generators = [
+        (-1, bus, bus, 0.0, buses.q_min_kvar[bus] / KVA_PER_PU, buses.q_max_kvar[bus] / KVA_PER_PU)
+        for bus in np.flatnonzero((buses.held_pu > 0) & ~buses.is_source)
+    ]
+    return np.array(joints + generators, COUPLING)
+
+
+def _shift_rad(network: Network, form: Branch) -> float:
+    source_deg, shift_deg = network.buses.source_deg, getattr(form.elements[0], "shift_deg", 0.0)
+    return radians(shift_deg - source_deg[form.from_bus] + source_deg[form.to_bus])
 
 
 def switched_grid(network: Network, regulators: Iterable[Regulator] = ()) -> Grid:
@@ -123,7 +162,7 @@ def switched_rows(states: Any) -> Ints:
 
 def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any, ...]:
     if not (form.elements and (form.closed or any(each.live_end for each in form.elements))):
-        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, (0j, 0j)
+        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, 0.0, (0j, 0j)
     parts = circuits.branch_circuits(network, form)
     if not form.closed:
         stubs = [
@@ -131,10 +170,10 @@ def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any,
             for part, element in zip(parts, form.elements, strict=True)
         ]
         shunt = sum(stub[FROM] for stub in stubs), sum(stub[TO] for stub in stubs)
-        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, shunt
+        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, 0.0, shunt
     whole = circuits.in_parallel(parts)
     first_gauge = len(gauges)
     gauges += circuits.gauges(parts, whole)
     shunt = whole.y_from / whole.ratio**2, whole.y_to
     series, rating = (whole.z.real, whole.z.imag, whole.ratio**2), sum(p.rating_to for p in parts)
-    return True, first_gauge, len(gauges), *series, rating, shunt
+    return True, first_gauge, len(gauges), *series, rating, _shift_rad(network, form), shunt

@@ -54,15 +54,21 @@ def solve(grid: Grid, tree: Tree, flow: Floats, tolerance_v2: float) -> None:
     A lane that collapses is not SOLVED. It holds the lossless estimate, so that it can be graded.
     """
     solved = every_lane(1.0)
-    for sweep in range(MAX_SWEEPS + LOSSLESS_SWEEPS):
-        _sum_powers(grid, tree, flow, solved)
-        change, lowest_v2 = _drop_voltages(grid, tree, flow)
+    for number in range(MAX_SWEEPS + LOSSLESS_SWEEPS):
+        change, lowest_v2 = sweep(grid, tree, flow, solved)
         if peak(change) < tolerance_v2 and peak(solved * above(COLLAPSED_V2, lowest_v2)) == 0.0:
             break
         solved *= above(lowest_v2, COLLAPSED_V2)
-        if sweep == MAX_SWEEPS:
+        if number == MAX_SWEEPS:
             solved *= above(tolerance_v2, change)
     put(flow, (0, SOLVED), solved)
+
+
+@leaf
+def sweep(grid: Grid, tree: Tree, flow: Floats, loss_share: Lanes) -> tuple[Lanes, Lanes]:
+    """Returns the largest change of a squared voltage, and the lowest."""
+    _sum_powers(grid, tree, flow, loss_share)
+    return _drop_voltages(grid, tree, flow)
 
 
 @inlined

@@ -76,6 +76,11 @@ def cut_out(whole: Model, area: Area) -> Model:
     buses["band_v2"][infeeds], shunt[infeeds] = (0.0, 1e3) * 2, 0.0
     is_source = np.isin(area.buses, grid.sources)
     is_source[infeeds] = True
+    couplings = grid.couplings[np.isin(grid.couplings["twin"], area.buses[area.infeeds :])]
+    couplings["bus"], couplings["twin"] = local(couplings["bus"]), local(couplings["twin"])
+    is_joint = couplings["branch"] != NONE
+    couplings["branch"][is_joint] = np.searchsorted(area.routes, couplings["branch"][is_joint])
+    dependence = grid.dependence[area.buses] if len(grid.dependence) else grid.dependence
     own_grid = Grid(
         ends,
         *list_incidences(ends, len(buses)),
@@ -85,6 +90,8 @@ def cut_out(whole: Model, area: Area) -> Model:
         np.flatnonzero(is_source),
         grid.source_v2[area.buses],
         grid.taps[area.routes],
+        couplings,
+        dependence if dependence.any() else dependence[:0],
     )
     # A line that only the areas below can back up is left to the plan of the whole network.
     routes["is_spur"] |= find_spurs(own_grid, routes, choices)
