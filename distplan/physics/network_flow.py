@@ -46,7 +46,7 @@ def network_flows(
     grid = build_grid(torn, torn.branches, regulators)
     rows = [state_row(torn, condition, edge, regulators) for condition, edge in states]
     flows = grid_flows(grid, np.arange(len(torn.branches)), lanes.in_blocks(np.array(rows)))
-    solved, vm_pu, loading, loss_kw, demand_kva = (each[: len(states)] for each in flows)
+    solved, vm_pu, loading, loss_kw, demand_kva = StateFlows._make(a[: len(states)] for a in flows)
     return StateFlows(
         solved, vm_pu[:, :buses], loading[:, :branches], loss_kw, demand_kva[:, :buses]
     )
@@ -75,7 +75,7 @@ def grid_flows(grid: Grid, rows: Ints, states: Floats) -> StateFlows:
     work = new_tree(grid), lanes.zeros(buses, lane_flow.FIELDS), new_compensation(grid)
     _solve_blocks(grid, np.array(rows, np.int32), states, *work, by_bus, loading, totals)
     by_bus, (solved, loss_pu) = lanes.by_state(by_bus), lanes.by_state(totals).T
-    demand_kva = KVA_PER_PU * (by_bus[..., P] + 1j * by_bus[..., Q])
+    demand_kva = KVA_PER_PU * np.asarray(by_bus[..., P] + 1j * by_bus[..., Q], complex)
     return StateFlows(
         solved > 0, by_bus[..., _VM_PU], lanes.by_state(loading), KVA_PER_PU * loss_pu, demand_kva
     )

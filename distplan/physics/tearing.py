@@ -32,7 +32,7 @@ def tear_loops(network: Network, among: Bools | None = None) -> Network:
     if spanning_forest(ends, buses.is_source, np.flatnonzero(closed))[0].sum() == closed.sum():
         return network
     is_chord, turn = _shortest_paths(network, closed)
-    branches, joints, originals = list(network.branches), [], list[int]()
+    branches, joints, originals = list(network.branches), list[Branch](), list[int]()
     for at in np.flatnonzero(is_chord).tolist():
         branch, twin = branches[at], len(buses) + len(joints)
         if branch.is_transformer or turn[branch.to_bus] >= turn[branch.from_bus]:
