@@ -10,11 +10,16 @@ from heapq import heappop, heappush
 import numpy as np
 
 from distplan.core.arrays import Bools, Ints
+from distplan.core.errors import InputError
 from distplan.core.network import Branch, Buses, Joint, Network
 from distplan.core.operation import ElementLimits, Operation
 from distplan.physics.circuits import branch_circuits
+from distplan.physics.grid import build_grid
 from distplan.physics.topology import branch_ends, spanning_forest
+from distplan.physics.tree import on_loops
 
+MOST_COUPLINGS = 300
+"""Of loops and held voltages together. The work of a load flow grows with their cube."""
 UPWARDS_PU = 1e6
 """Counts as the impedance of a transformer from its low-voltage side, which is the last resort."""
 _SHARED_WITH_TWIN = ("v_nom_kv", "v_min_pu", "v_max_pu", "x", "y")
@@ -45,6 +50,16 @@ def tear_loops(network: Network, among: Bools | None = None) -> Network:
     return replace(network, buses=_with_twins(buses, originals), branches=branches + joints)
 
 
+def refuse_dense_mesh(torn: Network) -> None:
+    loops, held = sum(b.is_joint for b in torn.branches), int((torn.buses.held_pu > 0).sum())
+    if loops + held > MOST_COUPLINGS:
+        raise InputError(
+            f"the network has {loops:,} closed loops and {held:,} buses whose voltage generators "
+            f"hold, and this problem takes {MOST_COUPLINGS} of both together; for a transmission "
+            "network, use --problem transmission or congestion"
+        )
+
+
 def real_buses(torn: Network) -> Ints:
     """By bus: itself, or the one that it is a twin of."""
     real = np.arange(len(torn.buses))
@@ -52,6 +67,15 @@ def real_buses(torn: Network) -> Ints:
         if branch.is_joint:
             real[branch.to_bus] = branch.from_bus
     return real
+
+
+def on_closed_loops(torn: Network) -> Bools:
+    """By branch, of a network that is radial but for its joints."""
+    joints = np.flatnonzero([branch.is_joint for branch in torn.branches])
+    if not len(joints):
+        return np.zeros(len(torn.branches), np.bool_)
+    rows = np.arange(len(torn.branches), dtype=np.int32)
+    return on_loops(build_grid(torn, torn.branches), rows, joints)
 
 
 def torn_operation(torn: Network, operation: Operation) -> Operation:

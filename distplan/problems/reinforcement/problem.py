@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.errors import InputError
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.stages import Decision, Script
 from distplan.io.cases import Case
@@ -20,7 +21,8 @@ from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import survey_plan
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
-from distplan.problems.reinforcement.output.description import describe_plan
+from distplan.problems.reinforcement.output.assumptions import describe_loops
+from distplan.problems.reinforcement.output.description import NO_SAIDI, describe_plan
 from distplan.problems.reinforcement.output.metrics import measure_plan
 from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
@@ -48,6 +50,8 @@ class Reinforcement(SearchSpace):
 
     def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
         self.study = study = Study(read_inputs(case, settings), settings)
+        if study.closed_loops:
+            case.notes.append(describe_loops(study))
         # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
         moves = 0 if study.bottleneck_year is None else usual_moves_per_call(study.model)
         super().__init__(study.model, study.existing, settings.currency, moves)
@@ -86,9 +90,12 @@ class Reinforcement(SearchSpace):
         return action_table(self.study, genome)
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, genome, lambda: self.by_hand()[0], self._supply)
+        supply = None if self.study.closed_loops else self._supply
+        return describe_plan(self.study, genome, lambda: self.by_hand()[0], supply)
 
     def trade_off(self) -> AgainstSaidi:
+        if self.study.closed_loops:
+            raise InputError(f"{NO_SAIDI} {describe_loops(self.study)}")
         return AgainstSaidi(self, self._supply, ABSENT)
 
     @cached_property

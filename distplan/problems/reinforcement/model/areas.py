@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from distplan.core.arrays import Ints
 from distplan.physics.topology import components
-from distplan.physics.tree import supplying_branches
+from distplan.physics.tree import NONE, supplying_branches
 from distplan.problems.reinforcement.model.arrays import Model
 
 
@@ -58,11 +58,15 @@ def cut_into_areas(model: Model) -> list[Area]:
 
 
 def _uncuttable_groups(model: Model) -> Ints:
-    """Areas are one if a transformer between them can be switched or feeds upwards, or if each
-    supplies the other."""
+    """Areas are one if a transformer between them can be switched, feeds upwards, lies on a closed
+    loop or above a generator that holds its voltage, or if each supplies the other."""
     routes, ends, label = model.routes, model.grid.ends, area_of_buses(model)
     supplying = supplying_branches(model.grid, routes["zero_row"] + routes["today"])
     is_cut = (supplying[ends[:, 1]] == np.arange(len(routes))) & ~routes["can_open"]
+    is_cut &= ~routes["on_loop"]
+    for bus in model.grid.couplings["bus"][model.grid.couplings["branch"] == NONE].tolist():
+        while (route := supplying[bus]) != NONE:
+            is_cut[route], bus = False, ends[route].sum() - bus
     both_ways = ends[routes["is_transformer"] & ~is_cut]
     links = label[np.vstack([ends[routes["is_transformer"]], both_ways[:, ::-1]])]
     graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(label.max() + 1,) * 2)

@@ -3,6 +3,9 @@
 A gene is a route. Its value k > 0 means the route's k-th option, closed; -k means the same
 option, open; 0 means no cable. On an existing route, option 1 is what stands there today.
 
+Closed loops are torn, so every plan is a tree. A joint is an open point that no plan may close, and
+that carries power all the same. After the loss of a route on its loop, it joins the tree.
+
 In an area's model, each area below it is a station: a load, and a route that joins nothing. Its
 options are that area's plans, each with a cost and a window for the supply voltage.
 """
@@ -12,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Records
+from distplan.physics import meshed_flow
 from distplan.physics.grid import Grid
 from distplan.physics.tree import NONE, on_loops
 
@@ -22,7 +26,7 @@ NORMAL, OUTAGE = range(2)
 SAG, RISE = range(2)
 """The two sides of a voltage band."""
 LOSS_COST, LANE_FIELDS = 2, 3
-DIP, SWELL, STATE_FIELDS = range(3, 6)
+DIP, SWELL, STATE_FIELDS = range(meshed_flow.STATE_FIELDS, meshed_flow.STATE_FIELDS + 3)
 NO_DIP = -1e3
 
 ROUTE = np.dtype(
@@ -37,6 +41,8 @@ ROUTE = np.dtype(
         ("can_fail", np.bool_),
         ("is_backup", np.bool_),  # an open point today, or a candidate that the user listed
         ("is_spur", np.bool_),
+        ("is_joint", np.bool_),
+        ("on_loop", np.bool_),  # one that is closed
         ("loading", np.float64, 2),  # the limit, by mode
     ],
     align=True,
@@ -72,7 +78,7 @@ class Model(NamedTuple):
     """By row of the grid."""
     buses: Records
     states: Floats
-    """As `lane_flow` takes them. At DIP and SWELL, a busbar also has how far outages in the area
+    """As `meshed_flow` takes them. At DIP and SWELL, a busbar also has how far outages in the area
     above move the squared voltages behind it."""
     lanes: Floats
     """[block, field, lane]. At a mode, 1 where its limits apply. At LOSS_COST, the present cost of

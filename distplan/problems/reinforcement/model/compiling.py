@@ -9,10 +9,14 @@ from distplan.core.network import Branch, Network, Transformer
 from distplan.physics import lanes
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.grid import build_grid
+from distplan.physics.lane_flow import HELD_V2, P, Q
+from distplan.physics.meshed_flow import PLANT_P
+from distplan.physics.tearing import real_buses
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import (
     BUS,
     CHOICE,
+    DIP,
     LANE_FIELDS,
     LOSS_COST,
     NO_DIP,
@@ -32,16 +36,18 @@ from distplan.problems.reinforcement.settings import ReinforcementSettings
 UNRATED_PU = 1e6
 
 
-def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSettings) -> Model:
+def compile_model(
+    inputs: Inputs, torn: Network, routes: list[Route], settings: ReinforcementSettings
+) -> Model:
     """With no states yet, and each choice's `cost` at its price."""
     values = [(route, value) for route in routes for value in route.values]
-    forms = [route.form(value) for route, value in values]
+    forms = [route.torn_form(value) for route, value in values]
     survivors = {
         row: survivor
         for row, form in enumerate(forms if settings.transformer_outages else ())
         if form.closed and (survivor := _less_its_largest_transformer(form))
     }
-    network = replace(inputs.network, branches=[route.today for route in routes])
+    network = replace(torn, branches=[route.torn_form(route.existing_value) for route in routes])
     grid = build_grid(network, [*forms, *survivors.values()], inputs.operation.regulators)
     choices = np.zeros(len(grid.forms), CHOICE)
     own = choices[: len(forms)]
@@ -57,7 +63,7 @@ def compile_model(inputs: Inputs, routes: list[Route], settings: ReinforcementSe
         grid,
         table,
         choices,
-        mark_busbars(_bus_table(inputs), grid, table),
+        mark_busbars(_bus_table(inputs)[real_buses(torn)], grid, table),
         states=lanes.zeros(0, len(network.buses), STATE_FIELDS),
         lanes=lanes.zeros(0, LANE_FIELDS),
         windows=lanes.zeros(0, 0, 4),
@@ -84,6 +90,8 @@ def _route_table(inputs: Inputs, routes: list[Route], settings: ReinforcementSet
     table["today"] = [route.existing_value for route in routes]
     table["is_backup"] = table["today"] < 0 if inputs.candidates is None else table["today"] <= 0
     table["is_line"] = [route.today.is_line for route in routes]
+    table["is_joint"] = [route.today.is_joint for route in routes]
+    table["on_loop"] = [route.on_loop for route in routes]
     table["can_open"] = [route.can_open for route in routes]
     table["is_transformer"] = [route.today.is_transformer for route in routes]
     table["can_fail"] = table["is_line"] | (table["is_transformer"] & settings.transformer_outages)
@@ -107,23 +115,27 @@ def with_states(
     costed: dict[State, float] | None = None,
 ) -> Model:
     """The limits hold in the `checked` states. `costed` has the present cost of a per-unit loss."""
-    costed, network = costed or {}, forecast.inputs.network
-    demands = np.array([forecast.demand_kva(state) for state in [*checked, *costed]])
-    held = [_held_pu(forecast, network, s) for s in [*checked, *costed]]
-    powers = demands.real / KVA_PER_PU, demands.imag / KVA_PER_PU
-    no_dip = np.full(demands.shape, NO_DIP)
-    states = lanes.in_blocks(np.stack([*powers, np.square(held), no_dip, no_dip], axis=-1))
+    costed = costed or {}
+    by_state = np.zeros((len(checked) + len(costed), len(model.buses), STATE_FIELDS))
+    by_state[:, :, DIP:] = NO_DIP
+    for row, state in zip(by_state, [*checked, *costed], strict=True):
+        _fill_state(row, model, forecast, state)
+    states = lanes.in_blocks(by_state)
     fields = np.zeros((len(states) * lanes.LANES, LANE_FIELDS))
     fields[: len(checked), NORMAL] = 1.0
     fields[: len(checked), OUTAGE] = [state.condition.n_minus_1 for state in checked]
-    fields[len(checked) : len(demands), LOSS_COST] = list(costed.values())
+    fields[len(checked) : len(by_state), LOSS_COST] = list(costed.values())
     return model._replace(states=states, lanes=lanes.in_blocks(fields))
 
 
-def _held_pu(forecast: Forecast, network: Network, state: State) -> Floats:
-    buses = network.buses
-    held_pu = np.where(buses.is_source, state.condition.source_pu or buses.source_pu, 0.0)
+def _fill_state(row: Floats, model: Model, forecast: Forecast, state: State) -> None:
+    """Twins draw nothing."""
+    buses, (year, condition, edge) = forecast.inputs.network.buses, state
+    real, demand_kva = row[: len(buses)], forecast.demand_kva(state)
+    real[:, P], real[:, Q] = demand_kva.real / KVA_PER_PU, demand_kva.imag / KVA_PER_PU
+    real[:, HELD_V2] = (condition.sources_pu(buses) + condition.held_pu(buses)) ** 2
+    output = condition.generation_factor * forecast.generation_growth(year)
+    real[:, PLANT_P] = output * buses.plant_kva.real / KVA_PER_PU
     for regulator in forecast.inputs.operation.regulators:
-        bus = network.branches[regulator.branch].to_bus
-        held_pu[bus] = held_pu[bus] or regulator.target_pu(state.edge)
-    return held_pu
+        bus = model.grid.ends[regulator.branch, 1]
+        row[bus, HELD_V2] = row[bus, HELD_V2] or regulator.target_pu(edge) ** 2

@@ -7,6 +7,7 @@ import numpy as np
 from distplan.core.arrays import Floats, Genome, Ints, Records
 from distplan.physics import lane_flow, lanes
 from distplan.physics.compiled import inlined, leaf
+from distplan.physics.sensitivities import Compensation, new_compensation
 from distplan.physics.tree import NONE, Tree, grow, new_tree, unsupplied
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.shared.kernels.random_stream import scramble
@@ -42,6 +43,7 @@ class Plan(NamedTuple):
     tree: Tree
     """The feeders that were last grown for a load flow."""
     flow: Floats
+    compensation: Compensation
     heads: Ints
     """The feeders to grow, by their heads; a busbar stands for itself alone."""
     ties: Ints
@@ -56,6 +58,7 @@ def new_plan(model: Model) -> Plan:
         lanes.zeros(buses, len(model.lanes), 3),
         new_tree(model.grid),
         lanes.zeros(buses, lane_flow.FIELDS),
+        new_compensation(model.grid),
         np.zeros(buses + 2, np.int32),
         np.zeros(2 * routes, np.int32),
         np.zeros(2 * buses, np.int32),
@@ -152,9 +155,14 @@ def is_behind(places: Records, lost: int, bus: int) -> bool:
     return bool(places[bus].head == places[lost].head and 0 <= offset < places[lost].size)
 
 
-@inlined
-def restores(ends: Ints, places: Records, lost: int, tie: int) -> bool:
-    return is_behind(places, lost, ends[tie, 0]) != is_behind(places, lost, ends[tie, 1])
+@leaf
+def restores(model: Model, places: Records, lost: int, tie: int) -> bool:
+    """On a closed loop, supply is never lost, so no switch is closed: only a joint counts."""
+    ends, routes = model.grid.ends, model.routes
+    return bool(
+        is_behind(places, lost, ends[tie, 0]) != is_behind(places, lost, ends[tie, 1])
+        and routes[tie].is_joint == routes[places[lost].route].on_loop
+    )
 
 
 @inlined

@@ -6,14 +6,14 @@ busbars are frozen: they go on drawing what they drew when they were last solved
 
 from typing import Any
 
-from distplan.physics import lane_flow
+from distplan.physics import lane_flow, meshed_flow
 from distplan.physics.compiled import inlined, leaf
 from distplan.physics.lane_flow import DEMAND_P, HELD_V2, SOLVED, V2, P, Q
 from distplan.physics.lanes import Lanes, every_lane, get, maximum, minimum, peak, put, sqrt, total
 from distplan.physics.radial import VOLTAGE_WEIGHT
 from distplan.physics.tree import NONE, attach, clear, plant, set_series, spread
 from distplan.problems.reinforcement.model.arrays import DIP, NORMAL, OUTAGE, SWELL, Model
-from distplan.problems.reinforcement.model.feeders import Plan
+from distplan.problems.reinforcement.model.feeders import Plan, feeder_at
 
 COLLAPSE_PENALTY = 1.0
 FAR_WITHIN = -1e3
@@ -22,11 +22,38 @@ CURRENT_PER_DIP = 0.6
 
 
 @leaf
-def grow_feeders(model: Model, plan: Plan, count: int, tie: int, freezes: bool) -> None:
+def grow_feeders(model: Model, plan: Plan, count: int, tie: int, freezes: bool) -> int:
     """Grow the first `count` of `plan.heads`; unless it `freezes` them, with all their siblings.
 
     `tie` has just been closed, or is NONE. The feeder or busbar that it draws on is the first.
+    Feeders that cannot be frozen are added to the heads, whose new count is returned.
     """
+    while True:
+        _grow(model, plan, count, tie, freezes)
+        grown, count = count, _add_coupled(model, plan, count)
+        if count == grown:
+            return count
+
+
+@leaf
+def _add_coupled(model: Model, plan: Plan, count: int) -> int:
+    """Joints and generators answer any change of voltage, on their feeder or at its busbar."""
+    places, node_of, sources = plan.places, plan.tree.node_of, plan.tree.counts[0]
+    for coupling in model.grid.couplings:
+        near = max(node_of[coupling.bus], node_of[places[coupling.bus].busbar])
+        far = max(node_of[coupling.twin], node_of[places[coupling.twin].busbar])
+        for end in range(2 if max(near, far) >= sources else 0):
+            bus = coupling.twin if end else coupling.bus
+            is_new = node_of[bus] == NONE
+            for at in range(count if is_new else 0):
+                is_new = is_new and plan.heads[at] != feeder_at(places, bus)
+            if is_new:
+                plan.heads[count], count = feeder_at(places, bus), count + 1
+    return count
+
+
+@leaf
+def _grow(model: Model, plan: Plan, count: int, tie: int, freezes: bool) -> None:
     grid, tree, places = model.grid, plan.tree, plan.places
     clear(tree)
     for at in range(count):
@@ -59,7 +86,7 @@ def _hang(model: Model, plan: Plan, bus: int, route: int) -> None:
 def solve_block(model: Model, plan: Plan, block: int, frozen_beside: int, tolerance: float) -> None:
     """`frozen_beside` is the count of heads that were grown with frozen siblings, or 0."""
     tree, flow = plan.tree, plan.flow
-    lane_flow.start(model.grid, tree, model.states, block, flow)
+    meshed_flow.start(model.grid, tree, model.states, block, flow, plan.compensation)
     for at in range(frozen_beside):
         head = plan.heads[at]
         busbar = plan.places[head].busbar
@@ -76,7 +103,7 @@ def solve_block(model: Model, plan: Plan, block: int, frozen_beside: int, tolera
         for power in range(2):
             demand = get(flow, (index, DEMAND_P + power))
             put(flow, (index, DEMAND_P + power), demand + get(plan.drawn, (node.bus, block, power)))
-    lane_flow.solve(model.grid, tree, flow, tolerance)
+    meshed_flow.solve(model.grid, tree, flow, plan.compensation, tolerance)
 
 
 @leaf

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Complexes, Floats
+from distplan.core.network import Network
 from distplan.core.operation import BandEdge, Condition
+from distplan.physics.tearing import on_closed_loops
 from distplan.physics.topology import summed_behind
 from distplan.problems.reinforcement.model.inputs import PEAK_LOAD, Inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
@@ -65,18 +67,25 @@ class Forecast:
         years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
         return [state for year in years for state in self.states_in(year)]
 
-    def peak_flows_kva(self) -> Floats:
-        """By branch of today's network: the most that is drawn or fed in behind it."""
-        states = [state for state in self.extremes(0) if state.edge >= 0]
-        return abs(
-            summed_behind(self.inputs.network, np.array([*map(self.demand_kva, states)]).T)
-        ).max(axis=1)
+    def peak_flows_kva(self, torn: Network) -> Floats:
+        """By branch of today's network: the most that is drawn or fed in behind it.
+
+        One on a closed loop may have to carry as much as any other on such a loop.
+        """
+        states, network = [s for s in self.extremes(0) if s.edge >= 0], self.inputs.network
+        demand_kva = np.zeros((len(torn.buses), len(states)), complex)
+        demand_kva[: len(network.buses)] = np.array([*map(self.demand_kva, states)]).T
+        peak_kva, on_loop = abs(summed_behind(torn, demand_kva)).max(axis=1), on_closed_loops(torn)
+        peak_kva[on_loop] = peak_kva[on_loop].max(initial=0.0)
+        return peak_kva[: len(network.branches)]
 
     def distinct(self, states: list[State]) -> list[State]:
         """Each load flow once, and those with outages first."""
         firsts: dict[tuple[bytes, float | None, int], State] = {}
         for state in states:
-            key = self.demand_kva(state).tobytes(), state.condition.source_pu, state.edge
+            held_pu = state.condition.held_pu(self.inputs.network.buses)
+            by_bus = self.demand_kva(state).tobytes() + held_pu.tobytes()
+            key = by_bus, state.condition.source_pu, state.edge
             if state.condition.n_minus_1 > firsts.setdefault(key, state).condition.n_minus_1:
                 firsts[key] = state
         return sorted(firsts.values(), key=lambda state: not state.condition.n_minus_1)

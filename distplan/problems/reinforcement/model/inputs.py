@@ -10,13 +10,12 @@ from distplan.core.errors import Faults
 from distplan.core.network import Buses, Network
 from distplan.core.operation import Condition, Operation
 from distplan.io.cases import Case
-from distplan.io.network_files import loop_faults, read_network_file
+from distplan.io.network_files import read_network_file
 from distplan.io.network_tables import (
     END_COLUMNS,
     read_ends,
 )
 from distplan.io.tables import UNKNOWN, Column
-from distplan.physics.topology import survey_graph
 from distplan.problems.reinforcement.model.catalogue import Catalogue
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
@@ -66,7 +65,6 @@ def _from_file(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
 ) -> Inputs:
     network = read_network_file(case, settings.v_nom_kv)
-    faults += loop_faults(network, str(case.network_file))
     candidates = _read_candidates(case, network.buses, faults)
     operation = read_operation(case, network, settings, two_extremes(settings))
     return Inputs(network, operation, catalogue, candidates, np.zeros(len(network.buses)))
@@ -77,11 +75,7 @@ def _from_tables(
 ) -> Inputs:
     table = read_bus_table(case, settings, [_STATION_COLUMN], faults)
     candidates = _read_candidates(case, table.buses, faults)
-    network, branch_sheet = read_branch_table(case, settings, table, catalogue.own_cables, faults)
-    for branch in survey_graph(network)[0]:
-        branch_sheet.fault(
-            int(branch), "closed", "this branch closes a loop; open one on that loop"
-        )
+    network, _ = read_branch_table(case, settings, table, catalogue.own_cables, faults)
     operation = read_operation(case, network, settings, two_extremes(settings))
     return Inputs(network, operation, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
 

@@ -6,7 +6,7 @@ parallel neighbour loses one unit, and nothing is switched: its tie is NONE.
 
 import numpy as np
 
-from distplan.physics import lane_flow
+from distplan.physics import meshed_flow
 from distplan.physics.compiled import inlined, leaf
 from distplan.physics.lane_flow import HELD_V2, V2, distance
 from distplan.physics.lanes import get, peak
@@ -54,7 +54,7 @@ def switch(model: Model, plan: Plan, lost: int, tie: int, freezes: bool) -> int:
         count += heads[0] != own and places[lost].head != NONE
         set_row(model, plan, route, model.routes[route].zero_row)
         set_row(model, plan, tie, toggled(model.routes, plan.rows, tie))
-    flows.grow_feeders(model, plan, count, tie, freezes)
+    count = flows.grow_feeders(model, plan, count, tie, freezes)
     if tie != NONE:
         set_row(model, plan, tie, toggled(model.routes, plan.rows, tie))
     set_row(model, plan, route, row)
@@ -82,7 +82,7 @@ def excess_with(model: Model, plan: Plan, lost: int, tie: int, enough: float) ->
             flows.solve_block(model, plan, block, frozen_beside, ROUGH_TOLERANCE_V2)
             found, sag, rise, overload = flows.measure(model, plan, block, OUTAGE)
             if found > 0.0 or flows.closeness(sag, rise, overload) > -ROUGH_MARGIN:
-                lane_flow.solve(model.grid, plan.tree, plan.flow, TOLERANCE_V2)
+                meshed_flow.solve(model.grid, plan.tree, plan.flow, plan.compensation, TOLERANCE_V2)
                 found, sag, rise, overload = flows.measure(model, plan, block, OUTAGE)
             margin = abs(flows.closeness(sag, rise, overload))
             if frozen_beside and _is_in_doubt(model, plan, block, margin, found == 0.0):
@@ -118,11 +118,11 @@ def least_excess(model: Model, plan: Plan, lost: int, ties: int) -> float:
         return excess_with(model, plan, lost, NONE, least)[0]
     for at in range(ties if place.ties or place.head == NONE else 0):
         tie = plan.ties[at]
-        if restores(model.grid.ends, plan.places, lost, tie):
+        if restores(model, plan.places, lost, tie):
             excess = excess_with(model, plan, lost, tie, least)[0]
             if excess < least:
                 least, place.backup = excess, tie
-            if least == 0.0:
+            if least == 0.0 or model.routes[tie].is_joint:  # any other joint comes to the same
                 # The next outage is a neighbour, and will likely take the same tie.
                 plan.ties[at], plan.ties[0] = plan.ties[0], tie
                 break

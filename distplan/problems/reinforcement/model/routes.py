@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from distplan.core.arrays import Floats
-from distplan.core.network import Branch, Element, Line, Transformer
+from distplan.core.network import Branch, Coupler, Element, Line, Network, Transformer
+from distplan.physics.tearing import on_closed_loops
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
 from distplan.problems.reinforcement.model.inputs import Candidate, Inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
@@ -35,6 +36,10 @@ class Route:
     can_be_empty: bool
     switch_price: float
     can_close: bool = True
+    on_loop: bool = False
+    """One that is closed today, and stays so."""
+    torn_ends: tuple[int, int] | None = None
+    """Where one of its buses is a twin in the model."""
 
     @property
     def is_candidate(self) -> bool:
@@ -64,6 +69,11 @@ class Route:
         switchable = self.today.switchable or value < 0
         return Branch(self.today.from_bus, self.today.to_bus, elements, value > 0, switchable)
 
+    def torn_form(self, value: int) -> Branch:
+        if self.torn_ends is None:
+            return self.form(value)
+        return replace(self.form(value), from_bus=self.torn_ends[0], to_bus=self.torn_ends[1])
+
     def price(self, value: int) -> float:
         switch = self.switch_price if self.needs_switch(value) else 0.0
         return self.option(value).price + switch if value else 0.0
@@ -74,6 +84,20 @@ def substation_buses(inputs: Inputs) -> set[int]:
     network = inputs.network
     fed = {b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer)}
     return fed | set(np.flatnonzero(network.buses.is_source).tolist())
+
+
+def with_loops_closed(routes: list[Route], torn: Network) -> list[Route]:
+    """The routes on closed loops can then only be resized, and the joints follow all others."""
+    routes, joints = routes.copy(), [branch for branch in torn.branches if branch.is_joint]
+    for at in np.flatnonzero(on_closed_loops(torn)).tolist():
+        ends = torn.branches[at].from_bus, torn.branches[at].to_bus
+        routes[at] = replace(
+            routes[at], can_open=False, can_be_empty=False, on_loop=True, torn_ends=ends
+        )
+    return routes + [
+        Route(joint, [Option("keep", joint.elements)], True, False, 0.0, can_close=False)
+        for joint in joints
+    ]
 
 
 class RouteMaker:
@@ -95,16 +119,17 @@ class RouteMaker:
         options = [Option("keep", branch.elements)]
         if branch.is_line:
             options += self._line_options(branch, self._cables(kv))
-        elif all(isinstance(element, Transformer) for element in branch.elements):
+        elif all(type(element) is Transformer for element in branch.elements):
             options += self._transformer_options(branch, kv)
             options += self._further_units(options, needed_kva)
         switch_price, moves = self._settings.switch_cost, self._settings.move_open_points
         if switch_price is None:
             switch_price = assumed_switchgear(kv).switch_cost
+        has_switch = isinstance(first, Line) or (isinstance(first, Coupler) and branch.switchable)
         return Route(
             branch,
             options,
-            can_open=not branch.closed or (isinstance(first, Line) and self._may_open(branch)),
+            can_open=not branch.closed or (has_switch and self._may_open(branch)),
             can_be_empty=branch.is_line and branch.switchable and moves and not self._strict,
             switch_price=switch_price * len(branch.elements),
             can_close=branch.closed or moves,

@@ -10,15 +10,19 @@ from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.core.network import Branch, Network, Transformer
 from distplan.core.scores import Bar, Scores
 from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.tearing import refuse_dense_mesh, tear_loops
 from distplan.physics.topology import spanning_forest
-from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
 from distplan.problems.reinforcement.model.proposals import propose_feeders
-from distplan.problems.reinforcement.model.routes import RouteMaker, substation_buses
+from distplan.problems.reinforcement.model.routes import (
+    RouteMaker,
+    substation_buses,
+    with_loops_closed,
+)
 from distplan.problems.reinforcement.model.survey import Survey, survey_plan
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.money import annuity_factor, discount_factors
@@ -34,13 +38,15 @@ class Study:
             candidates = propose_feeders(
                 inputs.network, substation_buses(inputs), settings.detour_factor
             )
-        self.routes = RouteMaker(inputs, settings, self.forecast.peak_flows_kva()).routes(
-            candidates
-        )
+        torn = tear_loops(inputs.network)
+        refuse_dense_mesh(torn)
+        maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn))
+        self.routes = with_loops_closed(maker.routes(candidates), torn)
+        self.closed_loops = len(torn.buses) - len(inputs.network.buses)
         self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
         self.years = range(settings.horizon_years + 1)
 
-        self.model = compile_model(inputs, self.routes, settings)
+        self.model = compile_model(inputs, torn, self.routes, settings)
         self.existing = self.model.routes["today"].copy()
         self.bottleneck_year = next((year for year in self.years if self._fails_in(year)), None)
         """The first year in which today's network breaks a limit, if any."""
@@ -57,11 +63,12 @@ class Study:
             route.form(value) for route, value in zip(self.routes, genome.tolist(), strict=True)
         ]
         existing = len(self.inputs.network.branches)
-        built = [form for form in forms[existing:] if form.elements]
+        built = [form for form in forms[existing:] if form.elements and not form.is_joint]
         return replace(self.inputs.network, branches=forms[:existing] + built)
 
     def is_radial(self, genome: Genome) -> bool:
-        ends, is_source = self.model.grid.ends, self.inputs.network.buses.is_source
+        """But for today's loops, and supplied throughout."""
+        ends, is_source = self.model.grid.ends, self.model.grid.source_v2 > 0
         taken, supplied = spanning_forest(ends, is_source, np.flatnonzero(genome > 0))
         return bool(taken.sum() == (genome > 0).sum() and supplied.all())
 
@@ -71,11 +78,6 @@ class Study:
 
     def losses_kw(self, genome: Genome, states: list[State]) -> Floats:
         return self.survey(genome, states, outages=False).loss_kw[: len(states)]
-
-    def restorations(self, genome: Genome) -> dict[int, int]:
-        """For each route whose loss an open point can make good: the one to close."""
-        ties = self.survey(genome, self.states).tie.tolist()
-        return {route: tie for route, tie in enumerate(ties) if tie != NONE}
 
     def yearly_loss_costs(self, genome: Genome, years: range) -> Floats:
         """Undiscounted, if that network stood in each of `years`."""

@@ -68,7 +68,9 @@ def survey_plan(model: Model, genome: Genome) -> Survey:
 
 def overshoots(model: Model, survey: Survey) -> list[tuple[Records, Floats]]:
     """The loadings, the sags and the rises, each with how far it is past its limit."""
-    band_pu = np.sqrt(model.buses["band_v2"].T)
+    band_pu, couplings = np.sqrt(model.buses["band_v2"].T), model.grid.couplings
+    twins = couplings["twin"][couplings["branch"] != NONE]  # their buses speak for them
+    band_pu[SAG::2, twins], band_pu[RISE::2, twins] = -np.inf, np.inf
     rise = np.where(np.isfinite(survey.sag["value"]), survey.rise["value"], -np.inf)
     return [
         (survey.loading, survey.loading["value"] - model.routes["loading"].T),
@@ -105,7 +107,7 @@ def _best_tie(model: Model, plan: Plan, lost: int, ties: int) -> int:
     best, least, lowest = NONE, np.inf, np.inf
     for at in range(ties):
         tie = plan.ties[at]
-        if restores(model.grid.ends, plan.places, lost, tie):
+        if restores(model, plan.places, lost, tie):
             excess, frozen_beside = outages.excess_with(model, plan, lost, tie, least)
             overload = -np.inf
             for block in range(len(model.lanes) if excess <= least else 0):
@@ -114,6 +116,8 @@ def _best_tie(model: Model, plan: Plan, lost: int, ties: int) -> int:
                     overload = max(overload, flows.measure(model, plan, block, OUTAGE)[3])
             if excess < least or (excess == least and overload < lowest):
                 best, least, lowest = tie, excess, overload
+            if model.routes[tie].is_joint:
+                break
     return best
 
 

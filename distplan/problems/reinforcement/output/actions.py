@@ -91,7 +91,9 @@ def read_actions(study: Study, path: Path) -> Genome:
     sheet = open_plan(
         path, (Column("type", "text", ""), Column("circuits", "whole", 0, above=0)), faults
     )
-    finder = RouteFinder(study.inputs.network.buses, [route.today for route in study.routes])
+    finder = RouteFinder(
+        study.inputs.network.buses, [r.today for r in study.routes if not r.today.is_joint]
+    )
     genome = study.existing.copy()
     # Investments first, as only what is built can be opened.
     for row in sorted(

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from distplan.core.network import Transformer
+import numpy as np
+
+from distplan.core.errors import counted, some
+from distplan.core.network import Transformer, Winding
 from distplan.core.plan import Cell, Table
 from distplan.io.network_tables import TYPICAL_OHM_PER_KM
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
@@ -59,6 +62,18 @@ def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     return lines
 
 
+def describe_loops(study: Study) -> str:
+    is_torn = study.model.grid.ends.max(axis=1) >= len(study.inputs.network.buses)
+    torn = (
+        study.routes[at].today for at in np.flatnonzero(is_torn & study.model.routes["on_loop"])
+    )
+    return (
+        f"The network has {counted(study.closed_loops, 'closed loop')} or joined sources, through "
+        f"{some(map(study.inputs.network.name, torn), 5)}. It is planned as it is run: they stay "
+        "closed, and the plan adds none."
+    )
+
+
 def _on_operation(study: Study) -> Iterator[str]:
     settings, operation = study.settings, study.operation
     for origin in operation.origins:
@@ -72,13 +87,27 @@ def _on_operation(study: Study) -> Iterator[str]:
     taps = "Taps are fixed."
     if operation.regulators:
         taps = "Limits hold across each dead band, and losses are taken at the set point."
-    yield f"The load flow is balanced AC, with loads of constant power. {taps}"
+    buses, loads = study.inputs.network.buses, "loads of constant power"
+    if buses.is_voltage_dependent.any():
+        loads = "loads that follow the voltage as the file says"
+    yield f"The load flow is balanced AC, with {loads}. {taps}"
+    if buses.held_pu.any():
+        yield (
+            f"Generators hold the voltage at {counted(int((buses.held_pu > 0).sum()), 'bus')}. One "
+            "that makes active power is off, and holds nothing, in a condition with no generation."
+        )
+    if any(isinstance(b.elements[0], Winding) for b in study.inputs.network.branches):
+        yield "Three-winding transformers are checked, but neither replaced nor doubled."
+    if study.closed_loops:
+        yield describe_loops(study)
     if not (settings.n_minus_1 and any(each.n_minus_1 for each in operation.conditions)):
         yield "Outages are not considered."
         return
     yield (
         "After the loss of any one line, closing one open point restores all supply. Parallel "
         "cables fail together; busbars do not fail."
+        + " After an outage on a closed loop, nothing is switched."
+        * bool(study.closed_loops)
     )
     yield (
         "Transformers fail too, one at a time, where a parallel one or an open point can back "

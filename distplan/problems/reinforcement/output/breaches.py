@@ -1,6 +1,7 @@
 """Which limit a plan breaks, where and when, in a planner's words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -45,10 +46,12 @@ def list_breaches(study: Study, genome: Genome, states: list[State]) -> list[str
 def structural_breaches(study: Study, genome: Genome) -> list[str]:
     """Loops, buses with no supply, and broken rules. A plan with any has no survey."""
     network, settings, model = study.inputs.network, study.settings, study.model
-    found = [] if study.is_radial(genome) else list(structural_faults(study.network_after(genome)))
+    found = [] if study.is_radial(genome) else _loops_and_dark_buses(study, genome)
     for at in np.flatnonzero(~model.choices["allowed"][model.routes["zero_row"] + genome]):
         deed = "closing" if genome[at] > 0 else "opening" if genome[at] else "removing"
         rule = f"rules {settings.rules} do" if genome[at] <= 0 else "move_open_points=false does"
+        if model.routes["on_loop"][at]:
+            rule = "a loop that is closed in the input stays so, which does"
         found.append(f"{rule} not allow {deed} {route_name(study, at)}")
     starts = model.routes["substation"][genome != 0]
     counts = np.bincount(starts[starts != NONE])
@@ -57,6 +60,16 @@ def structural_breaches(study: Study, genome: Genome) -> list[str]:
         f"(limit {settings.max_new_feeders})"
         for bus in np.flatnonzero(counts > model.max_new_feeders)
     ]
+
+
+def _loops_and_dark_buses(study: Study, genome: Genome) -> list[str]:
+    """Today's loops are left out by the branches at which the model tears them."""
+    after, routes = study.network_after(genome), study.model.routes
+    if (routes["on_loop"] & (genome <= 0)).any():
+        return list(structural_faults(after, may_be_meshed=True))
+    is_torn = routes["on_loop"] & (study.model.grid.ends.max(axis=1) >= len(after.buses))
+    kept = [branch for at, branch in enumerate(after.branches) if not is_torn[at]]
+    return list(structural_faults(replace(after, branches=kept)))
 
 
 def route_name(study: Study, route: Any) -> str:

@@ -29,7 +29,7 @@ def before_and_after(review: Review) -> Drawing:
         )
         for name, findings in networks.items()
     ]
-    buses = zip(draw_buses(study.inputs.network.buses), review.area.tolist(), strict=True)
+    buses = zip(draw_buses(study.inputs.network.buses), review.area.tolist(), strict=False)
     nodes = [node.model_copy(update={"area": area}) for node, area in buses]
     return Drawing(nodes=nodes, views=views, area_names=name_areas(study, review.area))
 
@@ -55,7 +55,7 @@ def _links(assessment: Assessment) -> list[Link]:
         for route, value, loading, over in zip(
             study.routes, genome.tolist(), loadings, is_over.tolist(), strict=True
         )
-        if value
+        if value and not route.today.is_joint
     ]
 
 
@@ -88,7 +88,8 @@ def loading_by_year(review: Review) -> Chart:
             percent = (100 * findings.timeline.loading[first_year:, mode]).round(1)
             if not np.isnan(percent).any():
                 series[f"{name}, {label}"] = [*[None] * first_year, *percent.tolist()]
-                own = study.model.routes["loading"][findings.assessment.genome != 0, mode]
+                routes, is_built = study.model.routes, findings.assessment.genome != 0
+                own = routes["loading"][is_built & ~routes["is_joint"], mode]
                 title = "Limit" if np.ptp(own) == 0 else "Lowest limit"
                 limits[f"{title}, {label}"] = 100 * float(own.min())
     return Chart(

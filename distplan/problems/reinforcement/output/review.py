@@ -29,7 +29,7 @@ class Review(NamedTuple):
 
     @property
     def is_by_area(self) -> bool:
-        return len(self.area) > MAX_BUSES_LISTED
+        return len(self.study.inputs.network.buses) > MAX_BUSES_LISTED
 
     @property
     def changes_anything(self) -> bool:

@@ -157,7 +157,7 @@ def _drop_feeder(
     lost = grid.ends[feeder, 0 if places[grid.ends[feeder, 0]].route == feeder else 1]
     if shifts:
         heir = _unbuilt_at(model, plan, _stroll(model, plan, end, stream), feeder, stream)
-        if heir == NONE or (value > 0 and not restores(grid.ends, places, lost, heir)):
+        if heir == NONE or (value > 0 and not restores(model, places, lost, heir)):
             return False
         option = min(abs(value), model.routes[heir].options)
         row = model.routes[heir].zero_row + (option if value > 0 else -option)
@@ -168,7 +168,7 @@ def _drop_feeder(
         seen = 0
         for at in range(list_ties(model, plan, head)):
             tie = plan.ties[at]
-            if restores(grid.ends, places, lost, tie) and _may_toggle(model, plan, tie):
+            if restores(model, places, lost, tie) and _may_toggle(model, plan, tie):
                 seen += 1
                 heir = tie if below(stream, seen) == 0 else heir
         if heir == NONE:

@@ -99,8 +99,7 @@ def _grow_changed(model: Model, plan: Plan, draft: Draft) -> int:
         if draft.marks[bus] >= CHANGED and feeder_at(plan.places, bus) == bus:
             plan.heads[count] = bus
             count += 1
-    flows.grow_feeders(model, plan, count, NONE, True)
-    return count
+    return flows.grow_feeders(model, plan, count, NONE, True)
 
 
 @leaf
@@ -171,7 +170,7 @@ def secure(
     logged, best, least, left, last = books.logged, NONE, np.inf, np.inf, NONE
     for at in range(ties + 1):  # the best once more at the end, unless it came last
         tie = plan.ties[at] if at < ties else best
-        if tie == last or tie < 0 or not restores(model.grid.ends, plan.places, lost, tie):
+        if tie == last or tie < 0 or not restores(model, plan.places, lost, tie):
             continue
         roll_back(model, plan, draft, logged)
         frozen_beside, last = outages.switch(model, plan, lost, tie, freezes), tie
@@ -179,7 +178,7 @@ def secure(
         excess = strengthen(model, plan, draft, OUTAGE, frozen_beside, limit)
         if books.cost + books.excess_price * excess < least:
             best, least, left = tie, books.cost + books.excess_price * excess, excess
-        if excess == 0.0 and books.logged == logged:
+        if (excess == 0.0 and books.logged == logged) or model.routes[tie].is_joint:
             break
     place.backup = best
     return outages.unrestored_excess(model, plan, lost) if last == NONE else left

@@ -5,6 +5,7 @@ import numpy as np
 from distplan.core.arrays import Floats, Genome, Ints
 from distplan.physics.lane_flow import HELD_V2
 from distplan.physics.lanes import LANES
+from distplan.physics.meshed_flow import PLANT_P
 from distplan.problems.reinforcement.model.area_models import Supply
 from distplan.problems.reinforcement.model.arrays import (
     DIP,
@@ -67,6 +68,7 @@ def unloaded(model: Model) -> Model:
     """Its stations ask for no voltage either."""
     states, buses = model.states.copy(), model.buses.copy()
     states[:, :, :HELD_V2], buses["last_station"] = 0.0, buses["first_station"]
+    states[:, :, PLANT_P] = 0.0
     return model._replace(states=states, buses=buses)
 
 

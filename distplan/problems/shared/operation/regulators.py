@@ -1,6 +1,6 @@
 """Tap control by branch: transformers in parallel move together."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from distplan.core.errors import Faults, some
 from distplan.core.network import Branch, Network, TapControl, Transformer
@@ -19,6 +19,9 @@ def find_regulators(network: Network, tap_control: bool) -> tuple[list[Regulator
             "does not act."
         ]
     faults, regulators = Faults(), []
+    contested = _contested(network, [branch for _, branch in controlled])
+    idle = some((e.id for _, b in controlled if b.to_bus in contested for e in b.elements), 5)
+    controlled = [(at, branch) for at, branch in controlled if branch.to_bus not in contested]
     alike: dict[str, list[str]] = defaultdict(list)
     for at, branch in controlled:
         controls, names = _controls(branch), [e.id for e in branch.elements]
@@ -38,10 +41,24 @@ def find_regulators(network: Network, tap_control: bool) -> tuple[list[Regulator
             text += "; a parallel unit with no control of its own follows"
         alike[text] += names
     faults.raise_if_any()
-    return regulators, [
+    sentences = [
         f"Taps are controlled: transformer {some(names, 5)} holds {text}."
         for text, names in alike.items()
     ]
+    if contested:
+        sentences.append(
+            f"The taps of transformer {idle} stay as saved: a source, a generator or a "
+            "transformer from another bus would hold the same voltage, and how they share that "
+            "is not stored."
+        )
+    return regulators, sentences
+
+
+def _contested(network: Network, controlled: list[Branch]) -> set[int]:
+    """The buses that more than one would hold."""
+    counts, buses = Counter(b.to_bus for b in controlled if b.closed), network.buses
+    is_held = (buses.held_pu > 0) | buses.is_source
+    return {b.to_bus for b in controlled if counts[b.to_bus] > 1 or is_held[b.to_bus]}
 
 
 def _controls(branch: Branch) -> list[TapControl]:
