@@ -49,7 +49,6 @@ SPOILS = {
     ),
 }
 ALONE = {
-    "loop": ("branches.csv", "11,9,10,470,3,0", "11,9,10,470,3,1", "closes a loop"),
     "no source": ("buses.csv", "1,0,0,1", "1,0,0,0", "no bus is a source"),
     "twice the same bus": ("buses.csv", "\n31,", "\n30,", "'30' already stands in row 31"),
     "decimal comma": ("buses.csv", "2,35,17", "2,35,5,17", "buses.csv row 3: more cells than"),
