@@ -7,14 +7,17 @@ from distplan.io.matpower.network import read_matpower
 from distplan.physics.topology import survey_graph
 
 
-def read_network_file(case: Case, v_nom_kv: float | None) -> Network:
-    """`v_nom_kv` serves where the file gives no voltage."""
+def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = False) -> Network:
+    """`v_nom_kv` serves where the file gives no voltage.
+
+    With `keeps_dark`, load that has no supply stays in the network, and is not refused.
+    """
     name = case.network_file
     assert name is not None
     if name.lower().endswith(".json"):
         from distplan.io.pandapower.network import read_pandapower
 
-        return read_pandapower(case.text(name), name, case.notes)
+        return read_pandapower(case.text(name), name, case.notes, keeps_dark)
     if name.lower().endswith(".m"):
         return read_matpower(case.text(name), name, v_nom_kv, case.notes)
     raise InputError(f"{name}: a network file is pandapower's .json or MATPOWER's .m")

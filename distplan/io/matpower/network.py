@@ -73,9 +73,7 @@ def matpower_network(case: MatpowerCase, v_nom_kv: float | None, notes: list[str
         v_min_pu=stated_voltage_limits(v_min_pu[is_used]),
         v_max_pu=stated_voltage_limits(v_max_pu[is_used]),
     )
-    network = Network(
-        buses, merge_parallel(branches, origin, faults), FREQUENCY_HZ, has_lengths=False
-    )
+    network = Network(buses, merge_parallel(branches), FREQUENCY_HZ, has_lengths=False)
     if source_pu.any() and not (supplied := survey_graph(network)[1]).all():
         faults.append(
             f"{origin}: bus {some(np.array(used_ids)[~supplied])} is unsupplied; close a branch"

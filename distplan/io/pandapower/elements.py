@@ -4,9 +4,9 @@ from cmath import phase, rect
 from math import asin, degrees, hypot, inf, isnan, radians
 from typing import Any
 
-from distplan.core.network import Coupler, Line, LineType, Transformer, TransformerType
-from distplan.io.pandapower.export import UNLIMITED_KA
+from distplan.core.network import Coupler, Impedance, Line, LineType, Transformer, TransformerType
 
+UNLIMITED_KA = 99_999.0
 SWITCH_RX_RATIO = 2.0  # pandapower's default
 
 Row = dict[str, Any]
@@ -28,7 +28,7 @@ def line_of(index: int, row: Row) -> Line:
     )
 
 
-def transformer_of(index: int, row: Row) -> Transformer:
+def transformer_of(index: int, row: Row, kind: type[Transformer] = Transformer) -> Transformer:
     taps, shift_deg = {"hv": 1.0, "lv": 1.0}, float(row["shift_degree"])
     for changer in ("tap", "tap2"):
         if (side := text(row, f"{changer}_side")) in taps:
@@ -36,7 +36,7 @@ def transformer_of(index: int, row: Row) -> Transformer:
             taps[side] *= abs(turn)
             shift_deg += degrees(phase(turn)) * (1 if side == "hv" else -1)
     data = (float(row[name]) for name in ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent"))
-    return Transformer(
+    return kind(
         id=str(index),
         from_id=str(row["hv_bus"]),
         to_id=str(row["lv_bus"]),
@@ -66,6 +66,22 @@ def tap_turn(row: Row, changer: str) -> complex:
     if kind == "Ideal":
         return rect(1.0, steps * angle if angle else 2 * asin(share / 2))
     return 1 + rect(share, angle) if kind in ("Ratio", "Symmetrical") else 1 + 0j
+
+
+def impedance_of(index: int, row: Row) -> Impedance:
+    mva = float(row["sn_mva"])
+    z_pu, y_from_pu, y_to_pu = (
+        complex(float(row[f"{real}_pu"]), float(row[f"{imaginary}_pu"]))
+        for real, imaginary in (("rft", "xft"), ("gf", "bf"), ("gt", "bt"))
+    )
+    return Impedance(
+        id=str(index),
+        from_id=str(row["from_bus"]),
+        to_id=str(row["to_bus"]),
+        z_pu=z_pu / mva,
+        y_from_pu=y_from_pu * mva,
+        y_to_pu=y_to_pu * mva,
+    )
 
 
 def coupler_of(index: int, row: Row) -> Coupler:

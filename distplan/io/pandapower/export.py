@@ -1,45 +1,68 @@
 """A network as pandapower's, and a plan's changes applied to it. Imports pandapower: load late."""
 
 import copy
-import json
 from collections import defaultdict
 from functools import lru_cache
-from math import isfinite
-from typing import Any
 
-import numpy as np
 import pandapower as pp
 
-from distplan.core.network import Branch, Coupler, Element, Line, Network, Transformer
-from distplan.io.pandapower.file import Net, copied, deserialise, empty_network, quietly
+from distplan.core.network import Branch, Coupler, Line, Network, Transformer
+from distplan.io.pandapower.building import (
+    LineSwitch,
+    built_network,
+    create_line_switches,
+    create_lines,
+    indices,
+    line_columns,
+    load_shares,
+    transformer_columns,
+)
+from distplan.io.pandapower.file import Net, copied, deserialise, quietly
+from distplan.io.pandapower.plain import rewritten_file
+from distplan.io.pandapower.rewriting import Key as Key
+from distplan.io.pandapower.rewriting import Rewriting
+from distplan.io.pandapower.write_back import Cells, write_cells, written_back
 
-Key = tuple[str, int]
-"""A table of pandapower's and an index in it."""
-LineSwitch = tuple[int, int, bool, str | None]
-"""Its bus, its line, whether it is closed, and its name."""
-
-UNLIMITED_KA = 99_999.0
-SMALLEST_OHM = 1e-6
-TABLES = {"line": "line", "transformer": "trafo", "switch": "switch"}
+TABLES = {
+    "line": "line",
+    "transformer": "trafo",
+    "trafo3w": "trafo",
+    "impedance": "impedance",
+    "switch": "switch",
+}
 
 
 class PlannedNet:
-    """A network in pandapower's form. A user's own file keeps its indices, names and tables.
+    """A network in pandapower's plain form. A user's own file keeps its indices and names.
 
     Only what `changed_into` returns may be edited.
     """
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        self._plain: Rewriting | None = None
         if network.pandapower_json is None:
-            self.bus_index = _indices(network.buses.ids)
-            self.net, self.keys = self._build(network)
-        else:
-            self.net = deserialise(network.pandapower_json)
-            self.bus_index = {name: int(name) for name in network.buses.position}
-            self.keys = [
-                [(TABLES[e.kind], int(e.id)) for e in b.elements] for b in network.branches
-            ]
+            self.bus_index = indices(network.buses.ids)
+            self.net, self.keys = built_network(network, self.bus_index)
+            return
+        plain = self._plain = rewritten_file(network.pandapower_json)
+        self.net = plain.net
+        added = {(table, plain.id_of(table, index)): index for table, index in plain.origins}
+        self.bus_index = {
+            name: plain.busbars.get(int(name), int(name)) for name in network.buses.position
+        } | {name: index for (table, name), index in added.items() if table == "bus"}
+
+        def key(table: str, name: str) -> Key:
+            return table, added[table, name] if (table, name) in added else int(name)
+
+        self.keys = [[key(TABLES[e.kind], e.id) for e in b.elements] for b in network.branches]
+
+    def label(self, table: str, index: int) -> str:
+        """The user's own name for a row of `net`: 'line 7', 'trafo3w 0'."""
+        if self._plain is not None:
+            return self._plain.label(table, index)
+        name = self.net[table].at[index, "name"]
+        return f"{table} {name if isinstance(name, str) else index}"
 
     @quietly()
     def changed_into(self, after: Network) -> "PlannedNet":
@@ -55,9 +78,16 @@ class PlannedNet:
         return planned
 
     @quietly()
+    def users_net(self) -> Net:
+        """The user's own network, with all its tables, and with what was changed in `net`."""
+        if self._plain is None:
+            return copied(self.net)
+        return written_back(deserialise(self._network.pandapower_json), self._plain, self.net)
+
+    @quietly()
     def to_json(self) -> str:
         # Results stored in the user's file describe the network before the plan.
-        net = copied(self.net)
+        net = self.users_net()
         pp.reset_results(net)
         return pp.to_json(net)
 
@@ -82,99 +112,27 @@ class PlannedNet:
     def add_injection(
         self, name: str, bus: str, load_kva: complex, generation_kva: complex
     ) -> list[Key]:
-        keys = []
-        for table, create, kva in (
-            ("load", pp.create_load, load_kva),
-            ("sgen", pp.create_sgen, generation_kva),
+        keys, buses = [], self._network.buses
+        # With other shares, a new load would change how all at its bus follow the voltage.
+        shares = load_shares(buses, buses.position[bus])
+        for table, create, kva, columns in (
+            ("load", pp.create_load, load_kva, shares),
+            ("sgen", pp.create_sgen, generation_kva, {}),
         ):
-            if kva:
-                index = create(
-                    self.net, self.bus_index[bus], kva.real / 1000, kva.imag / 1000, name=name
+            if mva := kva / 1000:
+                at = self.bus_index[bus]
+                keys.append(
+                    (table, int(create(self.net, at, mva.real, mva.imag, name=name, **columns)))
                 )
-                keys.append((table, int(index)))
         return keys
-
-    def _build(self, network: Network) -> tuple[Net, list[list[Key]]]:
-        net, buses = empty_network(), network.buses
-        net.f_hz = network.frequency_hz
-        index = np.array([self.bus_index[name] for name in buses.ids])
-        pp.create_buses(net, len(buses), buses.v_nom_kv, index=index, name=buses.ids)
-        net.bus["geo"] = [
-            json.dumps({"coordinates": [x, y], "type": "Point"}) if isfinite(x + y) else None
-            for x, y in zip(buses.x.tolist(), buses.y.tolist(), strict=True)
-        ]
-        for bus in np.flatnonzero(buses.is_source):
-            pp.create_ext_grid(net, index[bus], vm_pu=buses.source_pu[bus])
-        for create, kva in (
-            (pp.create_loads, buses.load_kva),
-            (pp.create_sgens, buses.generation_kva),
-        ):
-            if (used := kva != 0).any():
-                create(net, index[used], p_mw=kva[used].real / 1000, q_mvar=kva[used].imag / 1000)
-        for bus in np.flatnonzero(buses.shunt_kva):
-            mva = buses.shunt_kva[bus] / 1000
-            pp.create_shunt(net, index[bus], q_mvar=mva.imag, p_mw=mva.real)
-        self.net = net
-        return net, self._build_branches(network)
-
-    def _build_branches(self, network: Network) -> list[list[Key]]:
-        lines = [(b, e) for b in network.branches for e in b.elements if isinstance(e, Line)]
-        index = _indices([line.id for _, line in lines])
-        self._create_lines(lines, list(index.values()), are_new=False)
-        return [
-            [
-                ("line", index[e.id]) if isinstance(e, Line) else self._add_transformer(b, e)
-                for e in b.elements
-            ]
-            for b in network.branches
-        ]
 
     def _add_lines(self, branches: list[Branch]) -> list[list[Key]]:
         lines = [(b, e) for b in branches for e in b.elements if isinstance(e, Line)]
         first = int(self.net.line.index.max()) + 1 if len(self.net.line) else 0
         index = list(range(first, first + len(lines)))
-        self._create_lines(lines, index, are_new=True)
+        create_lines(self.net, self.bus_index, lines, index, are_new=True)
         unused = iter(index)
         return [[("line", next(unused)) for _ in branch.elements] for branch in branches]
-
-    def _create_lines(
-        self, lines: list[tuple[Branch, Line]], index: list[int], are_new: bool
-    ) -> None:
-        """All at once; one by one they would take quadratic time."""
-        if not lines:
-            return
-        rows = [_line_columns(line) for _, line in lines]
-        ends = [(self.bus_index[line.from_id], self.bus_index[line.to_id]) for _, line in lines]
-        pp.create_lines_from_parameters(
-            self.net,
-            *map(list, zip(*ends, strict=True)),
-            index=index,
-            name=[line.id for _, line in lines],
-            type="cs" if are_new else None,
-            **{name: [row[name] for row in rows] for name in rows[0]},
-        )
-        switches = [
-            (bus, at, branch.closed, line.id if are_new else None)
-            for (branch, line), at, buses in zip(lines, index, ends, strict=True)
-            if branch.switchable or are_new
-            for bus in buses
-        ]
-        _create_line_switches(self.net, switches)
-
-    def _add_transformer(self, branch: Branch, unit: Element) -> Key:
-        assert isinstance(unit, Transformer)
-        index = pp.create_transformer_from_parameters(
-            self.net,
-            self.bus_index[unit.from_id],
-            self.bus_index[unit.to_id],
-            vn_hv_kv=unit.hv_kv * unit.hv_tap,
-            vn_lv_kv=unit.lv_kv * unit.lv_tap,
-            shift_degree=unit.shift_deg,
-            name=unit.id,
-            in_service=branch.closed,
-            **_transformer_columns(unit),
-        )
-        return "trafo", int(index)
 
 
 class _Edits:
@@ -182,7 +140,7 @@ class _Edits:
 
     def __init__(self, net: Net, bus_index: dict[str, int]) -> None:
         self._net, self._bus_index = net, bus_index
-        self._cells: dict[tuple[str, str], dict[int, Any]] = defaultdict(dict)
+        self._cells: Cells = defaultdict(dict)
         self._new_switches: list[LineSwitch] = []
         self._switches: dict[tuple[str, int], list[tuple[int, int]]] = defaultdict(list)
         for index, kind, element, bus in net.switch[["et", "element", "bus"]].itertuples():
@@ -216,29 +174,15 @@ class _Edits:
     def _equip(self, table: str, index: int, element: Line | Transformer, is_new: bool) -> None:
         """Its limit and its tap changer stay as they are."""
         is_line = isinstance(element, Line)
-        columns = _line_columns(element) if is_line else _transformer_columns(element)  # type: ignore[arg-type]
+        columns = line_columns(element) if is_line else transformer_columns(element)  # type: ignore[arg-type]
         for name, value in columns.items():
             self._cells[table, name][index] = value
         if is_new:
             self._cells[table, "std_type"][index] = None
 
     def apply(self) -> None:
-        for (name, column), values in self._cells.items():
-            table, new = self._net[name], np.array(list(values.values()))
-            cells = table[column].to_numpy()
-            # A count keeps its type; other numbers may have been saved as whole ones by chance.
-            cells = cells.astype(
-                cells.dtype if column == "parallel" else np.result_type(cells, new)
-            )
-            cells[table.index.get_indexer(list(values))] = new
-            table[column] = cells
-        _create_line_switches(self._net, self._new_switches)
-
-
-def _create_line_switches(net: Net, switches: list[LineSwitch]) -> None:
-    if switches:
-        buses, lines, closed, names = map(list, zip(*switches, strict=True))
-        pp.create_switches(net, buses, lines, et="l", closed=closed, name=names)
+        write_cells(self._net, self._cells)
+        create_line_switches(self._net, self._new_switches)
 
 
 def planned_net(before: Network, after: Network) -> PlannedNet:
@@ -247,37 +191,3 @@ def planned_net(before: Network, after: Network) -> PlannedNet:
 
 # An experiment audits many plans of one network, and building it takes longer than an audit.
 _unchanged = lru_cache(maxsize=4)(PlannedNet)
-
-
-def _indices(ids: list[str]) -> dict[str, int]:
-    """The ids themselves where all are plain whole numbers, and else their positions."""
-    plain = all(i.isascii() and i.isdigit() and len(i) < 8 and str(int(i)) == i for i in ids)
-    return {name: int(name) if plain else at for at, name in enumerate(ids)}
-
-
-def _line_columns(line: Line) -> dict[str, float]:
-    cable = line.type
-    # pandapower's DC start divides by the reactance, and its flow by the impedance.
-    x_ohm_per_km = cable.x_ohm_per_km or SMALLEST_OHM / line.length_km
-    return {
-        "length_km": line.length_km,
-        "r_ohm_per_km": cable.r_ohm_per_km,
-        "x_ohm_per_km": x_ohm_per_km,
-        "c_nf_per_km": cable.c_nf_per_km,
-        "g_us_per_km": cable.g_us_per_km,
-        "max_i_ka": min(cable.max_current_a / 1000, UNLIMITED_KA),
-        "parallel": line.parallel,
-        "df": line.derating,
-    }
-
-
-def _transformer_columns(unit: Transformer) -> dict[str, float]:
-    return {
-        "sn_mva": unit.type.rating_kva / 1000,
-        "vk_percent": unit.type.vk_percent,
-        "vkr_percent": unit.type.vkr_percent,
-        "pfe_kw": unit.type.iron_loss_kw,
-        "i0_percent": unit.type.i0_percent,
-        "parallel": unit.parallel,
-        "df": unit.derating,
-    }

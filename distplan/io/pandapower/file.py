@@ -19,7 +19,14 @@ from distplan.io.network_tables import refuse_too_many_buses
 
 Net = Any
 
-MODELLED_TABLES = ("bus", "line", "trafo", "switch", "ext_grid", "load", "sgen", "storage", "shunt")
+PLAIN_TABLES = (
+    *("bus", "line", "trafo", "impedance", "switch"),
+    *("ext_grid", "gen", "load", "sgen", "storage", "shunt"),
+)
+MODELLED_TABLES = (
+    *PLAIN_TABLES,
+    *("trafo3w", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
+)
 TAP_CONTROLLERS = ("DiscreteTapControl", "ContinuousTapControl")
 # pandapower builds whatever class a file names, but for a few. These are the ones it writes.
 _EXPECTED_CLASSES = re.compile(
@@ -30,28 +37,12 @@ _EXPECTED_CLASSES = re.compile(
     r"|builtins:(tuple|set|frozenset|complex|bool)"
     r"|(shapely|geojson|networkx)[\w.]*:[A-Z]\w*|shapely:\w*"
 )
-_ADVICE = {
-    "gen": "model it as an sgen, or a slack as an ext_grid, or use --problem congestion",
-    "trafo3w": "model it as two-winding transformers",
-    "controller": "set what it controls to the values to plan for, and remove it",
-    "motor": "model it as a load",
-    "asymmetric_load": "model it as a balanced load",
-    "asymmetric_sgen": "model it as a balanced sgen",
-}
-VOLTAGE_DEPENDENCE = [f"const_{kind}{power}_percent" for kind in "zi" for power in ("", "_p", "_q")]
+_ADVICE = {"controller": "set what it controls to the values to plan for, and remove it"}
+_TAP_TABLES = ["tap_dependency_table", "tap_dependent_impedance"], "tap-dependent impedance"
 _UNMODELLED_COLUMNS = {
-    "load": (VOLTAGE_DEPENDENCE, "voltage-dependent load"),
-    "trafo": (["tap_dependency_table", "tap_dependent_impedance"], "tap-dependent impedance"),
+    "trafo": _TAP_TABLES,
+    "trafo3w": _TAP_TABLES,
     "shunt": (["step_dependency_table"], "step-dependent shunt data"),
-}
-# Options stored with a network that would make the user's own `runpp` solve another model.
-_NEUTRAL_OPTIONS = {
-    "trafo_model": "t",
-    "trafo_loading": "current",
-    "switch_rx_ratio": 2,
-    "consider_line_temperature": False,
-    "tdpf": False,
-    "neglect_open_switch_branches": False,
 }
 
 
@@ -187,7 +178,6 @@ def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
         if (
             is_element
             and name not in MODELLED_TABLES
-            and not (with_generators and name == "gen")
             and len(used := table.index[table.in_service.astype(bool)])
         ):
             advice = _ADVICE.get(name, "replace it, or take it out of service")
@@ -198,6 +188,3 @@ def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
         if len(used := table.index[(values.abs() > 0).any(axis=1)]):
             present = [column for column in columns if (values[column].abs() > 0).any()]
             yield f"{name} {some(used)}: {what} ({some(present)}) is not modelled; set it to 0"
-    for option, value in net.get("user_pf_options", {}).items():
-        if _NEUTRAL_OPTIONS.get(option, value) != value:
-            yield f"user_pf_options: {option} = {value!r} is not modelled; remove it"

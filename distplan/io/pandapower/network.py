@@ -7,36 +7,59 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from distplan.core.arrays import Complexes, Floats, Ints
-from distplan.core.errors import Faults, some
-from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network, Transformer
+from distplan.core.arrays import Bools, Ints
+from distplan.core.errors import Faults, InputError, some
+from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network, Winding
 from distplan.io import geodata
-from distplan.io.network_tables import stated_voltage_limits
-from distplan.io.pandapower.checks import physical_faults, value_faults
-from distplan.io.pandapower.elements import coupler_of, line_of, transformer_of
+from distplan.io.pandapower.buses import LEFT_OUT, NodeSums
+from distplan.io.pandapower.checks import (
+    BUS_COLUMNS,
+    implausible_values,
+    physical_faults,
+    value_faults,
+)
+from distplan.io.pandapower.elements import Row, coupler_of, impedance_of, line_of, transformer_of
 from distplan.io.pandapower.file import Net, open_pandapower
-from distplan.io.pandapower.operation import (
-    generator_kinds,
-    study_cases,
-    tap_controls,
-    unused_data,
+from distplan.io.pandapower.operation import study_cases, tap_controls, unused_data
+from distplan.io.pandapower.options import unenforced_limits
+from distplan.io.pandapower.plain import rewritten
+from distplan.io.pandapower.rewriting import (
+    Rewriting,
+    fused_rows,
+    ideal_couplers,
+    in_service,
+    numbers,
 )
 from distplan.io.parallel import merge_parallel
 from distplan.physics.topology import components
 
-LEFT_OUT = -1
+_SWITCH_KINDS = {"line": "l", "trafo": "t"}
 
 
-def read_pandapower(text: str, origin: str, notes: list[str]) -> Network:
-    return pandapower_network(open_pandapower(text, origin), text, origin, notes)
+def read_pandapower(text: str, origin: str, notes: list[str], keeps_dark: bool = False) -> Network:
+    net = open_pandapower(text, origin)
+    return pandapower_network(net, text, origin, notes, keeps_dark=keeps_dark)
 
 
 def pandapower_network(
-    net: Net, text: str, origin: str, notes: list[str], is_meshed: bool = False
+    net: Net,
+    text: str,
+    origin: str,
+    notes: list[str],
+    is_meshed: bool = False,
+    keeps_dark: bool = False,
 ) -> Network:
+    """`is_meshed` reads it for redispatch, which leaves out its `gen` rows and operates nothing.
+
+    With `keeps_dark`, load that has no supply stays in the network, and is not refused.
+    """
     for check in (value_faults, physical_faults):
         Faults(f"{origin}: {fault}" for fault in check(net)).raise_if_any()
-    reader = _Reader(net, origin, is_meshed)
+    try:
+        plain = rewritten(net)
+    except InputError as error:
+        raise InputError(*(f"{origin}: {fault}" for fault in error.faults)) from None
+    reader = _Reader(net, plain, origin, is_meshed, keeps_dark)
     cases = () if is_meshed else study_cases(net, origin, reader.faults, reader.notes)
     reader.faults.raise_if_any()
     network = Network(
@@ -45,9 +68,11 @@ def pandapower_network(
         float(net.f_hz),
         pandapower_json=text,
         study_cases=cases,
-        breakers=_line_breakers(net),
+        breakers=_line_breakers(plain.net),
     )
-    notes += (f"{origin}: {note}" for note in (*reader.notes, *unused_data(net)))
+    remarks = [*plain.notes, *reader.notes, *unused_data(net), *implausible_values(net)]
+    remarks += () if is_meshed else unenforced_limits(plain.net)
+    notes += (f"{origin}: {note}" for note in remarks)
     return geodata.with_km_coordinates(network)
 
 
@@ -72,55 +97,63 @@ class _Wiring:
 
 
 class _Reader:
-    def __init__(self, net: Net, origin: str, is_meshed: bool) -> None:
-        self._net, self._origin = net, origin
+    def __init__(
+        self, users: Net, plain: Rewriting, origin: str, is_meshed: bool, keeps_dark: bool
+    ) -> None:
+        net = self._net = plain.net
+        self._plain, self._origin = plain, origin
         self.faults = Faults()
         self.notes: list[str] = []
-        self._row = {str(index): row for row, index in enumerate(net.bus.index)}
+        self._ids = [plain.id_of("bus", index) for index in net.bus.index]
+        self._row = {int(index): row for row, index in enumerate(net.bus.index)}
         self._in_service = net.bus.in_service.to_numpy(bool)
-        self._controls = {} if is_meshed else tap_controls(net, origin, self.faults, self.notes)
-        self._fused = self._fuse()
+        self._controls = {} if is_meshed else tap_controls(users, origin, self.faults, self.notes)
+        self._fused = fused_rows(net, ideal_couplers(net))
         wirings = [*self._wirings("line"), *self._wirings("trafo"), *self._couplers()]
+        wirings += self._wirings("impedance")
         wirings = wirings if is_meshed else self._with_lines_out_of_service(wirings)
-        self._node = self._number_supplied(wirings)
+        self._node = self._number_nodes(self._kept(wirings, keeps_dark))
         self._dead_ends: list[tuple[str, int]] = []
-        branches = [branch for wiring in wirings if (branch := self._branch(wiring))]
-        self.branches = merge_parallel(branches, origin, self.faults)
-        self.buses = self._buses()
-
-    def _fuse(self) -> Ints:
-        """For each bus, the first of those that closed couplers tie it to."""
-        switch = self._net.switch
-        ideal = switch[(switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)]
-        pairs = np.column_stack([self._rows(ideal.bus), self._rows(ideal.element)])
-        return components(len(self._row), pairs[self._in_service[pairs].all(axis=1)])
+        self.branches = merge_parallel([b for wiring in wirings if (b := self._branch(wiring))])
+        self.buses = self._buses(is_meshed)
 
     def _rows(self, buses: pd.Series) -> Ints:
         return self._net.bus.index.get_indexer(buses)
 
-    def _wirings(self, name: str, in_service: bool = True) -> Iterator[_Wiring]:
-        switch, table = self._net.switch, self._net[name]
-        states: dict[tuple[int, str], list[bool]] = defaultdict(list)
-        for row in switch[switch.et == name[0]].itertuples():
-            states[int(row.element), str(row.bus)].append(bool(row.closed))
-        for index, row in table[table.in_service == in_service].to_dict("index").items():
-            element = (line_of if name == "line" else transformer_of)(index, row)
-            if isinstance(element, Transformer):
-                element = replace(element, control=self._controls.get(index))
-            one, other = (states[index, bus] for bus in (element.from_id, element.to_id))
-            rows = self._row[element.from_id], self._row[element.to_id]
+    def _wirings(self, name: str, chosen: pd.DataFrame | None = None) -> Iterator[_Wiring]:
+        switch = self._net.switch
+        states: dict[tuple[int, int], list[bool]] = defaultdict(list)
+        for row in switch[switch.et == _SWITCH_KINDS.get(name)].itertuples():
+            states[int(row.element), int(row.bus)].append(bool(row.closed))
+        table = in_service(self._net[name]) if chosen is None else chosen
+        for index, row in table.to_dict("index").items():
+            start, end = (int(row[column]) for column in BUS_COLUMNS[name])
+            one, other = states[index, start], states[index, end]
+            rows = self._row[start], self._row[end]
             there = self._in_service[list(rows)].tolist()
-            # pandapower leaves a line to a bus that is out of service hanging, but no transformer.
+            # pandapower leaves a line to a bus that is out of service hanging, but nothing else.
             if name == "line" or all(there):
                 connected = all(one) and there[0], all(other) and there[1]
+                element = self._element(name, index, row, rows)
                 yield _Wiring(element, rows, (bool(one), bool(other)), connected)
+
+    def _element(self, name: str, index: int, row: Row, rows: tuple[int, int]) -> Element:
+        if name == "line":
+            return line_of(index, row)
+        if name == "trafo" and (name, index) not in self._plain.origins:
+            return replace(transformer_of(index, row), control=self._controls.get(index))
+        element = (
+            transformer_of(index, row, Winding) if name == "trafo" else impedance_of(index, row)
+        )
+        own_id = self._plain.id_of(name, index)
+        return replace(element, id=own_id, from_id=self._ids[rows[0]], to_id=self._ids[rows[1]])
 
     def _couplers(self) -> Iterator[_Wiring]:
         switch = self._net.switch
         unfused = switch[(switch.et == "b") & (~switch.closed | (switch.z_ohm > 0))]
         for index, row in unfused.to_dict("index").items():
             coupler, closed = coupler_of(index, row), bool(row["closed"])
-            rows = self._row[coupler.from_id], self._row[coupler.to_id]
+            rows = self._row[int(row["bus"])], self._row[int(row["element"])]
             if self._in_service[list(rows)].all():
                 yield _Wiring(coupler, rows, (True, True), (closed, closed))
 
@@ -137,7 +170,7 @@ class _Reader:
             "service to be open points."
         )
         opened = (
-            replace(w, connected=(False, False)) for w in self._wirings("line", in_service=False)
+            replace(w, connected=(False, False)) for w in self._wirings("line", net.line.loc[spare])
         )
         return [
             replace(wiring, drops_out=True) if isinstance(wiring.element, Line) else wiring
@@ -158,24 +191,42 @@ class _Reader:
         links, vertices = self._links(wirings), len(self._row) + 1
         return len(links) > vertices - len(np.unique(components(vertices, links)))
 
-    def _number_supplied(self, wirings: list[_Wiring]) -> Ints:
-        """Each bus's node; LEFT_OUT where it is dead."""
-        group = components(len(self._row) + 1, self._links(wirings))
-        supplied = group[self._fused] == group[-1]
-        dark = self._net.bus.index[self._in_service & ~supplied]
-        needy = set()
-        for name in ("load", "sgen", "storage"):
-            table = self._net[name]
-            needy |= set(table.bus[table.in_service & ((table.p_mw != 0) | (table.q_mvar != 0))])
-        if starved := [bus for bus in dark if bus in needy]:
+    def _kept(self, wirings: list[_Wiring], keeps_dark: bool) -> Bools:
+        """By row: the buses that are supplied, and on request those that wait for it."""
+        index = self._net.bus.index
+        group = components(len(index) + 1, self._links(wirings))
+        kept = group[self._fused] == group[-1]
+        dark = self._in_service & ~kept
+        is_users = np.array([("bus", bus) not in self._plain.origins for bus in index])
+        starved = dark & index.isin(self._buses_with_power())
+        if starved.any() and not keeps_dark:
             self.faults.append(
-                f"{self._origin}: bus {some(starved)} has load or generation but is unsupplied; "
-                "close a path to an ext_grid, or take the bus out of service"
+                f"{self._origin}: bus {some(index[starved])} has load or generation but is "
+                "unsupplied; close a path to an ext_grid, take the bus out of service, or restore "
+                "it with --problem reconfiguration"
             )
-        elif len(dark):
-            self.notes.append(f"bus {some(dark)} is unsupplied, has no load, and was left out.")
+        elif starved.any():
+            # Dead buses with no load may lie on the way to the others.
+            pairs = [self._fused[list(w.rows)] for w in wirings if dark[list(w.rows)].all()]
+            island = components(len(index), np.array(pairs))[self._fused]
+            kept |= dark & np.isin(island, island[starved])
+        if (empty := dark & ~kept & is_users).any():
+            self.notes.append(
+                f"bus {some(index[empty])} is unsupplied, has no load, and was left out."
+            )
+        return np.asarray(kept)
+
+    def _buses_with_power(self) -> list[int]:
+        buses: list[int] = []
+        for name in ("load", "sgen", "storage", "gen"):
+            table = in_service(self._net[name])
+            p_mw, q_mvar = (numbers(table, power).abs() for power in ("p_mw", "q_mvar"))
+            buses += table.bus[(p_mw > 0) | (q_mvar > 0)].tolist()
+        return buses
+
+    def _number_nodes(self, kept: Bools) -> Ints:
         node = np.full(len(self._row), LEFT_OUT)
-        node[supplied] = np.unique(self._fused[supplied], return_inverse=True)[1]
+        node[kept] = np.unique(self._fused[kept], return_inverse=True)[1]
         return node
 
     def _branch(self, wiring: _Wiring) -> Branch | None:
@@ -202,59 +253,15 @@ class _Reader:
         either_end = isinstance(element, Line) and all(wiring.switched) and any(live)
         return Branch(ends[0], ends[1], (element,), closed, any(wiring.switched), either_end)
 
-    def _buses(self) -> Buses:
-        net, node = self._net, self._node
-        nodes, firsts = np.unique(node, return_index=True)
-        rows = [*firsts[nodes != LEFT_OUT], *(row for _, row in self._dead_ends)]
-        ids = [str(net.bus.index[row]) for row in firsts[nodes != LEFT_OUT]]
-        x, y = geodata.points(net.bus.geo.iloc[rows] if "geo" in net.bus else [None] * len(rows)).T
-
-        def by_node(name: str, factor: pd.Series) -> Complexes:
-            table, total = net[name], np.zeros(len(rows), complex)
-            at = node[self._rows(table.bus)]
-            used = table.in_service.to_numpy(bool) & (at != LEFT_OUT)
-            kva = 1000 * (table.p_mw.to_numpy(float) + 1j * table.q_mvar.to_numpy(float))
-            np.add.at(total, at[used], (kva * np.asarray(factor, float))[used])
-            return total
-
-        def tightest(column: str, pick: np.ufunc) -> Floats:
-            stored = net.bus.reindex(columns=[column])[column].to_numpy(float, na_value=np.nan)
-            stored = stated_voltage_limits(stored)
-            limits = stored[rows]
-            pick.at(limits, node[node != LEFT_OUT], stored[node != LEFT_OUT])
-            return limits
-
-        is_wind, is_pv = generator_kinds(net)
-        discharges = net.storage.p_mw * net.storage.scaling < 0
-        bus_kv = net.bus.vn_kv.iloc[self._rows(net.shunt.bus)].to_numpy(float)
-        rescaled = np.nan_to_num((bus_kv / net.shunt.vn_kv.to_numpy(float)) ** 2, nan=1.0)
-        buses = Buses.named(
-            ids + [name for name, _ in self._dead_ends],
-            v_nom_kv=net.bus.vn_kv.to_numpy(float)[rows],
-            source_pu=self._source_voltages(len(rows)),
-            load_kva=by_node("load", net.load.scaling),
-            generation_kva=by_node("sgen", net.sgen.scaling),
-            wind_kva=by_node("sgen", net.sgen.scaling * is_wind),
-            pv_kva=by_node("sgen", net.sgen.scaling * is_pv),
-            charging_kva=by_node("storage", net.storage.scaling * ~discharges),
-            discharging_kva=by_node("storage", -net.storage.scaling * discharges),
-            shunt_kva=by_node("shunt", net.shunt.step * rescaled),
-            v_min_pu=tightest("min_vm_pu", np.fmax),
-            v_max_pu=tightest("max_vm_pu", np.fmin),
-            x=x,
-            y=y,
-        )
-        kept = {name: int(node[row]) for name, row in self._row.items() if node[row] != LEFT_OUT}
-        return replace(buses, position=kept)
-
-    def _source_voltages(self, nodes: int) -> Floats:
-        source_pu = np.zeros(nodes)
-        for grid in self._net.ext_grid[self._net.ext_grid.in_service].itertuples():
-            if (node := self._node[self._row[str(grid.bus)]]) == LEFT_OUT:
-                continue
-            if source_pu[node] not in (0, grid.vm_pu):
-                self.faults.append(
-                    f"{self._origin}: ext_grid {grid.Index} shares its bus with another vm_pu"
-                )
-            source_pu[node] = grid.vm_pu
-        return source_pu
+    def _buses(self, is_meshed: bool) -> Buses:
+        nodes, firsts = np.unique(self._node, return_index=True)
+        named = [(self._ids[row], row) for row in firsts[nodes != LEFT_OUT]] + self._dead_ends
+        sums = NodeSums(self._plain, self._node, [row for _, row in named], is_meshed)
+        buses = Buses.named([name for name, _ in named], **sums.arrays())
+        self.faults += (f"{self._origin}: {fault}" for fault in sums.faults)
+        own = {bus: bus for bus in self._row if ("bus", bus) not in self._plain.origins}
+        node = {
+            str(bus): int(self._node[self._row[at]])
+            for bus, at in (own | self._plain.busbars).items()
+        }
+        return replace(buses, position={name: at for name, at in node.items() if at != LEFT_OUT})

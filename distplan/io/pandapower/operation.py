@@ -14,6 +14,7 @@ from distplan.core.network import TapControl
 from distplan.core.operation import Condition
 from distplan.io.pandapower.elements import Row, number, tap_turn, text
 from distplan.io.pandapower.file import Net
+from distplan.io.pandapower.rewriting import in_service
 
 # SimBench's tables give its regulated busbars this voltage; its converter drops it for some grids.
 AUTO_TAP_SET_PU = 1.025
@@ -164,8 +165,8 @@ def _control(row: Row, target: _Target) -> TapControl:
 
 def unused_data(net: Net) -> Iterator[str]:
     """Notes on what the file holds to no effect."""
-    rows: dict[int, Any] = net.trafo[net.trafo.in_service.astype(bool)].to_dict("index")
-    for tap in ("tap", "tap2"):
+    for name, tap in (("trafo", "tap"), ("trafo", "tap2"), ("trafo3w", "tap")):
+        rows: dict[int, Any] = in_service(net[name]).to_dict("index")
         if idle := [
             index
             for index, row in rows.items()
@@ -173,7 +174,7 @@ def unused_data(net: Net) -> Iterator[str]:
             and not text(row, f"{tap}_changer_type")
         ]:
             yield (
-                f"{tap}_pos of trafo {some(idle, 5)} has no effect without a {tap}_changer_type, "
+                f"{tap}_pos of {name} {some(idle, 5)} has no effect without a {tap}_changer_type, "
                 "as in pandapower; set that to Ratio for it to count."
             )
     if "in_ka" in net.switch and net.switch.in_ka.notna().any():

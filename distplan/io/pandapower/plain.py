@@ -1,0 +1,39 @@
+"""A user's network as an equivalent one of few kinds of element. Imports pandapower: load late.
+
+The network model is read from the plain form, and the audit solves it. Rows keep their index.
+"""
+
+from functools import lru_cache
+
+import pandas as pd
+
+from distplan.io.pandapower.equivalents import replace_injections, spread_voltage_dependence
+from distplan.io.pandapower.file import PLAIN_TABLES, Net, copied, deserialise, quietly
+from distplan.io.pandapower.options import apply_options
+from distplan.io.pandapower.rewriting import Rewriting
+from distplan.io.pandapower.windings import replace_three_windings
+
+
+def plain_network(net: Net) -> Net:
+    """It has only the `PLAIN_TABLES`, and stores no option but `enforce_q_lims`."""
+    return rewritten(net).net
+
+
+@quietly()
+def rewritten(net: Net) -> Rewriting:
+    """For a network with no `value_faults`, which is left as it is."""
+    plain = Rewriting(copied(net))
+    replace_three_windings(plain)
+    replace_injections(plain)
+    spread_voltage_dependence(plain, net)
+    apply_options(plain)
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and "in_service" in table and name not in PLAIN_TABLES:
+            plain.net[name] = table.iloc[:0]
+    return plain
+
+
+@lru_cache(maxsize=2)
+def rewritten_file(text: str) -> Rewriting:
+    """One for all who ask: copy its network to change it."""
+    return rewritten(deserialise(text))

@@ -1,0 +1,75 @@
+"""What a plan changed in the plain network, carried over to the user's own."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from distplan.io.pandapower.file import PLAIN_TABLES, Net, copied
+from distplan.io.pandapower.rewriting import Origin, Rewriting, append_rows
+
+Cells = dict[tuple[str, str], dict[int, Any]]
+"""New values by table and column, and by index."""
+
+
+def written_back(users: Net, plain: Rewriting, planned: Net) -> Net:
+    net = copied(users)
+    cells: Cells = defaultdict(dict)
+    for name in PLAIN_TABLES:
+        before, after = plain.net[name], planned[name]
+        kept = after.loc[before.index]
+        for column in after:
+            for index, value in _changed(before, kept, column).items():
+                if origin := plain.origins.get((name, index)):
+                    _change_origin(net, origin, before.loc[index], kept.loc[index], column)
+                elif name == "switch" and column == "closed" and value:
+                    cells[name, column] |= dict.fromkeys(plain.chains.get(index, [index]), True)
+                else:
+                    cells[name, column][index] = value
+        added = after.drop(index=before.index)
+        is_used = added.columns.isin(net[name].columns) | added.notna().any()
+        append_rows(net, name, added.loc[:, is_used])
+    write_cells(net, cells)
+    return net
+
+
+def _changed(before: pd.DataFrame, after: pd.DataFrame, column: str) -> pd.Series:
+    old, new = before.reindex(columns=[column])[column], after[column]
+    if column not in before and new.dtype == bool:  # it came with an added row
+        return new[new]
+    if old.equals(new):
+        return new.iloc[:0]
+    pairs = zip(
+        *(each.astype(object).where(each.notna(), None) for each in (old, new)), strict=True
+    )
+    return new[[not (a is b or np.array_equal(a, b)) for a, b in pairs]]
+
+
+def _change_origin(net: Net, origin: Origin, old: pd.Series, new: pd.Series, column: str) -> None:
+    table, row = net[origin.table], origin.row
+    if origin.table == "trafo3w":
+        if column == "in_service" and f"{origin.part}_bus" in table:
+            switch = {"bus": table.at[row, f"{origin.part}_bus"], "element": row, "et": "t3"}
+            append_rows(net, "switch", pd.DataFrame([switch | {"closed": False, "z_ohm": 0.0}]))
+    elif "q_mvar" in new and "scaling" in new:
+        was, now = (complex(r.p_mw, r.q_mvar) * r.scaling * r.in_service for r in (old, new))
+        if origin.table.endswith("ward"):
+            table.loc[row, ["ps_mw", "qs_mvar"]] = now.real, now.imag
+        elif was:
+            table.loc[row, "scaling"] = old.scaling * (now / was).real
+    elif column in ("in_service", "vm_pu") and column in table:
+        table.loc[row, column] = new[column]
+
+
+def write_cells(net: Net, cells: Cells) -> None:
+    """Each column is written once."""
+    for (name, column), values in cells.items():
+        table, new = net[name], pd.Series(list(values.values())).to_numpy()
+        written = table.reindex(columns=[column])[column].to_numpy()
+        # A count keeps its type; other numbers may have been saved as whole ones by chance.
+        written = written.astype(
+            written.dtype if column == "parallel" else np.result_type(written, new)
+        )
+        written[table.index.get_indexer(list(values))] = new
+        table[column] = written
