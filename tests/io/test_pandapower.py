@@ -78,11 +78,13 @@ def test_a_plan_for_a_network_with_everything_passes_its_audit(tmp_path, problem
 
 
 SPOILS = {
-    "gen 0: this kind of element is not modelled": lambda net: pp.create_gen(net, 30, 1.0),
-    "impedance 0": lambda net: pp.create_impedance(net, 20, 30, 0.1, 0.1, 1.0),
-    "ward 0": lambda net: pp.create_ward(net, 20, 1, 1, 1, 1),
-    "load 6: voltage-dependent load": lambda net: pp.create_load(
-        net, 20, 1.0, const_z_p_percent=50
+    "ssc 0: this kind of element is not modelled": lambda net: pp.create_ssc(net, 30, 0.0, 5.0),
+    "impedance 0: one that differs by direction": lambda net: pp.create_impedance(
+        net, 20, 30, 0.1, 0.1, 1.0, rtf_pu=0.2
+    ),
+    "gen 0 shares its bus with another vm_pu": lambda net: pp.create_gen(net, 10, 1.0, 1.05),
+    "load 6: const_z_p_percent and const_i_p_percent add up": lambda net: pp.create_load(
+        net, 20, 1.0, const_z_p_percent=50, const_i_p_percent=60
     ),
     "line 7: length_km must be greater than 0": lambda net: pp.create_line(
         net, 20, 60, -1.0, CABLE, index=7
@@ -95,7 +97,6 @@ SPOILS = {
     "sn_mva must be greater than 0, as a number": lambda net: net.update(sn_mva="1"),
     "switch 0: et must be": lambda net: net.update(switch=net.switch.assign(et="line")),
     "switch 0: z_ohm must be a number": lambda net: net.update(switch=net.switch.assign(z_ohm="?")),
-    "closes a loop": lambda net: pp.create_line(net, 20, 60, 1.0, CABLE),
     "no ext_grid is in service": lambda net: net.ext_grid.drop(0, inplace=True),
     "trafo_model = 'pi' is not modelled": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
     "newer than the installed pandapower": lambda net: net.update(
