@@ -20,6 +20,8 @@ class Corridor(NamedTuple):
     cost: float
     existing: int
     max_new: int
+    shift_rad: float = 0.0
+    """A fixed one: the flow is `mw_per_rad` times the angle across it, less this."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class TransmissionSystem:
     corridors: list[Corridor]
     x: Floats
     y: Floats
+    transfer_mw: Floats | float = 0.0
+    """By bus: what DC links deliver there."""
 
     def label(self, corridor: int) -> str:
         start, end = self.corridors[corridor][:2]

@@ -33,7 +33,7 @@ def read_transmission_system(case: Case, power_columns: list[str]) -> Transmissi
     elif name.lower().endswith(".m"):
         matpower = read_matpower_case(case.text(name), name)
         refuse_too_many_buses(len(matpower.bus_ids), name, MAX_BUSES)
-        system = system_of(matpower)
+        system = system_of(matpower, case.notes)
         missing = (column for column in power_columns if column not in system.power_mw)
         Faults(
             f"{name}: {unknown('column', column, system.power_mw)}" for column in missing

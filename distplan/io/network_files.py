@@ -19,7 +19,7 @@ def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = Fal
 
         return read_pandapower(case.text(name), name, case.notes, keeps_dark)
     if name.lower().endswith(".m"):
-        return read_matpower(case.text(name), name, v_nom_kv, case.notes)
+        return read_matpower(case.text(name), name, v_nom_kv, case.notes, keeps_dark)
     raise InputError(f"{name}: a network file is pandapower's .json or MATPOWER's .m")
 
 

@@ -1,7 +1,7 @@
 """DC load flow on a sparse factorisation that is updated circuit by circuit.
 
-Buses are eliminated by star-mesh transforms, in an order fixed once for all corridors. Nothing is
-ever subtracted, so a pivot is exactly zero at the last bus of each island, and at no other. A
+Buses are eliminated by star-mesh transforms, in an order fixed once for all corridors. A pivot is
+the sum of a bus's edges, not a difference, so it is exactly zero at the last bus of each island. A
 change recomputes only the buses that it reaches, from scratch: the factors carry no history.
 """
 
@@ -118,14 +118,14 @@ def refactorise(pattern: Pattern, factors: Factors) -> None:
             edges[edge].weight = weight
             total += weight
             pivots[pattern.edges[edge, 1]].is_stale = True
-        inverse = 1.0 / total if total > 0.0 else 0.0
+        inverse = 1.0 / total if total != 0.0 else 0.0
         for edge in range(pattern.first_edge[bus], pattern.first_edge[bus + 1]):
             edges[edge].share = edges[edge].weight * inverse
         pivots[bus].inverse, pivots[bus].is_stale = inverse, False
     for bus in range(len(pivots)):
         pivots[bus].island = bus
     for edge in range(len(edges) - 1, -1, -1):
-        if edges[edge].weight > 0.0:
+        if edges[edge].weight != 0.0:
             pivots[pattern.edges[edge, 0]].island = pivots[pattern.edges[edge, 1]].island
 
 

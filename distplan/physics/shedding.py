@@ -26,6 +26,7 @@ CORRIDOR = np.dtype(
         ("lower_mw", np.float64),
         ("upper_mw", np.float64),
         ("cost", np.float64),
+        ("shift_rad", np.float64),
     ],
     align=True,
 )
@@ -51,6 +52,8 @@ CEILING_SLACK_MW = 1e-3
 class DcGrid(NamedTuple):
     pattern: Pattern
     corridors: Records
+    shifted: Ints
+    """The corridors that have a fixed phase shift."""
 
 
 class DcWork(NamedTuple):
@@ -93,15 +96,35 @@ def flow(grid: DcGrid, work: DcWork) -> float:
     """Solve for the angles of `work.injection`. Returns the islands' summed imbalance."""
     for bus in range(len(work.angle)):
         work.angle[bus] = work.injection[bus]
+    for at in grid.shifted:
+        corridor = grid.corridors[at]
+        driven_mw = work.factors.susceptance[at] * corridor.shift_rad
+        work.angle[corridor.start] += driven_mw
+        work.angle[corridor.end] -= driven_mw
     return dc.solve_angles(grid.pattern, work.factors, work.angle)
 
 
 @inlined
 def flow_mw(grid: DcGrid, work: DcWork, at: int) -> float:
+    return float(work.factors.susceptance[at] * driving_rad(grid, work, at))
+
+
+@inlined
+def driving_rad(grid: DcGrid, work: DcWork, at: int) -> float:
     corridor = grid.corridors[at]
-    return float(
-        work.factors.susceptance[at] * (work.angle[corridor.start] - work.angle[corridor.end])
-    )
+    return float(work.angle[corridor.start] - work.angle[corridor.end] - corridor.shift_rad)
+
+
+@inlined
+def loading(grid: DcGrid, at: int, mw: float) -> float:
+    """Of one circuit that carries `mw`. An angle limit may forbid one direction altogether."""
+    corridor = grid.corridors[at]
+    limit_mw = corridor.upper_mw if mw > 0.0 else corridor.lower_mw
+    if limit_mw != 0.0:
+        return float(mw / limit_mw)
+    if abs(mw) <= DRIFT_MW:
+        return 0.0
+    return 1.0 + abs(mw) / float(corridor.upper_mw - corridor.lower_mw)
 
 
 @leaf
@@ -124,7 +147,8 @@ def least_shed(
 ) -> float:
     """In MW, forced generation that must be spilt included. `demand[LOAD and so on, bus]`.
 
-    Infinite once it is sure to pass `ceiling`, and NaN if rounding errors prevail.
+    Infinite once it is sure to pass `ceiling`, and NaN if rounding errors prevail, or if phase
+    shifts overload a loop whatever is shed.
     """
     lp, outside = work.lp, demand.shape[1]
     factorise(grid, work)

@@ -111,7 +111,6 @@ def test_base_kv_0_changes_no_loss_but_cables_need_a_voltage(tmp_path):
         ),
         ("grid.bus_name", "for i = 1:3\nnames", "cannot carry out 'for i"),
         ("30  40 0.03", "30  44 0.03", "mpc.branch row 3: T_BUS is no bus"),
-        ("40  1 3/2", "40  2 3/2", "mpc.gen row 2: a generator that holds"),
         ("40  1 3/2", "40  1", "row 4 has 12 values"),
         ("'D'};", "'D'", "a bracket is not closed"),
         ("100 3 0", "100 1 0", "no bus is a source"),

@@ -5,8 +5,8 @@ from math import copysign, hypot, inf, pi, sqrt
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats
-from distplan.core.errors import Faults, InputError, some
+from distplan.core.arrays import Bools, Complexes, Floats, Ints
+from distplan.core.errors import InputError, some
 from distplan.core.network import (
     Branch,
     Buses,
@@ -16,13 +16,9 @@ from distplan.core.network import (
     Transformer,
     TransformerType,
 )
-from distplan.io.matpower.tables import (
-    ISOLATED_BUS,
-    SLACK_BUS,
-    VOLTAGE_BUS,
-    MatpowerCase,
-    read_matpower_case,
-)
+from distplan.io.matpower.control import VoltageControl, voltage_control
+from distplan.io.matpower.tables import ISOLATED_BUS, MatpowerCase, read_matpower_case
+from distplan.io.matpower.transfers import TRANSFER_FIELDS, transfers_mva
 from distplan.io.network_tables import line_from_ohms, stated_voltage_limits
 from distplan.io.parallel import merge_parallel
 from distplan.physics.topology import survey_graph
@@ -31,55 +27,121 @@ FREQUENCY_HZ = 50.0  # any will do: it only carries a susceptance to a capacitan
 UNRATED_MVA = 1e5
 
 
-def read_matpower(text: str, origin: str, v_nom_kv: float | None, notes: list[str]) -> Network:
-    return matpower_network(read_matpower_case(text, origin), v_nom_kv, notes)
+def read_matpower(
+    text: str, origin: str, v_nom_kv: float | None, notes: list[str], keeps_dark: bool = False
+) -> Network:
+    return matpower_network(read_matpower_case(text, origin), v_nom_kv, notes, keeps_dark)
 
 
-def matpower_network(case: MatpowerCase, v_nom_kv: float | None, notes: list[str]) -> Network:
-    origin, base_kv = case.origin, _base_voltages(case, v_nom_kv, notes)
-    is_used = case.bus["BUS_TYPE"] != ISOLATED_BUS
-    node = np.cumsum(is_used) - 1
-    ends = np.column_stack([case.rows_of(case.branch[end]) for end in ("F_BUS", "T_BUS")])
-    faults = Faults(case.where("branch", case.branch["BR_R"] < 0, "BR_R must not be negative"))
+def matpower_network(
+    case: MatpowerCase, v_nom_kv: float | None, notes: list[str], keeps_dark: bool = False
+) -> Network:
+    """With `keeps_dark`, unsupplied buses stay in it."""
+    base_kv, control = _base_voltages(case, v_nom_kv, notes), voltage_control(case, notes)
+    rows, running = case.rows_of(case.gen["GEN_BUS"]), case.gen["GEN_STATUS"] > 0
+    output_mva = np.zeros(len(base_kv), complex)
+    np.add.at(output_mva, rows[running], (case.gen["PG"] + 1j * case.gen["QG"])[running])
+    held_pu = control.set_pu * ~control.is_source
+    plant_mva = output_mva.real * (held_pu > 0) + 0j
+    if held_pu.any():
+        notes.append(
+            f"{case.origin}: the generators at bus {some(np.array(case.bus_ids)[held_pu > 0], 5)} "
+            "hold their voltage without reactive limits, as in MATPOWER's runpf by default."
+        )
+    buses = passive_buses(case, base_kv, control, notes)
+    buses = replace(
+        buses,
+        held_pu=held_pu,
+        plant_kva=1000 * plant_mva,
+        generation_kva=buses.generation_kva
+        + 1000 * (plant_mva + output_mva * (control.set_pu == 0)),
+        shunt_kva=buses.shunt_kva + _transformer_charging_kva(case, base_kv, notes),
+    )
+    case.note_unused(TRANSFER_FIELDS, notes, *unused_angle_limits(case))
+    network = wired(case, buses, notes)
+    network = replace(network, branches=merge_parallel(network.branches))
+    if keeps_dark:
+        return network
+    return supplied_part(network, network.buses.has_power, case.origin, notes)
+
+
+def passive_buses(
+    case: MatpowerCase, base_kv: Floats, control: VoltageControl, notes: list[str]
+) -> Buses:
+    """One for each row of mpc.bus, with sources and DC links but no other generator."""
+    nothing, transfer_kva = np.zeros(len(base_kv)), 1000 * transfers_mva(case, notes)
+    return Buses.named(
+        case.bus_ids,
+        v_nom_kv=base_kv,
+        source_pu=control.set_pu * control.is_source,
+        source_deg=case.bus.get("VA", nothing) * control.is_source,
+        load_kva=1000 * (case.bus["PD"] + 1j * case.bus["QD"]),
+        # Not as load, which may grow, or be shed.
+        generation_kva=transfer_kva,
+        shunt_kva=1000 * (case.bus["GS"] - 1j * case.bus["BS"]),
+        v_min_pu=stated_voltage_limits(case.bus.get("VMIN", nothing)),
+        v_max_pu=stated_voltage_limits(case.bus.get("VMAX", nothing)),
+    )
+
+
+def wired(case: MatpowerCase, buses: Buses, notes: list[str]) -> Network:
+    """The `buses`, one for each row of mpc.bus, with their branches. Isolated ones are left out."""
+    is_used, ids, base_kv = case.bus["BUS_TYPE"] != ISOLATED_BUS, case.bus_ids, buses.v_nom_kv
     if not is_used.all():
         notes.append(
-            f"{origin}: bus {some(np.array(case.bus_ids)[~is_used])} is of type 4 and was left out."
+            f"{case.origin}: bus {some(np.array(ids)[~is_used])} is of type 4 and was left out."
         )
-    shunt_mva = case.bus["GS"] - 1j * case.bus["BS"]
-    branches, ids = [], case.bus_ids
-    for row in np.flatnonzero(is_used[ends].all(axis=1)).tolist():
-        (start, end), closed = ends[row], bool(case.branch["BR_STATUS"][row] > 0)
-        element = _element(case, row, base_kv[start], base_kv[end])
-        element = replace(element, from_id=ids[start], to_id=ids[end])
-        if isinstance(element, Transformer) and closed:  # its charging goes to its buses
-            shunt_mva[[start, end]] -= (
-                0.5j * case.branch["BR_B"][row] * case.base_mva / np.array([element.hv_tap**2, 1])
-            )
-        elif isinstance(element, Transformer) and case.branch["BR_B"][row]:
-            faults.append(
-                f"{origin}: mpc.branch row {row + 1}: BR_B of an open transformer is not modelled"
-            )
-        branches.append(Branch(int(node[start]), int(node[end]), (element,), closed))
-    source_pu, generation_mva = _generators(case, faults)
-    used_ids = [ids[row] for row in np.flatnonzero(is_used)]
-    v_min_pu, v_max_pu = (case.bus.get(name, np.zeros(len(ids))) for name in ("VMIN", "VMAX"))
-    buses = Buses.named(
-        used_ids,
-        v_nom_kv=base_kv[is_used],
-        source_pu=source_pu[is_used],
-        load_kva=1000 * (case.bus["PD"] + 1j * case.bus["QD"])[is_used],
-        generation_kva=1000 * generation_mva[is_used],
-        shunt_kva=1000 * shunt_mva[is_used],
-        v_min_pu=stated_voltage_limits(v_min_pu[is_used]),
-        v_max_pu=stated_voltage_limits(v_max_pu[is_used]),
-    )
-    network = Network(buses, merge_parallel(branches), FREQUENCY_HZ, has_lengths=False)
-    if source_pu.any() and not (supplied := survey_graph(network)[1]).all():
-        faults.append(
-            f"{origin}: bus {some(np.array(used_ids)[~supplied])} is unsupplied; close a branch"
+    branches = []
+    for row, (start, end) in enumerate(branch_ends(case).tolist()):
+        if is_used[start] and is_used[end]:
+            element = _element(case, row, base_kv[start], base_kv[end])
+            element = replace(element, from_id=ids[start], to_id=ids[end])
+            branches.append(Branch(start, end, (element,), bool(case.branch["BR_STATUS"][row] > 0)))
+    return Network(buses, branches, FREQUENCY_HZ, has_lengths=False).on_buses(is_used)
+
+
+def supplied_part(network: Network, has_power: Bools, origin: str, notes: list[str]) -> Network:
+    supplied, ids = survey_graph(network)[1], np.array(network.buses.ids)
+    if (has_power & ~supplied).any():
+        raise InputError(
+            f"{origin}: bus {some(ids[has_power & ~supplied])} is unsupplied; close a branch"
         )
-    faults.raise_if_any()
-    return network
+    if not supplied.all():
+        notes.append(
+            f"{origin}: bus {some(ids[~supplied])} is unsupplied, has no load, and was left out."
+        )
+    return network.on_buses(supplied)
+
+
+def branch_ends(case: MatpowerCase) -> Ints:
+    """[branch, end]: rows of mpc.bus."""
+    return np.column_stack([case.rows_of(case.branch[end]) for end in ("F_BUS", "T_BUS")])
+
+
+def charging_kvar(case: MatpowerCase, base_kv: Floats) -> Floats:
+    """[branch, end]: what BR_B delivers at nominal voltage in a transformer, which has no place
+    for it. 0 for a line."""
+    (from_kv, to_kv), tap = base_kv[branch_ends(case)].T, case.branch["TAP"]
+    tap = np.where(tap, tap, 1.0)
+    is_transformer = (from_kv != to_kv) | (tap != 1) | (case.branch["SHIFT"] != 0)
+    half = 500 * case.base_mva * case.branch["BR_B"] * is_transformer
+    return np.column_stack([half / tap**2, half])
+
+
+def unused_angle_limits(case: MatpowerCase) -> list[str]:
+    return ["ANGMIN", "ANGMAX"] if np.isfinite(case.angle_limits_deg(case.branch)).any() else []
+
+
+def _transformer_charging_kva(case: MatpowerCase, base_kv: Floats, notes: list[str]) -> Complexes:
+    """It goes to the buses, as the transformers are switched today."""
+    kvar, ends = charging_kvar(case, base_kv), branch_ends(case)
+    shunt_kva = np.zeros(len(base_kv), complex)
+    is_there = (case.bus["BUS_TYPE"][ends] != ISOLATED_BUS).all(axis=1)
+    closed = is_there & (case.branch["BR_STATUS"] > 0)
+    np.add.at(shunt_kva, ends[closed], -1j * kvar[closed])
+    message = "BR_B of a transformer counts at its buses if it is closed today, and else not."
+    notes += case.where("branch", is_there & kvar.any(axis=1), message)
+    return shunt_kva
 
 
 def _base_voltages(case: MatpowerCase, v_nom_kv: float | None, notes: list[str]) -> Floats:
@@ -92,26 +154,6 @@ def _base_voltages(case: MatpowerCase, v_nom_kv: float | None, notes: list[str])
         )
     notes.append(f"{case.origin}: baseKV 0 was taken as {v_nom_kv:g} kV.")
     return np.where(base_kv > 0, base_kv, v_nom_kv)
-
-
-def _generators(case: MatpowerCase, faults: Faults) -> tuple[Floats, Complexes]:
-    """By bus: the voltage of a source, and the output of other generators."""
-    kinds, rows = case.bus["BUS_TYPE"], case.rows_of(case.gen["GEN_BUS"])
-    running = case.gen["GEN_STATUS"] > 0
-    source_pu = np.where(kinds == SLACK_BUS, case.bus["VM"], 0.0)
-    holds_slack = running & (kinds[rows] == SLACK_BUS)
-    source_pu[rows[holds_slack]] = case.gen["VG"][holds_slack]
-    if not source_pu.any():
-        faults.append(f"{case.origin}: no bus is a source; give the substation bus type 3")
-    message = (
-        "a generator that holds its bus's voltage is not modelled; give that bus type 1, "
-        "or use --problem congestion"
-    )
-    faults += case.where("gen", running & (kinds[rows] == VOLTAGE_BUS), message)
-    generation_mva = np.zeros(len(kinds), complex)
-    output = running & ~holds_slack
-    np.add.at(generation_mva, rows[output], (case.gen["PG"] + 1j * case.gen["QG"])[output])
-    return source_pu, generation_mva
 
 
 def _element(case: MatpowerCase, row: int, from_kv: float, to_kv: float) -> Element:

@@ -84,6 +84,8 @@ def _run(statement: str, variables: dict[str, Floats]) -> str | None:
         names = re.findall(r"\w+|~", left)
         variables |= zip(names, map(scalar, _INDEX_FUNCTIONS[right]), strict=False)
         return None
+    if re.fullmatch(r"\{[-+\d.,;eE\s]+\}", right):  # PowerModels takes such cells as a matrix
+        right = f"[{right[1:-1]}]"
     if right.startswith(("'", '"', "{")):  # names and remarks
         return None
     name, index = Expression(left, variables).target()

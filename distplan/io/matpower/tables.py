@@ -1,6 +1,6 @@
 """A case file's bus, generator and branch matrices, checked, with their columns by name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +31,42 @@ class MatpowerCase:
         order = np.argsort(self.bus["BUS_I"])
         return order[np.searchsorted(self.bus["BUS_I"], bus_numbers, sorter=order)]
 
+    def table(self, name: str, needed: Sequence[str], usual: Sequence[str] = ()) -> Columns:
+        """An optional matrix, by its `%column_names%` or else the `usual` ones. Empty if absent."""
+        matrix = self.matrices.values.get(name, np.zeros(0))
+        if not matrix.size:
+            return {}
+        given = self.matrices.column_names.get(name)
+        names = [column.upper() for column in given or usual]
+        if matrix.shape[1] < len(names) or (given and matrix.shape[1] > len(names)):
+            raise InputError(
+                f"{self.origin}: mpc.{name} has {matrix.shape[1]} columns, not {len(names)}"
+            )
+        if missing := [column.lower() for column in needed if column not in names]:
+            raise InputError(f"{self.origin}: %column_names% of mpc.{name} lacks {some(missing)}")
+        return dict(zip(names, matrix.T, strict=False))
+
+    def angle_limits_deg(self, branch: Columns) -> tuple[Floats, Floats]:
+        """Infinite where there is none: at a whole turn, or where both are 0."""
+        low, high = (branch.get(name, 0 * branch["F_BUS"]) for name in ("ANGMIN", "ANGMAX"))
+        is_free = (low == 0) & (high == 0)
+        return (
+            np.where(is_free | (low <= -360), -np.inf, low),
+            np.where(is_free | (high >= 360), np.inf, high),
+        )
+
+    def note_unused(self, used: Sequence[str], notes: list[str], *others: str) -> None:
+        """Name the fields that are not `used`, the emergency ratings, and the `others`."""
+        known = {"baseMVA", "version", *COLUMNS, *used}
+        fields = (name.partition(".")[0] for name, v in self.matrices.values.items() if v.size)
+        unused = [f"mpc.{name}" for name in dict.fromkeys(fields) if name not in known]
+        for name in ("RATE_B", "RATE_C"):
+            rating = self.branch.get(name, self.branch["RATE_A"])
+            if ((rating != 0) & (rating != self.branch["RATE_A"])).any():
+                unused.append(name)
+        if unused := [*unused, *others]:
+            notes.append(f"{self.origin}: this problem does not use {some(unused)}.")
+
     def where(self, matrix: str, is_faulty: Bools, message: str) -> Iterator[str]:
         if is_faulty.any():
             rows = some(np.flatnonzero(is_faulty) + 1)
@@ -54,8 +90,8 @@ def read_matpower_case(text: str, origin: str) -> MatpowerCase:
     )
     if not 0 < (base_mva := float(values["baseMVA"].flat[0])) < np.inf:
         faults.append(f"{origin}: mpc.baseMVA must be greater than 0")
-    if values.get("dcline", np.zeros(0)).size and values["dcline"][:, 2:3].any():
-        faults.append(f"{origin}: mpc.dcline is not modelled; replace it by loads and generators")
+    if values.get("bus3p", np.zeros(0)).size:
+        faults.append(f"{origin}: mpc.bus3p is unbalanced, which is not modelled; balance it")
     faults.raise_if_any()
     bus, gen, branch = (
         dict(zip(names, values[name].T, strict=False)) for name, names in COLUMNS.items()

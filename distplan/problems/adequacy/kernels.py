@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Genomes
-from distplan.physics import shedding
+from distplan.physics import dc, shedding
 from distplan.physics.compiled import kernel, leaf
 from distplan.physics.shedding import DcGrid, DcWork, new_dc_work
 from distplan.problems.shared.kernels.scoring import Bars
@@ -27,20 +27,35 @@ class Model(NamedTuple):
 
 @leaf
 def _loading(grid: DcGrid, work: DcWork, at: int) -> float:
-    corridor, mw = grid.corridors[at], shedding.flow_mw(grid, work, at)
-    return float(
-        max(mw / corridor.upper_mw, mw / corridor.lower_mw) / max(work.state[at].circuits, 1)
-    )
+    mw = shedding.flow_mw(grid, work, at) / max(work.state[at].circuits, 1)
+    return shedding.loading(grid, at, mw)
 
 
 @leaf
 def _peak_loading(grid: DcGrid, work: DcWork) -> float:
+    """Up to 1, its inverse is the factor by which the load can grow."""
     shedding.factorise(grid, work)
     if shedding.flow(grid, work) > BALANCED_MW:
         return ISLANDED
     peak = 0.0
     for at in range(len(work.state)):
         peak = max(peak, _loading(grid, work, at))
+    if peak > FULL or not len(grid.shifted):
+        return peak
+    # What phase shifts drive does not grow, so only the rest counts, against the room they leave.
+    for at in range(len(work.state)):
+        work.state[at].flow_mw = shedding.flow_mw(grid, work, at)
+    for bus in range(len(work.angle)):
+        work.angle[bus] = work.injection[bus]
+    dc.solve_angles(grid.pattern, work.factors, work.angle)
+    peak = 0.0
+    for at in range(len(work.state)):
+        corridor, state = grid.corridors[at], work.state[at]
+        angle = work.angle[corridor.start] - work.angle[corridor.end]
+        growing_mw = work.factors.susceptance[at] * angle
+        limit_mw = state.circuits * (corridor.upper_mw if growing_mw > 0 else corridor.lower_mw)
+        if abs(growing_mw) > BALANCED_MW:
+            peak = max(peak, growing_mw / (limit_mw - state.flow_mw + growing_mw))
     return peak
 
 
@@ -90,6 +105,7 @@ def survey_plan(model: Model, genome: Genome) -> tuple[Floats, Floats]:
     """The peak loading of each state, and the intact network's loading by corridor."""
     work, peaks, loading = new_dc_work(model.grid), np.empty(1 + len(genome)), np.empty(len(genome))
     _survey(model, genome, work, peaks)
+    shedding.flow(model.grid, work)
     for at in range(len(genome)):
         loading[at] = _loading(model.grid, work, at)
     return peaks, loading

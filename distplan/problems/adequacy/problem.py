@@ -60,7 +60,8 @@ class Adequacy(Expanding):
         if not self._shares.any():
             raise InputError(f"{case.path}: column {settings.generation} holds no generation")
         self.settings = settings
-        self._injection_mw = self._shares / self._shares.sum() * load_mw.sum() - load_mw
+        drawn_mw = load_mw - system.transfer_mw
+        self._injection_mw = self._shares / self._shares.sum() * drawn_mw.sum() - drawn_mw
         budget = (
             settings.investment_budget
             or float(self.grid.corridors["cost"] @ self.genes.upper)

@@ -86,9 +86,8 @@ def _add_most_hired(
     corridors, dearest = model.grid.corridors, 1e-300
     for at in range(len(corridors)):
         work.state[at].spare_circuits = corridors[at].max_new - standing[CIRCUITS, stage, at]
-        work.state[at].spare_price = (
-            factors[CIRCUITS, at] * corridors[at].cost / corridors[at].upper_mw
-        )
+        rated_mw = max(corridors[at].upper_mw, -corridors[at].lower_mw)
+        work.state[at].spare_price = factors[CIRCUITS, at] * corridors[at].cost / rated_mw
         dearest = max(dearest, work.state[at].spare_price)
     for at in range(len(corridors)):
         work.state[at].spare_price = max(work.state[at].spare_price / dearest, LEAST_PRICE)

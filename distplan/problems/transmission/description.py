@@ -1,7 +1,9 @@
 """A transmission plan for the report."""
 
+from math import inf, isnan
+
 from distplan.core.abilities.expansion import CIRCUITS
-from distplan.core.arrays import Genome
+from distplan.core.arrays import Floats, Genome
 from distplan.core.plan import Cell, Drawing, Figure, Plan, Table
 from distplan.physics.shedding import GEN_MAX, LOAD
 from distplan.problems.transmission.kernels import NO_SHED_MW, operate
@@ -11,10 +13,25 @@ _DEEDS = ("Build circuits", "Add phase shifters")
 
 
 def sheds_mw(study: Study, genome: Genome) -> dict[tuple[int, int], float]:
-    """By stage and outage."""
-    return {
-        state: _rounded(operate(study.model, genome, *state)[0]) for state in study.states(genome)
-    }
+    """By stage and outage. Infinite where no dispatch keeps the limits."""
+    return {state: _operated(study, genome, *state)[0] for state in study.states(genome)}
+
+
+def _operated(study: Study, genome: Genome, stage: int, outage: int) -> tuple[float, Floats]:
+    shed_mw, loading = operate(study.model, genome, stage, outage)
+    if isnan(shed_mw):
+        from distplan.problems.transmission.audit import reference_shed_mw
+
+        shed_mw = reference_shed_mw(study, genome, stage, outage)
+    return shed_mw if shed_mw > NO_SHED_MW else 0.0, loading
+
+
+def _amount(shed_mw: float, digits: int = 1) -> str:
+    return f"{shed_mw:,.{digits}f} MW" if shed_mw < inf else "all load, to no avail"
+
+
+def _figure(shed_mw: float) -> float | None:
+    return shed_mw if shed_mw < inf else None
 
 
 def describe_plan(study: Study, genome: Genome) -> Plan:
@@ -35,9 +52,9 @@ def describe_plan(study: Study, genome: Genome) -> Plan:
         ),
         Figure(
             label="Load shed",
-            value=max(sheds.values()),
+            value=_figure(max(sheds.values())),
             unit="MW",
-            note=f"at worst; {today_mw:,.1f} MW with nothing built",
+            note=f"at worst; {_amount(today_mw)} with nothing built",
         ),
     ]
     worst_first = sorted(sheds, key=lambda state: -sheds[state])
@@ -51,7 +68,7 @@ def describe_plan(study: Study, genome: Genome) -> Plan:
             for stage, factor in enumerate(settings.cost_factors)
         },
         violations=[
-            f"{sheds[state]:,.4f} MW is shed{study.when(*state)} (limit {tolerance_mw:g} MW)"
+            study.breach(sheds[state], *state)
             for state in worst_first
             if sheds[state] > tolerance_mw + NO_SHED_MW
         ],
@@ -61,19 +78,15 @@ def describe_plan(study: Study, genome: Genome) -> Plan:
     )
 
 
-def _rounded(shed_mw: float) -> float:
-    return shed_mw if shed_mw > NO_SHED_MW else 0.0
-
-
 def _headline(
     study: Study, today_mw: float, planned_mw: float, circuits: int, shifters: int
 ) -> str:
     start = f"In the {study.model_name} model, today's network sheds "
-    start += f"up to {today_mw:,.1f} MW." if today_mw else "no load."
+    start += f"up to {_amount(today_mw)}." if today_mw else "no load."
     if not circuits + shifters:
         return start
     built = f"{circuits} new circuit(s)" + (f" and {shifters} phase shifter(s)" if shifters else "")
-    return f"{start} With {built} it sheds {f'{planned_mw:,.3f} MW' if planned_mw else 'none'}."
+    return f"{start} With {built} it sheds {_amount(planned_mw, 3) if planned_mw else 'none'}."
 
 
 def _steps(study: Study, genome: Genome, sheds: dict[tuple[int, int], float]) -> Table:
@@ -87,6 +100,8 @@ def _steps(study: Study, genome: Genome, sheds: dict[tuple[int, int], float]) ->
             state = max(without, key=lambda state: without[state] - sheds.get(state, 0.0))
             less = "With one less" if kind == CIRCUITS and count > 1 else "Without it"
             why = f"{less}, {without[state]:,.1f} MW is shed{study.when(*state)}."
+            if without[state] == inf:
+                why = f"{less}, {study.breach(inf, *state)}."
         rows.append([study.years[stage], _DEEDS[kind], study.system.label(at), count, cost, why])
     return Table(
         title="What to build, and when",
@@ -116,7 +131,7 @@ def _stage_table(
                 *study.demand[stage, [LOAD, GEN_MAX]].sum(axis=1).tolist(),
                 float(investments[stage]),
                 float(factor),
-                max(mw for (at, _), mw in sheds.items() if at == stage),
+                _figure(max(mw for (at, _), mw in sheds.items() if at == stage)),
             ]
             for stage, factor in enumerate(study.settings.cost_factors)
         ],
@@ -130,8 +145,8 @@ def _drawing(study: Study, genome: Genome) -> Drawing:
         plans["The planned network"] = genome
     views = []
     for title, plan in plans.items():
-        shed_mw, loading = operate(study.model, plan, last, INTACT)
-        note = f"At the least shed, {_rounded(shed_mw):,.1f} MW{study.when(last, INTACT)}."
+        shed_mw, loading = _operated(study, plan, last, INTACT)
+        note = f"At the least shed, {_amount(shed_mw)}{study.when(last, INTACT)}."
         views.append(study.view(title, note, study.standing(plan)[:, last], loading))
     return Drawing(nodes=study.nodes(study.demand[last, GEN_MAX]), views=views)
 

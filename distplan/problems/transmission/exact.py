@@ -20,10 +20,9 @@ class DisjunctiveModel:
         self._corridor = np.repeat(np.arange(len(limits)), limits)
         """Of each candidate circuit."""
         self._place = np.arange(len(self._corridor)) - (np.cumsum(limits) - limits)[self._corridor]
-        self._span = (
-            np.maximum(self._corridors["upper_mw"], -self._corridors["lower_mw"])
-            / self._corridors["mw_per_rad"]
-        )
+        rated_mw = np.maximum(self._corridors["upper_mw"], -self._corridors["lower_mw"])
+        self._fixed_rad = self._corridors["shift_rad"]
+        self._span = rated_mw / abs(self._corridors["mw_per_rad"]) + abs(self._fixed_rad)
         # No two buses need be further apart than the longest path that could join them.
         self._widest = np.sort(self._span)[::-1][: len(study.system.bus_ids) - 1].sum()
         # Binaries tell what stands in a stage; each stage pays for it until the next one does.
@@ -86,11 +85,17 @@ class DisjunctiveModel:
             return
 
         per_rad = corridors["mw_per_rad"]
-        slack_mw = (per_rad * self._angle_bounds(existing))[new]
+        slack_mw = (abs(per_rad) * (self._angle_bounds(existing) + abs(self._fixed_rad)))[new]
+        # What a circuit carries with no angle across it.
+        idle_mw = -per_rad * self._fixed_rad
+        old_idle_mw, new_idle_mw = (existing * idle_mw)[old], idle_mw[new]
+        as_is = milp.rows(old_idle_mw, old_idle_mw, (1, old_mw))
+        at_most = milp.rows(-INF, new_idle_mw + slack_mw, (1, new_mw), (slack_mw, built))
+        at_least = milp.rows(new_idle_mw - slack_mw, INF, (1, new_mw), (-slack_mw, built))
         laws = [
-            (old, (existing * per_rad)[old], milp.rows(0, 0, (1, old_mw))),
-            (new, per_rad[new], milp.rows(-INF, slack_mw, (1, new_mw), (slack_mw, built))),
-            (new, per_rad[new], milp.rows(-slack_mw, INF, (1, new_mw), (-slack_mw, built))),
+            (old, (existing * per_rad)[old], as_is),
+            (new, per_rad[new], at_most),
+            (new, per_rad[new], at_least),
         ]
         angle = milp.variables(-self._widest, np.full(len(balance), self._widest))
         shift = self._shift_angles(stage)
@@ -105,7 +110,7 @@ class DisjunctiveModel:
         tolerance_mw = self._study.model.tolerance_mw
         generation = milp.variables(demand[GEN_MIN], demand[GEN_MAX])
         shed, spilt = (
-            milp.variables(0, np.minimum(demand[kind], tolerance_mw)) for kind in (LOAD, GEN_MIN)
+            milp.variables(0, demand[kind].clip(0, tolerance_mw)) for kind in (LOAD, GEN_MIN)
         )
         milp.add(milp.rows(-INF, tolerance_mw), 1, np.concatenate([shed, spilt]))
         return milp.rows(demand[LOAD], demand[LOAD], (1, generation), (1, shed), (-1, spilt))

@@ -125,8 +125,8 @@ def operate(model: Model, genome: Genome, stage: int, outage: int) -> tuple[floa
     loading = np.empty(len(work.state))
     for at in range(len(loading)):
         corridor, state = model.grid.corridors[at], work.state[at]
-        mw = corridor.mw_per_rad * (work.angle[corridor.start] - work.angle[corridor.end])
+        mw = corridor.mw_per_rad * shedding.driving_rad(model.grid, work, at)
         if state.circuits:
             mw = state.flow_mw / state.circuits
-        loading[at] = max(mw / corridor.upper_mw, mw / corridor.lower_mw)
+        loading[at] = shedding.loading(model.grid, at, mw)
     return shed_mw, loading

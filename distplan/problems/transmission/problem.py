@@ -10,7 +10,7 @@ from distplan.core.problem import Objective
 from distplan.core.scores import Bar, Scores
 from distplan.io.cases import Case
 from distplan.problems.shared.kernels.random_stream import new_stream
-from distplan.problems.shared.kernels.scoring import score_with
+from distplan.problems.shared.kernels.scoring import NO_FLOW, score_with
 from distplan.problems.transmission import description, kernels
 from distplan.problems.transmission.construction import Recipe, construct_plans
 from distplan.problems.transmission.expansion.expanding import GENE_TYPE
@@ -51,14 +51,14 @@ class Transmission(Study):
         return scores
 
     def _reference_violation(self, genome: Genome) -> float:
-        """For the rare plan on which rounding errors defeat the fast method."""
+        """For the rare plan that defeats the fast method."""
         from distplan.problems.transmission.audit import reference_shed_mw
 
         beyond = (
             reference_shed_mw(self, genome, *state) - self.model.tolerance_mw
             for state in self.states(genome)
         )
-        return sum(mw for mw in beyond if mw > kernels.NO_SHED_MW)
+        return sum(min(mw, NO_FLOW) for mw in beyond if mw > kernels.NO_SHED_MW)
 
     def repair(self, genomes: Genomes, rng: Generator) -> tuple[Genomes, int]:
         return construct_plans(self.model, genomes, REPAIR, new_stream(rng))
@@ -81,8 +81,9 @@ class Transmission(Study):
 
     def merits(self) -> Floats:
         corridors = self.grid.corridors
-        return (
-            corridors["upper_mw"] * corridors["mw_per_rad"] / np.maximum(corridors["cost"], 1e-12)
+        rated_mw = np.maximum(corridors["upper_mw"], -corridors["lower_mw"])
+        return np.asarray(
+            rated_mw * abs(corridors["mw_per_rad"]) / np.maximum(corridors["cost"], 1e-12)
         )
 
     def circuits(self, genomes: Genomes) -> Ints:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distplan.core.abilities.expansion import CIRCUITS
-from distplan.core.arrays import Genome
+from distplan.core.arrays import Floats, Genome
 from distplan.core.corridors import GEN_MIN_COLUMN
 from distplan.io.cases import Case
 from distplan.io.corridors import read_transmission_system
@@ -14,6 +14,14 @@ from distplan.problems.transmission.kernels import Model
 from distplan.problems.transmission.settings import TransmissionSettings
 
 INTACT = -1
+
+
+def _demand(
+    load_mw: Floats, least_mw: Floats, most_mw: Floats, transfer_mw: Floats | float
+) -> Floats:
+    """What a DC link or a pump must draw is load, so that it can be shed."""
+    least_mw, most_mw = np.minimum(least_mw, most_mw) + transfer_mw, most_mw + transfer_mw
+    return np.array([load_mw, least_mw, most_mw]) + np.maximum(-most_mw, 0)
 
 
 class Study(Expanding):
@@ -25,8 +33,7 @@ class Study(Expanding):
         mw = system.power_mw
         self.demand = np.array(
             [
-                stage.scale
-                * np.array([mw[load], np.minimum(mw[GEN_MIN_COLUMN], mw[most]), mw[most]])
+                stage.scale * _demand(mw[load], mw[GEN_MIN_COLUMN], mw[most], system.transfer_mw)
                 for stage, (load, most) in zip(stages, columns, strict=True)
             ]
         )
@@ -52,6 +59,12 @@ class Study(Expanding):
         for stage, circuits in enumerate(self.standing(genome)[CIRCUITS]):
             outages = np.flatnonzero(circuits).tolist() if self.settings.n_minus_1 else []
             yield from ((stage, outage) for outage in (INTACT, *outages))
+
+    def breach(self, shed_mw: float, stage: int, outage: int) -> str:
+        when = self.when(stage, outage)
+        if shed_mw == np.inf:
+            return f"fixed phase shifts overload a loop{when}, whatever is shed"
+        return f"{shed_mw:,.4f} MW is shed{when} (limit {self.settings.shed_tolerance_mw:g} MW)"
 
     def when(self, stage: int, outage: int) -> str:
         """' in stage 2 with a circuit of 3-4 out', or as much of that as applies."""

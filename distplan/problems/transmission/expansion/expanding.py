@@ -46,7 +46,7 @@ class Expanding:
         self.ends = np.column_stack([corridors["start"], corridors["end"]]).astype(np.int64)
         rank, pattern = plan_elimination(len(system.bus_ids), self.ends)
         corridors["start"], corridors["end"] = rank[self.ends].T
-        self.grid = DcGrid(pattern, corridors)
+        self.grid = DcGrid(pattern, corridors, np.flatnonzero(corridors["shift_rad"]))
         self.kernel_order = np.argsort(rank)
         """The buses as kernels number them."""
         upper = np.ones(self.layout, GENE_TYPE)
@@ -207,7 +207,7 @@ class Expanding:
                     end=corridor.end,
                     label=f"{self.system.label(at)}, {circuits} circuit(s)"
                     + " with shifters" * (shifters > 0),
-                    length=1 / corridor.mw_per_rad,
+                    length=1 / abs(corridor.mw_per_rad),
                     loading_percent=round(100 * float(loading[at]), 1),
                     over_limit=bool(loading[at] > 1 + 1e-6),
                     change=("upgraded" if corridor.existing else "built") if is_changed else None,

@@ -1,0 +1,42 @@
+"""Which buses are sources, and which hold their voltage, by the rules of MATPOWER's `runpf`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distplan.core.arrays import Bools, Floats
+from distplan.core.errors import Faults, InputError, some
+from distplan.io.matpower.tables import SLACK_BUS, VOLTAGE_BUS, MatpowerCase
+
+
+class VoltageControl(NamedTuple):
+    """By row of mpc.bus."""
+
+    is_source: Bools
+    set_pu: Floats
+    """0 where no voltage is held."""
+
+
+def voltage_control(case: MatpowerCase, notes: list[str]) -> VoltageControl:
+    kinds, rows = case.bus["BUS_TYPE"], case.rows_of(case.gen["GEN_BUS"])
+    is_reference, ids = kinds == SLACK_BUS, np.array(case.bus_ids)
+    if not is_reference.any():
+        raise InputError(f"{case.origin}: no bus is a source; give the substation bus type 3")
+    holds = (case.gen["GEN_STATUS"] > 0) & np.isin(kinds[rows], (VOLTAGE_BUS, SLACK_BUS))
+    message = "VG must be greater than 0"
+    Faults(case.where("gen", holds & (case.gen["VG"] <= 0), message)).raise_if_any()
+    if not holds.any():  # a feeder that lists no generator at its substation
+        message = "VM of a source must be greater than 0"
+        Faults(case.where("bus", is_reference & (case.bus["VM"] <= 0), message)).raise_if_any()
+        return VoltageControl(is_reference, case.bus["VM"] * is_reference)
+    set_pu = np.zeros(len(kinds))
+    for row, pu in zip(rows[holds], case.gen["VG"][holds], strict=True):
+        set_pu[row] = pu  # the last at a bus prevails
+    is_source = is_reference & (set_pu > 0)
+    if (is_idle := is_reference & ~is_source).any():
+        note = f"no generator runs at reference bus {some(ids[is_idle])}, so it is a load bus"
+        if not is_source.any():
+            is_source[first := np.flatnonzero(set_pu)[0]] = True
+            note += f", and bus {ids[first]}, the first that holds a voltage, is the slack"
+        notes.append(f"{case.origin}: {note}, as in MATPOWER.")
+    return VoltageControl(is_source, set_pu)
