@@ -10,7 +10,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from distplan.core.arrays import Bools, Ints
-from distplan.core.errors import InputError
+from distplan.core.errors import InputError, counted
 from distplan.core.network import Branch, Buses, Joint, Network
 from distplan.core.operation import ElementLimits, Operation
 from distplan.physics.circuits import branch_circuits
@@ -54,9 +54,9 @@ def refuse_dense_mesh(torn: Network) -> None:
     loops, held = sum(b.is_joint for b in torn.branches), int((torn.buses.held_pu > 0).sum())
     if loops + held > MOST_COUPLINGS:
         raise InputError(
-            f"the network has {loops:,} closed loops and {held:,} buses whose voltage generators "
-            f"hold, and this problem takes {MOST_COUPLINGS} of both together; for a transmission "
-            "network, use --problem transmission or congestion"
+            f"the network has {counted(loops, 'closed loop')} and {counted(held, 'bus')} whose "
+            f"voltage generators hold, and this problem takes {MOST_COUPLINGS} of both together; "
+            "for a transmission network, use --problem transmission or congestion"
         )
 
 
