@@ -158,10 +158,11 @@ class _Edits:
             if element != was and isinstance(element, Line | Transformer):
                 self._equip(table, index, element, element.type != getattr(was, "type", None))
             switches = self._switches[table[0], index]
-            if new.switchable and not old.switchable and not switches:
-                self._new_switches.append(
-                    (self._bus_index[element.to_id], index, new.closed, "new")
-                )
+            # A line that opens at one end has a switch there, even if the file lists none.
+            is_assumed = old.closed and not new.closed and element.live_end is not None
+            if (is_assumed or (new.switchable and not old.switchable)) and not switches:
+                end = element.from_id if element.live_end == "to" else element.to_id
+                self._new_switches.append((self._bus_index[end], index, new.closed, "new"))
             elif new.closed != old.closed or element.live_end != was.live_end:
                 live_id = {"from": element.from_id, "to": element.to_id}.get(element.live_end or "")
                 live_bus = self._bus_index.get(live_id or "")

@@ -18,6 +18,7 @@ from distplan.io.network_tables import (
 from distplan.io.tables import UNKNOWN, Column
 from distplan.problems.reinforcement.model.catalogue import Catalogue
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.shared.inputs.switches import with_assumed_switches
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
 from distplan.problems.shared.operation.reading import read_operation
 
@@ -64,7 +65,7 @@ def two_extremes(settings: ReinforcementSettings) -> list[Condition]:
 def _from_file(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
 ) -> Inputs:
-    network = read_network_file(case, settings.v_nom_kv)
+    network = with_assumed_switches(read_network_file(case, settings.v_nom_kv), settings)
     candidates = _read_candidates(case, network.buses, faults)
     operation = read_operation(case, network, settings, two_extremes(settings))
     return Inputs(network, operation, catalogue, candidates, np.zeros(len(network.buses)))
@@ -76,6 +77,7 @@ def _from_tables(
     table = read_bus_table(case, settings, [_STATION_COLUMN], faults)
     candidates = _read_candidates(case, table.buses, faults)
     network, _ = read_branch_table(case, settings, table, catalogue.own_cables, faults)
+    network = with_assumed_switches(network, settings)
     operation = read_operation(case, network, settings, two_extremes(settings))
     return Inputs(network, operation, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
 

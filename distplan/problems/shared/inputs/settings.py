@@ -58,6 +58,8 @@ class NetworkSettings(RadialSettings):
 
     tap_control: bool = True
     """Whether a network file's tap controllers act. If not, its taps stay as saved."""
+    all_lines_switchable: bool = False
+    """Takes every line to have a switch, as for a file that lists only the open ones."""
 
 
 class OutageSettings(NetworkSettings):

@@ -17,7 +17,8 @@ from distplan.physics.grid import switched, switched_grid
 from distplan.physics.radial import Flows
 from distplan.physics.topology import spanning_forest
 from distplan.problems.shared.inputs.cables import read_cables
-from distplan.problems.shared.inputs.settings import NetworkSettings, RadialSettings
+from distplan.problems.shared.inputs.settings import NetworkSettings
+from distplan.problems.shared.inputs.switches import with_assumed_switches
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
 from distplan.problems.shared.kernels.scoring import score_with
 from distplan.problems.shared.operation.conditions import AS_GIVEN
@@ -117,11 +118,12 @@ def read_switching(
     return Switching(network, operation)
 
 
-def read_radial_network(case: Case, settings: RadialSettings) -> Network:
+def read_radial_network(case: Case, settings: NetworkSettings, keeps_dark: bool = False) -> Network:
     if case.network_file:
-        return read_network_file(case, settings.v_nom_kv or ANY_VOLTAGE_KV)
-    faults = Faults()
-    cables = read_cables(case, faults) if case.has_table("cables") else []
-    return read_branch_table(
-        case, settings, read_bus_table(case, settings, (), faults), cables, faults
-    )[0]
+        network = read_network_file(case, settings.v_nom_kv or ANY_VOLTAGE_KV, keeps_dark)
+    else:
+        faults = Faults()
+        cables = read_cables(case, faults) if case.has_table("cables") else []
+        buses = read_bus_table(case, settings, (), faults)
+        network, _ = read_branch_table(case, settings, buses, cables, faults)
+    return with_assumed_switches(network, settings)
