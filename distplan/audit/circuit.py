@@ -1,33 +1,32 @@
-"""A pandapower network as per-unit arrays, on its tree of supply. Imports pandapower: load late.
+"""A pandapower network as per-unit arrays, on a tree of supply. Imports pandapower: load late.
 
 It is read from the tables by pandapower's own rules, and not from the search's network model.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from distplan.audit.batches import ELEMENT, IMPEDANCE, NODE, POWER, Batch
+from distplan.audit.batches import Batch
+from distplan.audit.elements import bus_rows, per_unit_elements
+from distplan.audit.graphs import components
+from distplan.audit.loops import BRANCH_TABLES
 from distplan.audit.pandapower_flows import NO_REGULATION, RegulatedUnits, Situation
-from distplan.audit.taps import UNREGULATED
+from distplan.audit.pgm_flows import CURRENT, IMPEDANCE, NODE, POWER
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
 from distplan.io.pandapower.checks import BUS_COLUMNS
-from distplan.io.pandapower.elements import SWITCH_RX_RATIO, tap_turn
 from distplan.io.pandapower.export import Key
 from distplan.io.pandapower.file import Net
-from distplan.physics.topology import components
 
 NONE = -1
-# Over the nominal voltage in kV: the impedance that stands for none, in a coupler that is closed.
-IDEAL_COUPLER_PU = 1e-7
 
 
 class Circuit:
     """Nodes are the supplied buses, fused, and numbered depth first from the sources.
 
     So the subtree of node `n` is the range from `n` to `beyond[n]`. Elements are the lines, the
-    transformers, and the couplers that fuse nothing, in the order of their tables.
+    transformers, the impedances, and the couplers that fuse nothing, in the order of their tables.
+    One that conducts and is no part of the tree closes a loop.
     """
 
     def __init__(self, net: Net, units: RegulatedUnits = NO_REGULATION) -> None:
@@ -35,19 +34,16 @@ class Circuit:
         self._in_service = net.bus.in_service.to_numpy(bool)
         fuses = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
         couplers = switch[(switch.et == "b") & ~fuses]
-        tables = {"line": net.line, "trafo": net.trafo, "switch": couplers}
+        tables = {name: net[name] for name in BRANCH_TABLES} | {"switch": couplers}
         self.keys: list[Key] = [(n, i) for n, table in tables.items() for i in table.index.tolist()]
         self.position = {key: at for at, key in enumerate(self.keys)}
-        with np.errstate(all="ignore"):  # what is out of service may hold any numbers
-            self.elements = np.concatenate(
-                [self._lines(), self._trafos(), self._couplers(couplers)]
-            )
+        self.elements = per_unit_elements(net, couplers)
         self.elements["changer"][len(net.line) + units.rows] = units.changers
         is_closed = np.tile(couplers.closed.to_numpy(bool)[:, None], 2)
-        connected = np.concatenate([self._connected("line"), self._connected("trafo"), is_closed])
+        connected = np.concatenate([*map(self._connected, BRANCH_TABLES), is_closed])
         rows = self.elements["ends"].copy()
         connected &= self._in_service[rows]
-        pairs = self._rows(switch[fuses], "bus", "element")
+        pairs = bus_rows(self._net, switch[fuses], "bus", "element")
         fused = components(len(net.bus), pairs[self._in_service[pairs].all(axis=1)])
         self._grow(fused, fused[rows[connected.all(axis=1)]])
         self.elements["ends"] = self.node_of_row[rows]
@@ -58,129 +54,85 @@ class Circuit:
     def __len__(self) -> int:
         return len(self.parent)
 
-    def link(self, node: int) -> Ints:
-        """The elements between a node and its parent."""
-        return self.links[self.first_link[node] : self.first_link[node + 1]]
-
     def path(self, node: int) -> list[int]:
-        """Up to its source."""
+        """Up the tree to its source."""
         nodes = [node]
         while (node := self._parents[node]) != NONE:
             nodes.append(node)
         return nodes
 
     def loop(self, one: int, other: int) -> list[int]:
-        """The nodes whose links a branch between two nodes would put in a loop."""
+        """The nodes whose links to their parents a branch between two nodes would put in a loop."""
         nodes = set(self.path(one)) ^ set(self.path(other))
         return sorted(node for node in nodes if self._parents[node] != NONE)
 
     def node_of(self, bus: int) -> int:
         return int(self.node_of_row[self._net.bus.index.get_loc(bus)])
 
+    def nodes_of(self, table: str) -> Ints:
+        """By row of a table of things that stand at a bus; NONE where that has no supply."""
+        return self.node_of_row[bus_rows(self._net, self._net[table], "bus")[:, 0]]
+
     def intact(self, situation: Situation) -> Batch:
         """One row, with the elements of `links`."""
+        elements = self.elements[self.links]
+        elements["target_pu"] = self.targets_pu(situation)[self.links]
+        return Batch(self._nodes(situation)[None], elements[None])
+
+    def targets_pu(self, situation: Situation) -> Floats:
+        """By element; NaN where it has no regulator."""
+        return np.append(situation.targets_pu, np.nan)[self.elements["changer"]["regulator"]]
+
+    def _nodes(self, situation: Situation) -> Records:
         nodes, net = np.zeros(len(self), NODE), self._net
+        demand = nodes["demand"]
 
-        def column(table: str, name: str) -> Any:
-            return situation.columns.get((table, name), net[table][name].to_numpy())
-
-        def add(table: str, kind: int, factor: Floats) -> None:
-            at = self.node_of_row[self._rows(net[table], "bus")[:, 0]]
-            used = column(table, "in_service").astype(bool) & (at != NONE)
-            mva = column(table, "p_mw").astype(float) + 1j * column(table, "q_mvar").astype(float)
-            np.add.at(nodes["demand"][:, kind], at[used], (mva * factor)[used])
+        def at_nodes(table: str, *names: str) -> list[Any]:
+            """The nodes of the rows that are in use, and those columns; NaN for a missing one."""
+            at, own = self.nodes_of(table), net[table]
+            in_service, *columns = (
+                np.asarray(situation.columns.get((table, name), own.get(name, at * np.nan)), float)
+                for name in ("in_service", *names)
+            )
+            return [values[(in_service > 0) & (at != NONE)] for values in (at, *columns)]
 
         for table, sign in (("load", 1), ("storage", 1), ("sgen", -1)):
-            add(table, POWER, sign * column(table, "scaling").astype(float))
-        bus_kv = self._kv(self._rows(net.shunt, "bus")[:, 0])
-        rescaled = np.nan_to_num((bus_kv / net.shunt.vn_kv.to_numpy(float)) ** 2, nan=1.0)
-        add("shunt", IMPEDANCE, net.shunt.step.to_numpy(float) * rescaled)
+            at, p_mw, q_mvar, scaling = at_nodes(table, "p_mw", "q_mvar", "scaling")
+            np.add.at(demand[:, POWER], at, sign * scaling * (p_mw + 1j * q_mvar))
+        # The shares of a node's loads apply to its whole net demand.
+        for kind, letter in ((CURRENT, "i"), (IMPEDANCE, "z")):
+            at, *percent = at_nodes("load", *(f"const_{letter}_{x}_percent" for x in "pq"))
+            of_p, of_q = np.nan_to_num(percent) / 100
+            demand[at, kind] = demand[at, POWER].real * of_p + 1j * demand[at, POWER].imag * of_q
+        demand[:, POWER] -= demand[:, CURRENT] + demand[:, IMPEDANCE]
+        at, p_mw, q_mvar, step, rated_kv = at_nodes("shunt", "p_mw", "q_mvar", "step", "vn_kv")
+        bus_kv = net.bus.vn_kv.to_numpy(float)[self.rows[at]]
+        rescaled = np.nan_to_num((bus_kv / rated_kv) ** 2, nan=1.0)
+        np.add.at(demand[:, IMPEDANCE], at, (p_mw + 1j * q_mvar) * step * rescaled)
         is_stub = self.stubs != 0
-        stub_nodes = self.elements["ends"][is_stub]
-        np.add.at(nodes["demand"][:, IMPEDANCE], stub_nodes, self.stubs[is_stub].conj())
-        fed = self.node_of_row[self._rows(net.ext_grid, "bus")[:, 0]]
-        feeds = net.ext_grid.in_service.to_numpy(bool) & (fed != NONE)
-        nodes["held_pu"][fed[feeds]] = column("ext_grid", "vm_pu")[feeds]
-        elements = self.elements[self.links]
-        self.aim(elements, situation.targets_pu, self.below[self.links] == elements["ends"][:, 1])
-        return Batch(nodes[None], elements[None])
-
-    @staticmethod
-    def aim(elements: Records, targets_pu: Floats, is_fed_from_hv: Bools) -> None:
-        """A regulator that is fed from its low-voltage side leaves its taps as saved."""
-        regulator = elements["changer"]["regulator"]
-        acts = is_fed_from_hv & (regulator != UNREGULATED)
-        elements["target_pu"] = np.append(targets_pu, np.nan)[np.where(acts, regulator, -1)]
-        elements["tap"] = np.where(acts, elements["tap"], 1.0)
-
-    def _rows(self, table: Any, *columns: str) -> Ints:
-        return np.column_stack([self._net.bus.index.get_indexer(table[name]) for name in columns])
-
-    def _kv(self, rows: Ints) -> Floats:
-        return self._net.bus.vn_kv.to_numpy(float)[rows]
-
-    def _blank(self, table: Any, *ends: str) -> tuple[Records, Floats]:
-        """With the nominal voltages of their ends."""
-        elements = np.zeros(len(table), ELEMENT)
-        elements["ends"] = self._rows(table, *ends)
-        elements["ratio"] = elements["share"] = elements["tap"] = 1.0
-        elements["rated"], elements["changer"]["regulator"] = np.inf, UNREGULATED
-        return elements, self._kv(elements["ends"])
-
-    def _lines(self) -> Records:
-        table = self._net.line
-        elements, kv = self._blank(table, *BUS_COLUMNS["line"])
-        per_km = [f"{name}_per_km" for name in ("r_ohm", "x_ohm", "g_us", "c_nf")]
-        r, x, g, c = table[per_km].to_numpy(float).T * table.length_km.to_numpy(float)
-        count, rated_ka, derating = table[["parallel", "max_i_ka", "df"]].to_numpy(float).T
-        siemens = 1e-6 * g + 2e-9j * np.pi * self._net.f_hz * c
-        elements["z"] = (r + 1j * x) / count / kv[:, 0] ** 2
-        elements["y"] = (siemens * count * kv[:, 0] ** 2 / 2)[:, None]
-        elements["rated"] = np.sqrt(3) * kv * (rated_ka * count * derating)[:, None]
-        return elements
-
-    def _trafos(self) -> Records:
-        """pandapower's T model, on the low-voltage side, as a pi section."""
-        table = self._net.trafo
-        elements, bus_kv = self._blank(table, *BUS_COLUMNS["trafo"])
-        rated_pu = table[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float) / bus_kv
-        tapped_pu = rated_pu.copy()
-        for at, row in enumerate(table.to_dict("records")):
-            for changer in ("tap", "tap2"):
-                if (side := str(row.get(f"{changer}_side"))) in ("hv", "lv"):
-                    tapped_pu[at, int(side == "lv")] *= abs(tap_turn(row, changer))
-        names = ["sn_mva", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent", "parallel", "df"]
-        mva, vk, vkr, iron_kw, i0, count, derating = table[names].to_numpy(float).T
-        scale = tapped_pu[:, 1] ** 2 / count
-        z = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) / 100 / mva * scale
-        magnetising = np.sqrt(np.maximum((i0 / 100 * mva) ** 2 - (iron_kw / 1000) ** 2, 0.0))
-        y = (iron_kw / 1000 - 1j * magnetising) / scale
-        shares = [f"leakage_{part}_ratio_hv" for part in ("resistance", "reactance")]
-        of_r, of_x = np.nan_to_num(table.reindex(columns=shares).to_numpy(float), nan=0.5).T
-        z_hv = z.real * of_r + 1j * z.imag * of_x
-        elements["z"] = series = z + z_hv * (z - z_hv) * y
-        elements["y"] = np.column_stack([z - z_hv, z_hv]) * (y / series)[:, None]
-        elements["ratio"] = tapped_pu[:, 0] / tapped_pu[:, 1]
-        elements["rated"] = (mva * count * derating)[:, None] / rated_pu
-        return elements
-
-    def _couplers(self, table: Any) -> Records:
-        elements, kv = self._blank(table, "bus", "element")
-        ohm = table.z_ohm.to_numpy(float)
-        size = np.where(ohm > 0, ohm / kv[:, 0] ** 2, IDEAL_COUPLER_PU / kv[:, 0])
-        elements["z"] = size * (SWITCH_RX_RATIO + 1j) / np.hypot(SWITCH_RX_RATIO, 1)
-        return elements
+        np.add.at(demand[:, IMPEDANCE], self.elements["ends"][is_stub], self.stubs[is_stub].conj())
+        at, p_mw, scaling, held_pu = at_nodes("gen", "p_mw", "scaling", "vm_pu")
+        np.add.at(demand[:, POWER], at, -p_mw * scaling)
+        nodes["held_pu"][at] = held_pu
+        is_enforced = bool(net.user_pf_options.get("enforce_q_lims"))
+        limits = np.column_stack(at_nodes("gen", "min_q_mvar", "max_q_mvar")[1:])
+        limits = np.where(is_enforced & ~np.isnan(limits), limits, [-np.inf, np.inf])
+        np.add.at(nodes["q_limits"], at, limits)
+        at, source_pu, degrees = at_nodes("ext_grid", "vm_pu", "va_degree")
+        nodes["source_pu"][at], nodes["source_rad"][at] = source_pu, np.radians(degrees)
+        nodes["held_pu"][at] = 0.0
+        return nodes
 
     def _connected(self, name: str) -> Bools:
         """[row, end]"""
         table, switch = self._net[name], self._net.switch
-        ends = self._rows(table, *BUS_COLUMNS[name])
+        ends = bus_rows(self._net, table, *BUS_COLUMNS[name])
         connected = np.tile(table.in_service.to_numpy(bool)[:, None], 2)
-        if name == "trafo":  # a line to a bus that is out of service hangs there; these drop out
+        if name != "line":  # a line to a bus that is out of service hangs there; these drop out
             connected &= self._in_service[ends].all(axis=1)[:, None]
         opened = switch[(switch.et == name[0]) & ~switch.closed.astype(bool)]
         rows = table.index.get_indexer(opened.element)
-        at, end = np.nonzero(ends[rows] == self._rows(opened, "bus"))
+        at, end = np.nonzero(ends[rows] == bus_rows(self._net, opened, "bus"))
         connected[rows[at], end] = False
         return connected
 
@@ -189,7 +141,7 @@ class Circuit:
         for one, other in edges.tolist():
             neighbours[one].append(other)
             neighbours[other].append(one)
-        grids = self._rows(self._net.ext_grid[self._net.ext_grid.in_service], "bus")[:, 0]
+        grids = bus_rows(self._net, self._net.ext_grid[self._net.ext_grid.in_service], "bus")[:, 0]
         sources = sorted(set(fused[grids[self._in_service[grids]]].tolist()))
         waiting, seen = [(row, NONE) for row in sources], set(sources)
         order: list[int] = []
@@ -215,22 +167,20 @@ class Circuit:
         ends = self.elements["ends"]
         conducts = connected.all(axis=1) & (ends[:, 0] != NONE)
         self.below = np.where(conducts, ends.max(axis=1), NONE)
-        """By element: the node that it supplies."""
-        self.is_radial = bool((self.parent[self.below] == ends.min(axis=1))[conducts].all())
+        """By element: the later of its two nodes, which in the tree is the one that it supplies."""
         self.links = np.argsort(self.below, kind="stable")[(~conducts).sum() :]
-        """The elements that conduct, in the order of the nodes that they supply."""
+        """The elements that conduct, in the order of `below`."""
         self.first_link = np.searchsorted(self.below[self.links], np.arange(len(self) + 1))
+        kinds = np.unique([table for table, _ in self.keys], return_inverse=True)[1]
+        routes = (self.below * len(self) + ends.min(axis=1)) * (len(BRANCH_TABLES) + 1) + kinds
+        _, firsts, route = np.unique(routes, return_index=True, return_inverse=True)
+        self.group = np.where(conducts, firsts[route], NONE)
+        """By element: the first of those of its kind that conduct between the same two nodes."""
 
     def _stubs(self, connected: Bools) -> Complexes:
         is_live = connected & ~connected[:, ::-1] & (self.elements["ends"] != NONE)
         stubs, used = np.zeros(is_live.shape, complex), is_live.any(axis=1)
         y, z, ratio = (self.elements[name][used] for name in ("y", "z", "ratio"))
         stubs[used] = y + y[:, ::-1] / (1 + z[:, None] * y[:, ::-1])
-        stubs[used, 0] /= ratio**2
+        stubs[used, 0] /= abs(ratio) ** 2
         return stubs * is_live
-
-
-def ranges(starts: Sequence[int] | Ints, stops: Sequence[int] | Ints) -> Ints:
-    """One after the other."""
-    counts = np.asarray(stops, int) - np.asarray(starts, int)
-    return np.repeat(np.asarray(stops, int) - np.cumsum(counts), counts) + np.arange(counts.sum())

@@ -1,7 +1,6 @@
 """Audits of an intact network in a few states. Imports pandapower: load late."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from distplan.audit.examiner import SLACK, SOLVER, Examiner
 from distplan.audit.operated import Injections, situation_in
 from distplan.audit.pandapower_flows import Situation, solve_situations
 from distplan.audit.standing import Check, StandingNetwork
-from distplan.core.arrays import Floats
+from distplan.core.arrays import Bools, Floats
 from distplan.core.network import Network, side_by_side
 from distplan.core.operation import Operation
 from distplan.core.plan import Audit
@@ -20,9 +19,18 @@ _EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
 
 
 def audit_conditions(
-    before: Network, after: Network, operation: Operation, losses_kw: Sequence[float | None]
+    before: Network,
+    after: Network,
+    operation: Operation,
+    losses_kw: Sequence[float | None],
+    *,
+    dark: Bools | None = None,
 ) -> Audit:
-    """The normal limits at the edges of the dead bands, and each condition's costed loss."""
+    """The normal limits at the edges of the dead bands, and each condition's costed loss.
+
+    Only loops with no switch in a line or coupler may stay closed. `dark` marks the buses that the
+    plan admits to be unsupplied.
+    """
     planned, regulators = planned_net(before, after), operation.regulators
     injections = Injections(planned, before.buses)
     checks = [
@@ -36,7 +44,7 @@ def audit_conditions(
         for each, loss_kw in zip(operation.conditions, losses_kw, strict=True)
         for edge in dict.fromkeys((*operation.band_edges, 0))
     ]
-    standing = StandingNetwork(planned, after, regulators)
+    standing = StandingNetwork(planned, after, regulators, Examiner(planned, before, dark=dark))
     findings = standing.normal_findings(checks, standing.solve(checks), operation.normal)
     return _audit(len(checks), ["supply", "radial operation", "loading", "voltage"], findings)
 
@@ -58,8 +66,8 @@ def audit_side_by_side(
     network = side_by_side(networks) if len(networks) > 1 else next(iter(networks.values()))
     planned = PlannedNet(network)
     (solution,) = solve_situations(planned.net, [Situation("as planned")])
-    solution = replace(solution, loops=0) if may_be_meshed else solution
-    findings = Examiner(planned, network).findings(solution, limits, loss_kw)
+    examiner = Examiner(planned, network, [may_be_meshed] * len(network.branches))
+    findings = examiner.findings(solution, limits, loss_kw)
     checks = ["supply", *["radial operation"] * (not may_be_meshed), "loading", "voltage"]
     if capacity_kva is not None:
         checks.append("substation capacity")

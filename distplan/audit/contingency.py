@@ -15,15 +15,16 @@ from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.equivalents import Operated, reduce_subtrees
 from distplan.audit.examiner import SLACK
 from distplan.audit.intact import Intact
+from distplan.audit.meshes import Anchors, Meshes
 from distplan.audit.outages import Outage, Tie
-from distplan.audit.restoration import Reduced, Restoration, switched_paths
+from distplan.audit.restoration import Reduced, Restoration
 from distplan.core.arrays import Floats, Ints
 from distplan.core.operation import ElementLimits
 from distplan.core.work import announce
 
 
 class Aftermath(NamedTuple):
-    """One outage, restored by one open point, in one state."""
+    """One outage in one state, restored by one open point or by none."""
 
     outage: Outage
     tie: Tie
@@ -47,17 +48,16 @@ class Contingencies:
         outages: list[Outage],
     ) -> None:
         self._outages, self._state_count = outages, len(states)
-        self._paths: dict[Tie | int, list[int]] = {}
-        for outage in outages:
-            for tie in outage.ties:
-                if (key := tie or outage.node) not in self._paths:
-                    self._paths[key] = switched_paths(circuit, outage, tie)
         batches = zip(*(state.batch(circuit) for state in states), strict=True)
         nodes, links = map(np.concatenate, batches)
         operated = Operated(nodes, links, np.array([state.vm_pu for state in states]))
+        meshes = Meshes(circuit, np.flatnonzero(nodes["held_pu"].any(axis=0)))
+        switched = {(tie or (outage.element,))[0] for outage in outages for tie in outage.ties}
+        self._anchors = {element: meshes.anchors(element) for element in switched}
+        self._paths = {each: meshes.around(each) for each in set(self._anchors.values())}
         heads = self._heads_beside_paths(circuit)
         equivalents = reduce_subtrees(circuit, operated, limits, heads)
-        targets_pu = [state.solution.situation.targets_pu for state in states]
+        targets_pu = np.array([circuit.targets_pu(state.solution.situation) for state in states])
         self._reduced = Reduced(
             circuit, operated, targets_pu, limits, heads, circuit.parent[heads], equivalents
         )
@@ -87,7 +87,7 @@ class Contingencies:
 
     def settle(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
         circuit, limits = self._reduced.circuit, self._reduced.limits
-        wider: Restoration | None = self._restoration(tie or outage.node, tie)
+        wider: Restoration | None = self._restoration(self._key(outage, tie), tie)
         while wider:
             part = wider
             (solved,) = solve_together([part.batch([outage], np.array([state]))])
@@ -109,17 +109,21 @@ class Contingencies:
         )
         return heads[np.argsort(parent[heads], kind="stable")]
 
-    def _restoration(self, key: Tie | int, tie: Tie) -> Restoration:
+    def _key(self, outage: Outage, tie: Tie) -> Anchors:
+        """Of the nodes that are solved: those around the open point, or else around the outage."""
+        return self._anchors[tie[0] if tie else outage.element]
+
+    def _restoration(self, key: Anchors, tie: Tie) -> Restoration:
         return Restoration(self._reduced, np.array(self._paths[key]), tie)
 
     def _screen(
         self, outages: list[Outage], ties: slice, words: str
     ) -> Iterator[tuple[Outage, Tie, Floats]]:
         """With the most excess in each state."""
-        sharing: dict[tuple[Tie | int, Tie], list[Outage]] = defaultdict(list)
+        sharing: dict[tuple[Anchors, Tie], list[Outage]] = defaultdict(list)
         for outage in outages:
             for tie in outage.ties[ties]:
-                sharing[tie or outage.node, tie].append(outage)
+                sharing[self._key(outage, tie), tie].append(outage)
         count, jobs = self._state_count, []
         for (key, tie), group in sharing.items():
             step = max(1, NODES_PER_TASK // (count * len(self._paths[key])))

@@ -1,6 +1,6 @@
 """Subtrees that an outage does not switch, each reduced to a load on the bus that it hangs on.
 
-In a radial network such a subtree feels an outage only through the size of that bus's voltage.
+No loop leaves such a subtree, so it feels an outage only through the size of that bus's voltage.
 So it is solved once at a few voltages. That gives a ZIP load, a bound on the error of that load,
 and the window of voltages in which every limit within the subtree holds.
 """
@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.audit.batches import NODES_PER_TASK, Batch, Solved, solve_batches
-from distplan.audit.circuit import Circuit, ranges
+from distplan.audit.circuit import Circuit
 from distplan.audit.examiner import SLACK
+from distplan.audit.graphs import ranges
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.core.operation import ElementLimits
 from distplan.core.work import announce
@@ -80,8 +81,8 @@ class _Forest:
         for all_nodes, links, vm_pu in zip(*operated, strict=True):
             nodes = np.tile(all_nodes[self._nodes], (len(OFFSETS_PU), 1))
             nodes["case"] = np.repeat(np.arange(len(self._roots)), self._sizes)
-            nodes["demand"][:, self._roots] = 0.0
-            nodes["held_pu"][:, self._roots] = vm_pu[self._parents] + OFFSETS_PU[:, None]
+            nodes["demand"][:, self._roots] = nodes["held_pu"][:, self._roots] = 0.0
+            nodes["source_pu"][:, self._roots] = vm_pu[self._parents] + OFFSETS_PU[:, None]
             elements = np.tile(links[self._links], (len(OFFSETS_PU), 1))
             elements["ends"] = self._ends
             yield Batch(nodes, elements)

@@ -1,16 +1,17 @@
 """Judging solutions against a plan's limits. Imports pandapower: load late."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
 
+from distplan.audit.loops import count_loops
 from distplan.audit.pandapower_flows import Solution
-from distplan.core.arrays import Floats
+from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import counted, some
-from distplan.core.network import Network
+from distplan.core.network import Branch, Network
 from distplan.core.operation import ElementLimits
 from distplan.io.pandapower.export import PlannedNet
 from distplan.physics.radial import Limits
@@ -43,12 +44,21 @@ def summarised(faults: Iterable[Fault]) -> list[str]:
 
 
 class Examiner:
-    """Limits are the same for all, or by bus of `network` and by branch of the planned network."""
+    """Limits are the same for all, or by bus of `network` and by branch of the planned network.
 
-    def __init__(self, planned: PlannedNet, network: Network) -> None:
-        net = self._net = planned.net
-        self._is_users = network.pandapower_json is not None
-        names = list(network.buses.position)
+    `may_loop` tells, from the first branch on, which may lie on a closed loop; unset, those of
+    `network` that no switching opens. `dark` marks the buses that are admitted to have no supply.
+    """
+
+    def __init__(
+        self,
+        planned: PlannedNet,
+        network: Network,
+        may_loop: Sequence[bool] | None = None,
+        dark: Bools | None = None,
+    ) -> None:
+        net, self._label = planned.net, planned.label
+        self._net, names = net, list(network.buses.position)
         self._bus_names = np.array(names, object)
         self._bus_rows = net.bus.index.get_indexer([planned.bus_index[n] for n in names])
         self._nodes = np.array(list(network.buses.position.values()), int)
@@ -58,6 +68,13 @@ class Examiner:
             table: np.array([branch.get((table, index), -1) for index in net[table].index], int)
             for table in ("line", "trafo")
         }
+        is_dark = np.zeros(len(network.buses), bool)
+        is_dark[[] if dark is None else dark] = True
+        self._is_dark = is_dark[self._nodes]
+        may_loop = [_stays_closed(b) for b in network.branches] if may_loop is None else may_loop
+        allowed = {at for at, may in enumerate(may_loop) if may}
+        allowed |= {at for at, b in enumerate(network.branches) if is_dark[b.from_bus]}
+        self._loops = count_loops(net, (key for key, at in branch.items() if at not in allowed))
 
     def voltage_limits(self, limits: Limits | ElementLimits) -> tuple[Floats, Floats]:
         """The lowest and the highest, by row of the bus table."""
@@ -78,9 +95,9 @@ class Examiner:
         return summarised([*self.faults(solution, limits), *self.loss_faults(solution, loss_kw)])
 
     def is_sound(self, solution: Solution) -> bool:
-        """Whether it is radial and solved, and supplies every bus."""
-        is_dark = np.isnan(solution.vm_pu[self._bus_rows]).any()
-        return solution.converged and not (solution.loops or is_dark)
+        """Whether it is solved, closes no loop that it may not, and supplies what it should."""
+        is_dark = np.isnan(solution.vm_pu[self._bus_rows])
+        return solution.converged and not self._loops and np.array_equal(is_dark, self._is_dark)
 
     def loss_faults(self, solution: Solution, loss_kw: float | None) -> Iterator[Fault]:
         floor_kw = max(LOSS_FLOOR_KW, solution.resolution_kw)
@@ -91,15 +108,18 @@ class Examiner:
             yield Fault("loss", solution.situation.label, text, abs(solution.loss_kw - loss_kw))
 
     def faults(self, solution: Solution, limits: Limits | ElementLimits) -> Iterator[Fault]:
-        when = solution.situation.label
-        if solution.loops:
-            text = f"the network is not radial; it has {solution.loops} closed loop(s)"
-            yield Fault("loops", when, text)
+        when, is_dark = solution.situation.label, np.isnan(solution.vm_pu[self._bus_rows])
+        if self._loops:
+            text = f"the network is not radial; it has {counted(self._loops, 'closed loop')}"
+            yield Fault("loops", when, f"{text} that must be open")
         if not solution.converged:
             yield Fault("collapse", when, "the load flow does not converge")
         # pandapower converges happily, and with tiny losses, when buses are cut off.
-        elif (cut_off := np.isnan(solution.vm_pu[self._bus_rows])).any():
+        elif (cut_off := is_dark & ~self._is_dark).any():
             yield Fault("supply", when, f"no supply at bus {some(self._bus_names[cut_off])}")
+        elif (live := self._is_dark & ~is_dark).any():
+            text = f"bus {some(self._bus_names[live])} is listed as unsupplied, but has supply"
+            yield Fault("supply", when, text)
         else:
             yield from self.breaches(when, solution.vm_pu, solution.loading_percent, limits)
 
@@ -126,12 +146,17 @@ class Examiner:
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
             if excess.max(initial=0.0) > SLACK:
-                worst = self._net[table].iloc[row := excess.argmax()]
+                worst = self._label(table, self._net[table].index[row := excess.argmax()])
                 text = (
-                    f"{table} {worst.name if self._is_users else worst['name']} is loaded to "
+                    f"{worst} is loaded to "
                     f"{percent[row]:.2f} % ({limit_name} {100 * limit[row]:g} %)"
                 )
                 yield Fault(table, when, text + _among(excess, table), excess[row])
+
+
+def _stays_closed(branch: Branch) -> bool:
+    """Switching leaves transformers in operation, even where they have a switch."""
+    return branch.closed and (branch.is_transformer or not branch.switchable)
 
 
 def _among(excess: Floats, noun: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.audit.batches import Batch, solve_batches
+from distplan.audit.batches import Batch, acting_regulators, solve_batches
 from distplan.audit.circuit import Circuit
 from distplan.audit.pandapower_flows import RegulatedUnits, Situation, Solution, solve_situations
 from distplan.core.arrays import Floats
@@ -35,18 +35,18 @@ def solve_intact(
     announce("Auditing normal operation", 0.0)
     taps = np.ones((len(situations), len(circuit.elements)))
     vm_pu = np.full((len(situations), len(circuit)), np.nan)
-    if circuit.is_radial:
-        for at, solved in enumerate(solve_batches(map(circuit.intact, situations))):
-            taps[at, circuit.links], vm_pu[at] = solved.taps[0], solved.vm_pu[0]
-        elements = len(net.line) + units.rows
-        is_fed_from_hv = circuit.below[elements] == circuit.elements["ends"][elements, 1]
-        units = RegulatedUnits(units.rows[is_fed_from_hv], units.changers[is_fed_from_hv])
+    batches = [circuit.intact(situation) for situation in situations]
+    for at, solved in enumerate(solve_batches(batches)):
+        taps[at, circuit.links], vm_pu[at] = solved.taps[0], solved.vm_pu[0]
+    acting = circuit.links[acting_regulators(batches[0].nodes[0], batches[0].elements[0])]
+    acts = np.isin(len(net.line) + units.rows, acting)
+    units = RegulatedUnits(units.rows[acts], units.changers[acts])
     started = [
         replace(situation, taps=own[len(net.line) + units.rows])
         for situation, own in zip(situations, taps, strict=True)
     ]
     # One that diverges would take all those down that share its run.
-    diverges = np.isnan(vm_pu).any(axis=1) & circuit.is_radial
+    diverges = np.isnan(vm_pu).any(axis=1)
     solutions: dict[int, Solution] = {}
     for group in (np.flatnonzero(~diverges), *np.flatnonzero(diverges)[:, None]):
         found = solve_situations(net, [started[at] for at in group], units)

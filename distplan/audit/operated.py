@@ -29,7 +29,7 @@ def situation_in(
 
 
 class Injections:
-    """The powers of the load, sgen and storage tables, and the sources' voltages, by condition.
+    """The powers of loads, generators and storage, and the voltages that are held, by condition.
 
     A load or sgen in `first_years` is connected from that year on, and does not grow.
     """
@@ -53,6 +53,13 @@ class Injections:
             for name in ("load", "storage")
         }
         self._node_count = len(buses)
+        gen = net.gen
+        self._plant_mw = gen.p_mw.to_numpy(float) * gen.scaling.to_numpy(float)
+        # A bus that is not the user's, such as that within an xward, is a node of its own.
+        at = np.array([node.get(bus, len(buses) + row) for row, bus in enumerate(gen.bus)], int)
+        running_mw = np.where(gen.in_service.to_numpy(bool), self._plant_mw, 0.0)
+        self._is_plant = np.bincount(at, running_mw)[at] != 0
+        self._is_at_source = np.isin(at, np.flatnonzero(buses.is_source))
 
     def columns(
         self,
@@ -98,7 +105,22 @@ class Injections:
         source_pu = self._net.ext_grid.vm_pu.to_numpy(float, copy=True)
         if condition.source_pu is not None:
             source_pu[:] = condition.source_pu
-        return columns | {("ext_grid", "vm_pu"): source_pu}
+        plants = self._plants(condition, generation_growth)
+        return columns | plants | {("ext_grid", "vm_pu"): source_pu}
+
+    def _plants(self, condition: Condition, growth: float) -> Columns:
+        """With no generation they are off. A bus whose gens make no active power is still held."""
+        gen, factor = self._net.gen, condition.generation_factor
+        is_off = self._is_plant & (factor == 0)
+        held_pu = gen.vm_pu.to_numpy(float, copy=True)
+        if condition.source_pu is not None:
+            held_pu[self._is_at_source] = condition.source_pu
+        return {
+            ("gen", "p_mw"): self._plant_mw * factor * growth,
+            ("gen", "scaling"): np.ones(len(gen)),
+            ("gen", "in_service"): gen.in_service.to_numpy(bool) & ~is_off,
+            ("gen", "vm_pu"): held_pu,
+        }
 
 
 def as_load(mva: Complexes, condition: Condition) -> Complexes:

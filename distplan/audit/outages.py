@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from distplan.audit.circuit import NONE, Circuit
+from distplan.audit.meshes import on_closed_loops
 from distplan.io.pandapower.export import Key
 from distplan.io.pandapower.file import Net
 
@@ -14,12 +15,12 @@ NO_SWITCHING: Tie = ()
 
 
 class Outage(NamedTuple):
-    node: int
-    """The one whose link to its parent is hit."""
+    element: int
+    """It is lost with the others of its group, unless `is_unit`."""
     ties: tuple[Tie, ...]
     """Any one of them may be closed. Those of the shortest loops come first."""
-    unit: int = NONE
-    """The element that loses one of its units, where not the whole link is lost."""
+    is_unit: bool = False
+    """One unit of parallel transformers is lost, of those that the element stands for."""
     share_left: float = 0.0
 
 
@@ -37,41 +38,55 @@ def open_points(circuit: Circuit, groups: Iterable[Sequence[Key]]) -> list[Tie]:
 def spurs(
     net: Net, today: Circuit, ties: list[Tie], listed_feeders: list[tuple[int, int]]
 ) -> set[Key]:
-    """The elements that nothing could back up: no open point, no listed feeder (given by its two
-    buses) and no parallel transformer."""
+    """The elements that nothing could back up: no closed loop, no open point, no listed feeder
+    (given by its two buses) and no parallel transformer."""
     pairs = [today.elements["ends"][tie[0]].tolist() for tie in ties]
     pairs += [[today.node_of(bus) for bus in buses] for buses in listed_feeders]
     backed = {node for ends in pairs if NONE not in ends for node in today.loop(*ends)}
-    backed |= set(_parallel_transformers(net, today))
-    below = today.below.tolist()
-    return {today.keys[at] for at in today.links.tolist() if below[at] not in backed}
+    carries_on, parallel = on_closed_loops(today), _parallel_transformers(net, today)
+    below, group = today.below.tolist(), today.group.tolist()
+    return {
+        today.keys[at]
+        for at in today.links.tolist()
+        if not (below[at] in backed or carries_on[at] or group[at] in parallel)
+    }
 
 
 def list_outages(
     net: Net, circuit: Circuit, ties: list[Tie], exempt: set[Key], transformers_fail: bool
 ) -> list[Outage]:
-    """Lines side by side are lost together; transformers, one unit at a time."""
+    """Lines side by side are lost together; transformers, one unit at a time.
+
+    Where no bus is cut off, nothing is switched.
+    """
     loops = {tie: circuit.loop(*circuit.elements["ends"][tie[0]].tolist()) for tie in ties}
     restoring: dict[int, list[Tie]] = defaultdict(list)
     for tie in sorted(ties, key=lambda tie: len(loops[tie])):
         for node in loops[tie]:
             restoring[node].append(tie)
-    parallel = _parallel_transformers(net, circuit) if transformers_fail else {}
+    parallel, carries_on = _parallel_transformers(net, circuit), on_closed_loops(circuit)
     fallible, outages = {"line", "trafo"} if transformers_fail else {"line"}, []
-    for node in range(len(circuit)):
-        keys = [circuit.keys[at] for at in circuit.link(node).tolist()]
-        if node in parallel:
-            units = parallel[node].items()
-            outages += [Outage(node, (NO_SWITCHING,), at, 1 - 1 / count) for at, count in units]
-        elif any(key[0] in fallible and key not in exempt for key in keys):
-            outages.append(Outage(node, tuple(restoring[node])))
+    groups: dict[int, list[Key]] = defaultdict(list)
+    for at, first in zip(
+        circuit.links.tolist(), circuit.group[circuit.links].tolist(), strict=True
+    ):
+        if circuit.keys[at][0] in fallible:
+            groups[first].append(circuit.keys[at])
+    for first, keys in groups.items():
+        if first in parallel:
+            units = parallel[first].items()
+            outages += [Outage(at, (NO_SWITCHING,), True, 1 - 1 / count) for at, count in units]
+        elif carries_on[first]:
+            outages.append(Outage(first, (NO_SWITCHING,)))
+        elif not exempt.issuperset(keys):
+            outages.append(Outage(first, tuple(restoring[int(circuit.below[first])])))
     return outages
 
 
 def _parallel_transformers(net: Net, circuit: Circuit) -> dict[int, dict[int, int]]:
-    """By node that several units supply: how many each element stands for."""
+    """By group of several units: how many each element stands for."""
     units: dict[int, dict[int, int]] = defaultdict(dict)
     for index, count in net.trafo.parallel.items():
-        if (node := int(circuit.below[at := circuit.position["trafo", index]])) != NONE:
-            units[node][at] = int(count)
-    return {node: counts for node, counts in units.items() if sum(counts.values()) > 1}
+        if (first := int(circuit.group[at := circuit.position["trafo", index]])) != NONE:
+            units[first][at] = int(count)
+    return {first: counts for first, counts in units.items() if sum(counts.values()) > 1}

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandapower as pp
 
-from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, moved_taps
-from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
+from distplan.audit.loops import BRANCH_TABLES, conducts
+from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Acceleration, moved_taps
+from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.io.pandapower.checks import BUS_COLUMNS, SWITCHED_TABLES
 from distplan.io.pandapower.file import Net, empty_network, quietly
-from distplan.physics.topology import components
 
 BUSES_PER_RUN = 30_000
 
@@ -47,7 +47,6 @@ class Solution:
     """Arrays follow the rows of the network's tables."""
 
     situation: Situation
-    loops: int
     converged: bool
     vm_pu: Floats
     """NaN at a bus that is cut off."""
@@ -82,7 +81,7 @@ def _solve_together(
         values = stack[f"res_{table}"].reindex(index=stack[table].index, columns=[column])
         return values.to_numpy(float).reshape(count, len(net[table]))
 
-    loops, vm_pu = _count_loops(stack, count), result("bus", "vm_pu")
+    vm_pu = result("bus", "vm_pu")
     # By the rated voltages, which the stack's taps have changed.
     sides = [
         result("trafo", f"i_{side}_ka") * net.trafo[f"vn_{side}_kv"].to_numpy(float)
@@ -95,7 +94,7 @@ def _solve_together(
     }
     lossy = ((net.switch.et == "b") & (net.switch.z_ohm > 0)).to_numpy()
     in_couplers = (result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, lossy]
-    losses_mw = np.hstack([result("line", "pl_mw"), result("trafo", "pl_mw"), in_couplers])
+    losses_mw = np.hstack([*(result(table, "pl_mw") for table in BRANCH_TABLES), in_couplers])
     source_kva = 1000 * (result("ext_grid", "p_mw") + 1j * result("ext_grid", "q_mvar"))
     resolution_kw = 1000 * _tolerance_mva(net)
     for at, situation in enumerate(situations):
@@ -103,7 +102,6 @@ def _solve_together(
         loss_kw = float(np.nansum(losses_mw[at])) * 1000
         yield Solution(
             situation,
-            int(loops[at]),
             converged,
             vm_pu[at],
             percent,
@@ -121,9 +119,10 @@ def _run_regulated(stack: Net, situations: Sequence[Situation], units: Regulated
     rows = (units.rows + np.arange(count)[:, None] * (len(trafo) // count)).ravel()
     changers = np.tile(units.changers, count)
     targets_pu = np.concatenate([s.targets_pu[units.changers["regulator"]] for s in situations])
-    targets_pu[~_conducts(stack, "trafo")[rows]] = np.nan
+    targets_pu[~conducts(stack, "trafo")[rows]] = np.nan
     taps = np.concatenate([np.broadcast_to(s.taps, len(units.rows)) for s in situations])
     rated_kv, buses = trafo[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float), trafo.lv_bus.to_numpy()[rows]
+    acceleration = Acceleration(changers, np.arange(count).repeat(len(units.rows)))
     for _ in range(MOST_ROUNDS):
         tapped_kv = rated_kv.copy()
         tapped_kv[rows, np.where(changers["on_hv"], 0, 1)] *= taps
@@ -133,14 +132,8 @@ def _run_regulated(stack: Net, situations: Sequence[Situation], units: Regulated
         moved = moved_taps(changers, taps, stack.res_bus.vm_pu.to_numpy()[buses], targets_pu)
         if abs(moved - taps).max() < SETTLED_TAP:
             return True
-        taps = moved
+        taps = acceleration.next_taps(taps, moved)
     return False
-
-
-def _conducts(net: Net, table: str) -> Bools:
-    switch = net.switch
-    opened = switch.element[(switch.et == table[0]) & ~switch.closed]
-    return net[table].in_service.to_numpy(bool) & ~net[table].index.isin(opened)
 
 
 def run_flow(net: Net, **options: Any) -> bool:
@@ -149,9 +142,11 @@ def run_flow(net: Net, **options: Any) -> bool:
         "permc_spec": "MMD_AT_PLUS_A",  # the default order fills in at a busbar of many feeders
         "tolerance_mva": _tolerance_mva(net),
     }
+    # Its Jacobian leaves out how loads follow the voltage, so they take many more steps.
+    most_steps = 200 if net.load.filter(like="const_").any(axis=None) else 30
     try:
         with quietly():
-            pp.runpp(net, max_iteration=30, **options)
+            pp.runpp(net, max_iteration=most_steps, **options)
     except pp.LoadflowNotConverged:
         return False
     return True
@@ -161,15 +156,17 @@ def _tolerance_mva(net: Net) -> float:
     """As tight as rounding allows at the stiffest bus: that of the most short-circuit power."""
     line, trafo, couplers = net.line, net.trafo, net.switch[net.switch.et == "b"]
     line_ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / line.parallel
-    kv = net.bus.vn_kv
+    kv, impedance = net.bus.vn_kv, net.impedance
+    impedance_pu = np.hypot(impedance.rft_pu, impedance.xft_pu)
     stiffness = (
         (line, BUS_COLUMNS["line"], line.from_bus.map(kv) ** 2 / line_ohm),
         (trafo, BUS_COLUMNS["trafo"], 100 * trafo.sn_mva * trafo.parallel / trafo.vk_percent),
+        (impedance, BUS_COLUMNS["impedance"], impedance.sn_mva / impedance_pu),
         (couplers, ("bus", "element"), couplers.bus.map(kv) ** 2 / couplers.z_ohm),
     )
     by_bus = np.zeros(len(net.bus))
     for table, ends, mva in stiffness:
-        finite_mva = np.nan_to_num(mva.to_numpy(float), posinf=0.0)
+        finite_mva = np.nan_to_num(abs(mva.to_numpy(float)), posinf=0.0)
         for end in ends:
             np.add.at(by_bus, net.bus.index.get_indexer(table[end]), finite_mva)
     return max(1e-10, 1e-14 * by_bus.max())
@@ -177,7 +174,7 @@ def _tolerance_mva(net: Net) -> float:
 
 def _stack(net: Net, situations: Sequence[Situation]) -> Net:
     stack = empty_network()
-    stack.f_hz, count = net.f_hz, len(situations)
+    stack.f_hz, stack.user_pf_options, count = net.f_hz, net.user_pf_options, len(situations)
 
     def renumbered(table: str, indices: Any) -> Ints:
         offsets = np.arange(count)[:, None] * len(net[table])
@@ -207,25 +204,3 @@ def _edited_columns(net: Net, situations: Sequence[Situation]) -> dict[tuple[str
         for name, values in situation.columns.items():
             edited[name][at] = values
     return edited
-
-
-def _count_loops(stack: Net, count: int) -> Ints:
-    """Per copy. Paths between two sources count; elements in parallel do not."""
-    switch, buses = stack.switch, len(stack.bus)
-    couplers = switch[(switch.et == "b") & switch.closed]
-    ideal = ~(couplers.z_ohm > 0)
-    node = components(buses, couplers.loc[ideal, ["bus", "element"]].to_numpy())
-    pairs = [couplers.loc[~ideal, ["bus", "element"]].to_numpy()]
-    for table in ("line", "trafo"):
-        conducts = _conducts(stack, table)
-        pairs.append(stack[table].loc[conducts, list(BUS_COLUMNS[table])].to_numpy())
-    ends = np.concatenate(pairs).astype(np.int64)
-    ends = ends[stack.bus.in_service.to_numpy(bool)[ends].all(axis=1)]
-    copy_of_bus = np.arange(buses) // (buses // count)
-    fed = stack.ext_grid.bus[stack.ext_grid.in_service].to_numpy()
-    to_supply = np.column_stack([node[fed], buses + copy_of_bus[fed]])
-    edges = np.unique(np.sort(np.concatenate([node[ends], to_supply]), axis=1), axis=0)
-    copy_of_node = np.concatenate([copy_of_bus, np.arange(count)])
-    roots = np.unique(components(buses + count, edges))
-    trees = np.bincount(copy_of_node[roots], minlength=count)
-    return np.bincount(copy_of_node[edges[:, 0]], minlength=count) - (buses // count + 1) + trees

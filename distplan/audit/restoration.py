@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.audit.batches import IMPEDANCE, Batch, Solved
-from distplan.audit.circuit import NONE, Circuit, ranges
+from distplan.audit.batches import Batch, Solved
+from distplan.audit.circuit import Circuit
 from distplan.audit.equivalents import Operated
+from distplan.audit.graphs import ranges
 from distplan.audit.outages import Outage, Tie
+from distplan.audit.pgm_flows import IMPEDANCE
 from distplan.core.arrays import Floats, Ints, Records
 from distplan.core.operation import ElementLimits
 
@@ -21,8 +23,8 @@ class Reduced(NamedTuple):
 
     circuit: Circuit
     operated: Operated
-    targets_pu: list[Floats]
-    """By state and regulator."""
+    targets_pu: Floats
+    """[state, element]"""
     limits: ElementLimits
     """By node and by element."""
     heads: Ints
@@ -32,14 +34,8 @@ class Reduced(NamedTuple):
     """[state, subtree]"""
 
 
-def switched_paths(circuit: Circuit, outage: Outage, tie: Tie) -> list[int]:
-    """The nodes between the sources and the open point, or else the outage."""
-    ends = circuit.elements["ends"][tie[0]].tolist() if tie else [outage.node]
-    return sorted({node for end in ends for node in circuit.path(end)})
-
-
 class Restoration:
-    """Some nodes, with all between them and their sources, and with one open point closed.
+    """Some nodes, with all between them and their sources, and with at most one open point closed.
 
     Every other subtree on them is an equivalent. Those on a source are left out: they feel nothing.
     """
@@ -47,7 +43,10 @@ class Restoration:
     def __init__(self, reduced: Reduced, nodes: Ints, tie: Tie) -> None:
         self._reduced, self._tie, circuit = reduced, tie, reduced.circuit
         self.nodes = nodes
-        self._links = ranges(circuit.first_link[nodes], circuit.first_link[nodes + 1])
+        links = ranges(circuit.first_link[nodes], circuit.first_link[nodes + 1])
+        # A source may also have links to a mesh that is left out.
+        earlier = circuit.elements["ends"][circuit.links[links]].min(axis=1)
+        self._links = links[nodes[nodes.searchsorted(earlier)] == earlier]
         self.elements = np.append(circuit.links[self._links], np.array(tie, int))
         self._ends = np.searchsorted(nodes, circuit.elements["ends"][self.elements])
         beside = ranges(
@@ -68,33 +67,12 @@ class Restoration:
         elements = np.empty((len(states), len(self.elements)), operated.links.dtype)
         elements[:, : len(self._links)] = operated.links[states[:, None], self._links]
         elements[:, len(self._links) :] = circuit.elements[tie]
-        elements["target_pu"][:, len(self._links) :] = np.nan
-        lost, unit = np.array([(each.node, each.unit) for each in outages]).T[..., None]
-        is_hit = np.where(unit == NONE, circuit.below[self.elements] == lost, self.elements == unit)
+        elements["target_pu"][:, len(self._links) :] = self._reduced.targets_pu[:, tie][states]
+        lost, is_unit = np.array([(each.element, each.is_unit) for each in outages]).T[..., None]
+        is_hit = np.where(is_unit, self.elements, circuit.group[self.elements]) == lost
         elements["share"] = np.where(is_hit, [[each.share_left] for each in outages], 1.0)
-        if tie and len(self._reduced.targets_pu[0]):
-            self._turn_regulators(elements, lost, states)
         elements["ends"] = self._ends
         return Batch(nodes, elements)
-
-    def _turn_regulators(self, elements: Records, lost: Ints, states: Ints) -> None:
-        """Between the open point and the outage, supply now comes from the other side."""
-        circuit = self._reduced.circuit
-        ends, below = circuit.elements["ends"][self.elements], circuit.below[self.elements]
-        one, other = ends[-1]
-
-        def is_behind(node: Ints, head: Ints) -> Records:
-            return (head <= node) & (node < circuit.beyond[head])
-
-        dark_end = np.where(is_behind(one, lost), one, other)
-        is_turned = is_behind(below, lost) & is_behind(dark_end, below)
-        is_fed_from_hv = np.where(
-            below == NONE, ends[:, 1] == dark_end, (ends[:, 1] == below) ^ is_turned
-        )
-        for state in np.unique(states):
-            rows = elements[states == state]
-            circuit.aim(rows, self._reduced.targets_pu[state], is_fed_from_hv[states == state])
-            elements[states == state] = rows
 
     def most_excess(self, solved: Solved, states: Ints) -> Floats:
         """By row: how far past a limit it may be, if the equivalents err as much as they can."""

@@ -35,18 +35,20 @@ class StandingNetwork:
     """`planned` is `network` in pandapower's form. Limits are by its buses and branches."""
 
     def __init__(
-        self, planned: PlannedNet, network: Network, regulators: Sequence[Regulator]
+        self,
+        planned: PlannedNet,
+        network: Network,
+        regulators: Sequence[Regulator],
+        examiner: Examiner,
     ) -> None:
         self._net, self._units = planned.net, regulated_units(planned, regulators)
-        self._examiner = Examiner(planned, network)
+        self._examiner, self._label = examiner, planned.label
         self.circuit = Circuit(planned.net, self._units)
         branches = list(zip(planned.keys, network.branches, strict=True))
         self.ties = open_points(self.circuit, (keys for keys, b in branches if b.elements))
         self._network, self._branches = network, {k: b for keys, b in branches for k in keys}
 
     def outages(self, exempt: set[Key], transformers_fail: bool) -> list[Outage]:
-        if not self.circuit.is_radial:
-            return []
         return list_outages(self._net, self.circuit, self.ties, exempt, transformers_fail)
 
     def solve(self, checks: Sequence[Check]) -> list[Intact]:
@@ -112,10 +114,10 @@ class StandingNetwork:
         )
 
     def _lost(self, outage: Outage) -> str:
-        name = self._name(tuple(self.circuit.link(outage.node)))
-        if outage.unit == NONE:
+        name = self._name((outage.element,))
+        if not outage.is_unit:
             return name
-        return f"one unit (trafo {self.circuit.keys[outage.unit][1]}) of {name}"
+        return f"one unit ({self._label(*self.circuit.keys[outage.element])}) of {name}"
 
     def _name(self, elements: Tie) -> str:
         return self._network.name(self._branches[self.circuit.keys[elements[0]]])

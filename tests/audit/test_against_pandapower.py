@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 from distplan.audit import batches
-from distplan.audit.circuit import NONE
+from distplan.audit.examiner import Examiner
 from distplan.audit.operated import regulated_units, situation_in
 from distplan.audit.pandapower_flows import solve_situations
 from distplan.audit.standing import Check, StandingNetwork
@@ -45,7 +45,8 @@ class Audited:
         self.network = network = read_pandapower(pp.to_json(net), "grid.json", [])
         self.regulators, _ = find_regulators(network, True)
         self.planned = planned_net(network, network)
-        self.standing = StandingNetwork(self.planned, network, self.regulators)
+        examiner = Examiner(self.planned, network, [True] * len(network.branches))
+        self.standing = StandingNetwork(self.planned, network, self.regulators, examiner)
         self.circuit, self.situation = (
             self.standing.circuit,
             situation_in("", {}, self.regulators, -1),
@@ -61,7 +62,8 @@ class Audited:
     def in_pandapower(self, outage, tie):
         """Voltages by node, and loadings by element."""
         net, keys = copy.deepcopy(self.planned.net), self.circuit.keys
-        for at in self.circuit.link(outage.node) if outage.unit == NONE else [outage.unit]:
+        group = np.flatnonzero(self.circuit.group == outage.element)
+        for at in [outage.element] if outage.is_unit else group:
             table, index = keys[at]
             if outage.share_left:
                 net[table].loc[index, "parallel"] -= 1

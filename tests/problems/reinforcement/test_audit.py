@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pandapower.control import DiscreteTapControl
 
-from distplan.audit import batches
+from distplan.audit import pgm_flows
 from tests.networks import CABLE, ring, saved
 from tests.support import problem_for
 
@@ -159,13 +159,13 @@ def many_rings(count, load_mw):
 
 
 def test_ten_times_the_feeders_are_at_most_ten_times_the_work(tmp_path, monkeypatch):
-    solved, solve = [], batches._voltages
+    solved, solve = [], pgm_flows._voltages
 
     def counting(nodes, elements):
         solved[-1] += len(nodes)
         return solve(nodes, elements)
 
-    monkeypatch.setattr(batches, "_voltages", counting)
+    monkeypatch.setattr(pgm_flows, "_voltages", counting)
     for count in (6, 60):
         solved.append(0)
         (folder := tmp_path / str(count)).mkdir()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distplan.audit import batches, examiner
+from distplan.audit import examiner, pgm_flows
 from distplan.audit.circuit import Circuit
 from distplan.audit.operated import Injections, situation_in
 from distplan.audit.outages import open_points, spurs
@@ -42,7 +42,7 @@ def audit_plan(study: Study, genome: Genome) -> Audit:
         summary += f", and today's network likewise until year {built - 1}"
     uses_batches = any(each.outage_count for each in audits)
     return Audit(
-        solver=examiner.SOLVER + f" and {batches.SOLVER}" * uses_batches,
+        solver=examiner.SOLVER + f" and {pgm_flows.SOLVER}" * uses_batches,
         summary=f"{summary}; checked for supply, radial operation, loading, voltage and losses.",
         findings=[finding for each in audits for finding in each.findings],
     )
@@ -66,7 +66,11 @@ class _Era:
     def __init__(self, study: Study, genome: Genome, years: range, exempt: set[Key] | None) -> None:
         self._study, self._genome = study, genome
         self._plan, operation = PlanInPandapower(study, genome), study.operation
-        standing = StandingNetwork(self._plan.planned, self._plan.network, operation.regulators)
+        planned, network = self._plan.planned, self._plan.network
+        # Today's loops may stay closed.
+        may_loop = [branch.closed for branch in study.inputs.network.branches]
+        judge = examiner.Examiner(planned, network, may_loop)
+        standing = StandingNetwork(planned, network, operation.regulators, judge)
         self._years = self._turning_years(years)
         states, checks = self._checks()
         normal = self._with_new_lines(operation.normal, study.settings.normal_loading)

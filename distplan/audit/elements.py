@@ -1,0 +1,93 @@
+"""The branches of a pandapower network, per unit and by its own rules. Imports it: load late."""
+
+from typing import Any
+
+import numpy as np
+
+from distplan.audit.batches import ELEMENT
+from distplan.audit.taps import UNREGULATED
+from distplan.core.arrays import Floats, Ints, Records
+from distplan.io.pandapower.checks import BUS_COLUMNS
+from distplan.io.pandapower.elements import SWITCH_RX_RATIO, tap_turn
+from distplan.io.pandapower.file import Net
+
+# Over the nominal voltage in kV: the impedance that stands for none, in a coupler that is closed.
+IDEAL_COUPLER_PU = 1e-7
+
+
+def per_unit_elements(net: Net, couplers: Any) -> Records:
+    """Lines, transformers, impedances and `couplers`. Their ends are rows of the bus table."""
+    with np.errstate(all="ignore"):  # what is out of service may hold any numbers
+        parts = _lines(net), _trafos(net), _impedances(net), _couplers(net, couplers)
+    return np.concatenate(parts)
+
+
+def bus_rows(net: Net, table: Any, *columns: str) -> Ints:
+    return np.column_stack([net.bus.index.get_indexer(table[name]) for name in columns])
+
+
+def _blank(net: Net, table: Any, *ends: str) -> tuple[Records, Floats]:
+    """With the nominal voltages of their ends."""
+    elements = np.zeros(len(table), ELEMENT)
+    elements["ends"] = bus_rows(net, table, *ends)
+    elements["ratio"] = elements["share"] = elements["tap"] = 1.0
+    elements["rated"], elements["changer"]["regulator"] = np.inf, UNREGULATED
+    return elements, net.bus.vn_kv.to_numpy(float)[elements["ends"]]
+
+
+def _lines(net: Net) -> Records:
+    table = net.line
+    elements, kv = _blank(net, table, *BUS_COLUMNS["line"])
+    per_km = [f"{name}_per_km" for name in ("r_ohm", "x_ohm", "g_us", "c_nf")]
+    r, x, g, c = table[per_km].to_numpy(float).T * table.length_km.to_numpy(float)
+    count, rated_ka, derating = table[["parallel", "max_i_ka", "df"]].to_numpy(float).T
+    siemens = 1e-6 * g + 2e-9j * np.pi * net.f_hz * c
+    elements["z"] = (r + 1j * x) / count / kv[:, 0] ** 2
+    elements["y"] = (siemens * count * kv[:, 0] ** 2 / 2)[:, None]
+    elements["rated"] = np.sqrt(3) * kv * (rated_ka * count * derating)[:, None]
+    return elements
+
+
+def _trafos(net: Net) -> Records:
+    """pandapower's T model, on the low-voltage side, as a pi section."""
+    table = net.trafo
+    elements, bus_kv = _blank(net, table, *BUS_COLUMNS["trafo"])
+    rated_pu = table[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float) / bus_kv
+    turned_pu = rated_pu.astype(complex)
+    for at, row in enumerate(table.to_dict("records")):
+        for changer in ("tap", "tap2"):
+            if (side := str(row.get(f"{changer}_side"))) in ("hv", "lv"):
+                turned_pu[at, int(side == "lv")] *= tap_turn(row, changer)
+    names = ["sn_mva", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent", "parallel", "df"]
+    mva, vk, vkr, iron_kw, i0, count, derating = table[names].to_numpy(float).T
+    scale = abs(turned_pu[:, 1]) ** 2 / count
+    z = (vkr + 1j * np.sign(vk) * np.sqrt(vk**2 - vkr**2)) / 100 / mva * scale
+    magnetising = np.sqrt(np.maximum((i0 / 100 * mva) ** 2 - (iron_kw / 1000) ** 2, 0.0))
+    y = (iron_kw / 1000 - 1j * magnetising) / scale
+    shares = [f"leakage_{part}_ratio_hv" for part in ("resistance", "reactance")]
+    of_r, of_x = np.nan_to_num(table.reindex(columns=shares).to_numpy(float), nan=0.5).T
+    z_hv = z.real * of_r + 1j * z.imag * of_x
+    elements["z"] = series = z + z_hv * (z - z_hv) * y
+    elements["y"] = np.column_stack([z - z_hv, z_hv]) * (y / series)[:, None]
+    shift = np.exp(1j * np.radians(table.shift_degree.to_numpy(float)))
+    elements["ratio"], elements["is_transformer"] = shift * turned_pu[:, 0] / turned_pu[:, 1], True
+    elements["rated"] = (mva * count * derating)[:, None] / rated_pu
+    return elements
+
+
+def _impedances(net: Net) -> Records:
+    table = net.impedance
+    elements, mva = _blank(net, table, *BUS_COLUMNS["impedance"])[0], table.sn_mva.to_numpy(float)
+    names = [f"{name}_pu" for name in ("rft", "xft", "gf", "bf", "gt", "bt")]
+    pu = table.reindex(columns=names).to_numpy(float)
+    elements["z"] = (pu[:, 0] + 1j * pu[:, 1]) / mva
+    elements["y"] = (pu[:, 2::2] + 1j * pu[:, 3::2]) * mva[:, None]
+    return elements
+
+
+def _couplers(net: Net, table: Any) -> Records:
+    elements, kv = _blank(net, table, "bus", "element")
+    ohm = table.z_ohm.to_numpy(float)
+    size = np.where(ohm > 0, ohm / kv[:, 0] ** 2, IDEAL_COUPLER_PU / kv[:, 0])
+    elements["z"] = size * (SWITCH_RX_RATIO + 1j) / np.hypot(SWITCH_RX_RATIO, 1)
+    return elements
