@@ -20,7 +20,8 @@ from distplan.runtime.executor import EvaluationMode, LocalExecutor
 from distplan.runtime.search import Search
 from distplan.workflows.certification import final_outcome
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
-from distplan.workflows.conclusion import conclude
+from distplan.workflows.conclusion import conclude, judge
+from distplan.workflows.no_flow import hopeless_start
 from distplan.workflows.request import (
     DEFAULT_ISLANDS,
     Request,
@@ -104,6 +105,8 @@ def solve_request(
             start_workers()
         setup = set_up_case(case, request)
         spec = plan_trial(setup, request)
+        if today := hopeless_start(setup.problem):
+            return audit_and_write(judge(setup, today), setup.problem, today.genomes[0], folder)
         checkpoint = Checkpoint(folder, request, setup, spec) if folder else None
         executor = start_workers()
         compile_problem(setup)

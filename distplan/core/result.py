@@ -14,6 +14,7 @@ class Improvement(Record):
     evaluations: int
     seconds: float
     objective: float
+    """Infinite where the plan may have had no load flow."""
     feasible: bool
 
     def later_by(self, evaluations: int, seconds: float) -> "Improvement":
@@ -50,6 +51,7 @@ class Result(Record):
     seed: int
     islands: int
     objective: float
+    """NaN where the plan has no load flow. `violation` is then infinite."""
     objective_name: str
     unit: str
     feasible: bool

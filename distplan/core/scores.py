@@ -9,6 +9,19 @@ from distplan.core.arrays import Bools, Floats, Genomes, Ints
 
 Rows = slice | list[int] | Ints | Bools
 
+NO_FLOW = 1e6
+"""The violation of a plan with no load flow is at least half this, to rank it behind all others."""
+
+
+def no_flow_violation(problem: object) -> float:
+    """The least that its plans without a load flow have. A problem may name a lower one."""
+    return float(getattr(problem, "no_flow_violation", NO_FLOW / 2))
+
+
+def recorded_objective(objective: float, violation: float, no_flow_from: float) -> float:
+    """For the record of a search: infinite where the plan may have had no load flow."""
+    return float(objective) if violation < no_flow_from else np.inf
+
 
 @dataclass(frozen=True)
 class Scores:

@@ -35,6 +35,7 @@ from distplan.workflows.conclusion import (
     trade_off,
 )
 from distplan.workflows.front_files import front_rows
+from distplan.workflows.no_flow import missing_flow, stated_scores
 from distplan.workflows.request import compile_problem
 
 REMEMBERED_AUDITS = 1024
@@ -142,18 +143,19 @@ class _Recorder:
 
     def _findings(self, outcome: Outcome) -> Record:
         best, problem, front = outcome.best, outcome.problem, trade_off(outcome)
+        no_flow = missing_flow(problem, best.genomes[0]) if best.scores.violation[0] else None
         audit = self._audit(problem, best) if best.scores.violation[0] == 0 else None
+        error = f"failed its audit: {audit.findings[0]}" if audit and audit.findings else None
         return {
             "status": "ok",
-            "objective": float(best.scores.objective[0]),
-            "violation": float(best.scores.violation[0]),
+            **stated_scores(best, no_flow),
             "lower_bound": outcome.lower_bound,
             "feasible": is_feasible(best, audit),
             "audited": audit is not None and audit.passed,
-            "error": f"failed its audit: {audit.findings[0]}" if audit and audit.findings else None,
+            "error": no_flow.explanation if no_flow else error,
             "stopped_by": outcome.stopped_by,
             "plan": plan_json(problem, best.genomes[0]),
-            "metrics": json.dumps(plan_metrics(problem, best)),
+            "metrics": json.dumps(plan_metrics(problem, best, no_flow)),
             "history": [list(step.model_dump().values()) for step in outcome.history],
             "migrations": [astuple(transfer) for transfer in outcome.migrations],
             "fronts": front_rows(front) if front else [],

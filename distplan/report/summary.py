@@ -26,8 +26,18 @@ def was_searched(result: Result) -> bool:
     return result.algorithm != "none" or bool(result.history)
 
 
+def has_flow(result: Result) -> bool:
+    return not math.isnan(result.objective)
+
+
 def verdict(result: Result) -> Verdict:
     audit, violations = result.audit, result.plan.violations
+    if not has_flow(result):
+        subject = "This plan" if result.plan.actions.rows else "The network as it stands"
+        if was_searched(result):
+            subject = "Even the best plan found"
+        detail = f"{subject} has none, so no {result.objective_name} can be given."
+        return Verdict("bad", "No load flow solution", detail, violations)
     # An audit that faults a plan already known to break limits only confirms that.
     if audit and not audit.passed and not violations:
         detail = f"Do not use this plan. {audit.solver} found:"
@@ -72,6 +82,8 @@ def effort(result: Result) -> str:
 
 def headline_figures(result: Result) -> list[Figure]:
     """The objective, the plan's own figures, and the lower bound where there is one."""
+    if not has_flow(result):
+        return result.plan.figures
     name = _sentence_case(result.objective_name)
     figures = [Figure(label=name, value=result.objective, unit=result.unit), *result.plan.figures]
     figures += front_figures(result.front) if result.front else []

@@ -11,7 +11,7 @@ from distplan.core.abilities.runtime import Collecting
 from distplan.core.arrays import Bools, Genomes
 from distplan.core.pace import Pace
 from distplan.core.result import Improvement
-from distplan.core.scores import Bar, Population, Scores
+from distplan.core.scores import NO_FLOW, Bar, Population, Scores, recorded_objective
 from distplan.runtime.scoring import Scorer
 
 
@@ -55,6 +55,7 @@ class Evaluator:
     ) -> None:
         self.improvements: list[Improvement] = []
         self.collector: Collecting | None = None
+        self.no_flow_violation = NO_FLOW / 2
         self._score = score
         self._no_scores = Scores(np.empty((0, objective_count)), np.empty(0))
         self._island = island
@@ -151,7 +152,7 @@ class Evaluator:
                 island=self._island,
                 evaluations=self._tally.evaluations + row + 1,
                 seconds=self._tally.seconds + self.elapsed_s,
-                objective=objective,
+                objective=recorded_objective(objective, violation, self.no_flow_violation),
                 feasible=violation == 0,
             )
         )

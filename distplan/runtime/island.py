@@ -9,6 +9,7 @@ import numpy as np
 from distplan.core.abilities.runtime import Collecting
 from distplan.core.algorithm import Algorithm, Progress
 from distplan.core.problem import Problem
+from distplan.core.scores import no_flow_violation
 from distplan.core.work import TIME_KEEPER, providing
 from distplan.runtime.epoch import Order, Report, Snapshot
 from distplan.runtime.evaluator import Evaluator, LimitReached, Stop, Tally
@@ -31,6 +32,7 @@ class Island:
         key = [spec.index, spec.stage] if spec.stage else [spec.index]
         self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=key))
         self._collector = problem if isinstance(problem, Collecting) else None
+        self._no_flow_violation = no_flow_violation(problem)
         self._state: Any = None
         self._tally = Tally()
         if snapshot is not None:
@@ -44,6 +46,7 @@ class Island:
             score, self._objective_count, spec.index, tally, spec.budget, order.allowance_s
         )
         evaluate.collector = self._collector
+        evaluate.no_flow_violation = self._no_flow_violation
         begun_at = tally.evaluations if order.begun_at is None else order.begun_at
         try:
             with providing(TIME_KEEPER, evaluate.check_time):

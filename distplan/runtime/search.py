@@ -10,7 +10,7 @@ import numpy as np
 from distplan.core.arrays import Genome
 from distplan.core.problem import Problem
 from distplan.core.result import Improvement
-from distplan.core.scores import Population
+from distplan.core.scores import Population, no_flow_violation, recorded_objective
 from distplan.core.stages import Found, Stage
 from distplan.runtime.epoch import Order, Report
 from distplan.runtime.evaluator import Stop, without_nan
@@ -174,8 +174,8 @@ class Search:
         return arrivals
 
     def _record(self, source: int, target: int, migrants: Population) -> None:
-        scores = migrants.scores
-        self.standing.migrations += [
-            Transfer(self.standing.epochs, source, target, float(objective), bool(violation == 0))
-            for objective, violation in zip(scores.objective, scores.violation, strict=True)
-        ]
+        scores, epoch = migrants.scores, self.standing.epochs
+        for objective, violation in zip(scores.objective, scores.violation, strict=True):
+            shown = recorded_objective(objective, violation, no_flow_violation(self.spec.problem))
+            transfer = Transfer(epoch, source, target, shown, bool(violation == 0))
+            self.standing.migrations.append(transfer)

@@ -11,7 +11,7 @@ from distplan.core.errors import DistplanError
 from distplan.core.front import Front
 from distplan.core.problem import Problem
 from distplan.core.result import Improvement
-from distplan.core.scores import Population
+from distplan.core.scores import Population, no_flow_violation, recorded_objective
 from distplan.core.stages import Decision, Stage
 from distplan.runtime.epoch import Answer, Failure
 from distplan.runtime.evaluator import Stop
@@ -234,14 +234,14 @@ class Trial:
         for wave in self.waves:
             for search in wave.searches:
                 if search.stage.is_main:
-                    steps = [_step(search.start, 1, 0.0)] if search.start else []
+                    steps = [self._step(search.start, 1, 0.0)] if search.start else []
                     steps += sorted(
                         search.standing.history, key=lambda s: (s.island, s.evaluations)
                     )
                     return [step.later_by(evaluations // islands, seconds) for step in steps]
             evaluations += wave.evaluations
             seconds += wave.seconds
-        return [_step(best, max(evaluations // islands, 1), seconds)]
+        return [self._step(best, max(evaluations // islands, 1), seconds)]
 
     def _migrations(self) -> list[Transfer]:
         transfers, epochs = [], 0
@@ -260,12 +260,14 @@ class Trial:
         limits = [limit for limit in (Stop.TIME_LIMIT, Stop.BUDGET) if limit in stops]
         return (limits[0] if limits else Stop.CONVERGENCE).value
 
-
-def _step(plan: Population, evaluations: int, seconds: float) -> Improvement:
-    return Improvement(
-        island=0,
-        evaluations=evaluations,
-        seconds=seconds,
-        objective=float(plan.scores.objective[0]),
-        feasible=bool(plan.scores.violation[0] == 0),
-    )
+    def _step(self, plan: Population, evaluations: int, seconds: float) -> Improvement:
+        objective, violation = plan.scores.objective[0], plan.scores.violation[0]
+        return Improvement(
+            island=0,
+            evaluations=evaluations,
+            seconds=seconds,
+            objective=recorded_objective(
+                objective, violation, no_flow_violation(self.spec.problem)
+            ),
+            feasible=bool(violation == 0),
+        )

@@ -8,15 +8,16 @@ from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
-from distplan.core.abilities.results import Describing, Measuring
+from distplan.core.abilities.results import Measuring, NoFlow
 from distplan.core.arrays import Genome
 from distplan.core.front import best_compromise, hypervolume
-from distplan.core.plan import Audit, Plan
+from distplan.core.plan import Audit
 from distplan.core.problem import Auditing, Problem
 from distplan.core.result import Result, TradeOff
 from distplan.core.scores import Population
 from distplan.core.work import announce
 from distplan.runtime import Outcome, TrialSpec
+from distplan.workflows.no_flow import described, missing_flow, stated_scores
 from distplan.workflows.request import Setup, search_settings
 
 _PACKAGES = ("distplan", "numpy", "scipy", "numba", "pandapower", "ray")
@@ -80,8 +81,12 @@ def audit_plan(problem: Problem, plan: Population) -> Audit | None:
     return problem.audit(plan.genomes[0]) if isinstance(problem, Auditing) else None
 
 
-def plan_metrics(problem: Problem, plan: Population) -> dict[str, float]:
+def plan_metrics(
+    problem: Problem, plan: Population, no_flow: NoFlow | None = None
+) -> dict[str, float]:
     """Only the finite ones, since JSON holds no others."""
+    if no_flow and not no_flow.is_described:
+        return {}
     metrics = problem.metrics(plan.genomes[0]) if isinstance(problem, Measuring) else {}
     return {name: float(value) for name, value in metrics.items() if isfinite(value)}
 
@@ -98,29 +103,25 @@ def package_versions() -> dict[str, str]:
 def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: Any) -> Result:
     problem, genome = setup.problem, best.genomes[0]
     announce("Describing the plan")
-    plan = (
-        problem.describe(genome)
-        if isinstance(problem, Describing)
-        else Plan(actions=problem.actions(genome))
-    )
+    no_flow = missing_flow(problem, genome)
+    plan = described(problem, genome, no_flow)
     notes = list(dict.fromkeys([*setup.case.notes, *remarks]))
     return Result(
         case=setup.case.name,
         problem=setup.name,
         scenario=setup.scenario,
-        objective=float(best.scores.objective[0]),
         objective_name=problem.objectives[0].name,
         unit=problem.objectives[0].unit,
-        feasible=is_feasible(best, None),
+        feasible=is_feasible(best, None) and not no_flow,
         audited=False,
         audit=None,
         audit_pending=isinstance(problem, Auditing),
-        violation=float(best.scores.violation[0]),
         costs=plan.costs,
-        metrics=plan_metrics(problem, best),
+        metrics=plan_metrics(problem, best, no_flow),
         settings=setup.settings.model_dump(mode="json"),
         versions=package_versions(),
         plan=plan,
         notes=notes,
+        **stated_scores(best, no_flow),
         **search,
     )

@@ -23,6 +23,34 @@ class Measuring(Protocol):
         """By name, without those that this plan lacks. Runs once per trial, so keep it cheap."""
 
 
+@dataclass(frozen=True)
+class NoFlow:
+    """What is known of a load flow that has no solution."""
+
+    causes: tuple[str, ...] = ()
+    """The likely ones in the input, each with its element."""
+    is_hopeless: bool = False
+    """The input is at fault, so no plan is worth a search."""
+    is_described: bool = False
+    """The problem's description and metrics leave out, by themselves, all that rests on it."""
+
+    @property
+    def explanation(self) -> str:
+        sentences = ["The load flow has no solution."]
+        for at, cause in enumerate(self.causes):
+            stop = "" if cause.endswith("?") else "."
+            sentences.append(f"{'Also' if at else 'Likely cause'}: {cause}{stop}")
+        return " ".join(sentences + ["Correct the input first."] * self.is_hopeless)
+
+
+@runtime_checkable
+class Flowing(Protocol):
+    """Has an objective that rests on a load flow."""
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        """None if the plan has every load flow that its objective needs."""
+
+
 @runtime_checkable
 class Exporting(Protocol):
     """Has files of its own to write beside the plan."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Bools, Floats, Genomes
 from distplan.core.errors import Faults, InputError, some, unknown
 from distplan.io.cases import Case
@@ -18,6 +19,7 @@ from distplan.io.tables import Column
 from distplan.physics.mesh import Control, build_mesh, mesh_elements
 from distplan.physics.newton import MeshFlows, mesh_flows
 from distplan.problems.congestion.settings import CongestionSettings
+from distplan.problems.shared.output.no_solution import diagnose
 
 MAX_BUSES = 3000
 MW_PER_PU_OF_VOLTAGE = 1000.0  # weighs a voltage's excess against a flow's
@@ -55,9 +57,7 @@ class Market:
         if isnan(self.market_mw[0]):
             intact = self.intact_flows(np.ones(len(self.elements)))
             if not intact.converged[0]:
-                raise InputError(
-                    f"{case.name}: the load flow of the intact network does not converge"
-                )
+                raise InputError(f"{case.name}, intact: {self.diagnosis().explanation}")
             self.market_mw[0] = self._slack_mw(intact, self._intact_kva())[0]
         self.market_mw *= self.is_running
         least_mw = np.minimum(self._column("p_min_mw"), self.market_mw)
@@ -123,6 +123,18 @@ class Market:
         """At the market's dispatch and load, with every generator running."""
         control = self._control(np.ones(len(self.generators), np.bool_))
         return mesh_flows(self.mesh, control, circuits, self._intact_kva())
+
+    def diagnosis(self) -> NoFlow:
+        """Of the intact network at the market's dispatch."""
+        buses, control = self.network.buses, self._control(np.ones(len(self.generators), np.bool_))
+        as_run = replace(
+            buses,
+            generation_kva=self._intact_kva()[0] + buses.load_kva + buses.storage_kva,
+            held_pu=control.held_pu * ~buses.is_source,
+            q_min_kvar=control.q_min_kvar,
+            q_max_kvar=control.q_max_kvar,
+        )
+        return diagnose(replace(self.network, buses=as_run))
 
     def _intact_kva(self) -> Genomes:
         return self._injections(self._column("p_mw")[None], self.network.buses.load_kva[None])

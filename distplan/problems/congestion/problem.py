@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.problem import Genes, Objective
@@ -105,6 +106,9 @@ class Congestion(Redispatch):
             "severity_index": description.severity(market, state.flow_mw[0]).item(),
             "shed_mw": genome[len(market.movable) :].sum(),
         }
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        return None if self.market.operate(genome[None]).converged[0] else self.market.diagnosis()
 
     def read_plan(self, path: Path) -> Genome:
         return description.read_actions(self.market, path)

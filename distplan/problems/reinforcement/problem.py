@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
 from distplan.core.errors import InputError
 from distplan.core.plan import Audit, Plan, Table
@@ -23,7 +24,7 @@ from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
 from distplan.problems.reinforcement.output.assumptions import describe_loops
 from distplan.problems.reinforcement.output.description import NO_SAIDI, describe_plan
-from distplan.problems.reinforcement.output.metrics import measure_plan
+from distplan.problems.reinforcement.output.metrics import measure_plan, missing_flow
 from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
 from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
@@ -106,6 +107,9 @@ class Reinforcement(SearchSpace):
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         return measure_plan(self.study, self._stations, genome)
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        return missing_flow(self.study, genome)
 
     @cached_property
     def _stations(self) -> StationSchedule:

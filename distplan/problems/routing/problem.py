@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
 from distplan.core.errors import Faults, some
 from distplan.core.plan import Audit, Plan
@@ -82,6 +83,10 @@ class Routing(Trees):
             "lower_bound": bound,
             "gap_percent": 100 * (cost / bound - 1) if bound else inf,
         }
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        laid = self.laid(genome)
+        return laid.missing_flow() if laid.network.branches else None
 
     def read_plan(self, path: Path) -> Genome:
         """A line may be listed in either direction. With no cable named, the best is taken."""

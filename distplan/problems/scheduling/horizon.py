@@ -32,6 +32,8 @@ from distplan.problems.shared.inputs.table_network import read_bus_table
 from distplan.problems.shared.output.designed_network import Laid, laid_branch
 
 GENE_TYPE = np.int8
+FAILED_STAGE = 1.0
+"""The least violation of a schedule with a stage that fails, be it for want of a load flow."""
 MAX_BUSES = 2000
 MAX_CABLES = 100
 

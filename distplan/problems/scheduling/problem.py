@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.problem import Genes, Objective
-from distplan.core.scores import Scores
+from distplan.core.scores import NO_FLOW, Scores
 from distplan.core.stages import Decision, Script, Stage
 from distplan.io.cases import Case
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.problems.scheduling.actions import action_table, read_actions
 from distplan.problems.scheduling.description import describe_plan, laid_stage
-from distplan.problems.scheduling.horizon import GENE_TYPE, Horizon, Static
+from distplan.problems.scheduling.horizon import FAILED_STAGE, GENE_TYPE, Horizon, Static
 from distplan.problems.scheduling.kernels import EXCESS, LOSS
 from distplan.problems.scheduling.settings import SchedulingSettings
 from distplan.problems.scheduling.timetable import Timetable
@@ -30,6 +31,7 @@ class Scheduling:
     """The stage of every installation, reconductoring and removal, at least present cost."""
 
     Settings = SchedulingSettings
+    no_flow_violation = FAILED_STAGE
     example = "village"
     guide = """\
         buses.csv     bus, x_km, y_km, p_kw, q_kvar, is_source; optional: year (in which its load
@@ -98,6 +100,14 @@ class Scheduling:
 
     def describe(self, genome: Genome) -> Plan:
         return describe_plan(self.horizon, self._by_stage(genome))
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        excess = self.horizon.accounts(genome[None])[0, EXCESS]
+        if not len(stages := np.flatnonzero(excess >= NO_FLOW / 2)):
+            return None
+        return (
+            laid_stage(self.horizon, self._by_stage(genome), stages[0]).missing_flow() or NoFlow()
+        )
 
     def read_plan(self, path: Path) -> Genome:
         return read_actions(self.horizon, path)

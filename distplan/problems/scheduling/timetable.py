@@ -8,7 +8,7 @@ from distplan.core.plan import Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Scores
 from distplan.problems.scheduling.actions import action_table
-from distplan.problems.scheduling.horizon import GENE_TYPE, Horizon
+from distplan.problems.scheduling.horizon import FAILED_STAGE, GENE_TYPE, Horizon
 from distplan.problems.scheduling.kernels import ADDED, REMOVED, STAYS, Works, mend_levels
 
 MOVES_PER_LINE = 3
@@ -19,6 +19,8 @@ class Timetable:
 
     A line's steps are the cables from today's up to the target's, or its removal.
     """
+
+    no_flow_violation = FAILED_STAGE
 
     def __init__(self, horizon: Horizon, target: Genome) -> None:
         self.horizon, self.target, today = horizon, target, horizon.today

@@ -126,7 +126,7 @@ class Study:
         trifle = 1e-9 * (1.0 + choices["cost"].max(initial=0.0))
         choices["search_cost"][routes["zero_row"] + self.existing] -= trifle
         sunk = self.yearly_loss_costs(self.existing, range(first)) @ self.discount[:first]
-        return model._replace(choices=choices, sunk_cost=float(sunk))
+        return model._replace(choices=choices, sunk_cost=float(np.nan_to_num(sunk)))
 
     def _loss_costs(self) -> dict[State, float]:
         """The present cost of a per-unit loss at the peak of each year that a plan stands."""

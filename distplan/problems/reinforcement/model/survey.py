@@ -39,7 +39,7 @@ class Survey(NamedTuple):
     """By route: what to close when it is lost; NONE if nothing needs or can be closed."""
     unrestorable: Bools
     losses: Floats
-    """[block, lane], per unit."""
+    """[block, lane], per unit; NaN where the load flow has no solution."""
     intact: Floats
     """[block, bus, P or Q or HELD_V2, lane]: what a bus's route takes, and its squared voltage."""
 
@@ -129,7 +129,8 @@ def _record(model: Model, plan: Plan, outage: int, frozen_beside: int, found: Su
             continue
         flows.solve_block(model, plan, block, frozen_beside, TOLERANCE_V2)
         if outage == NONE:
-            put(found.losses, (block,), lane_flow.loss(model.grid, tree, flow))
+            unknown = 0.0 / get(flow, (0, SOLVED))  # NaN in the lanes that have no solution
+            put(found.losses, (block,), lane_flow.loss(model.grid, tree, flow) + unknown)
         ceiling = 1e9 * get(model.lanes, (block, mode)) - 1e3
         cause = block, outage, get(flow, (0, SOLVED))
         for index in range(tree.counts[1]):

@@ -122,14 +122,13 @@ class Assessment:
 
     def reading(self, breach: Any) -> str:
         element, value, limit = self.element(breach), breach["extreme"]["value"], breach["limit"]
-        about = "about " * bool(breach["extreme"]["collapsed"])  # a lossless estimate
+        if breach["extreme"]["collapsed"]:  # the value is a lossless estimate, fit only to rank by
+            return f"the load flow has no solution ({element} is beyond its limit)"
         name = "emergency limit" if breach["mode"] == OUTAGE else "limit"
         if breach["kind"] == OVERLOAD:
             percent = _apart(100 * value, 100 * limit, 1)
-            return f"{element} carries {about}{percent} % ({name} {100 * limit:g} %)"
-        return (
-            f"{element} is at {about}{_apart(abs(value), abs(limit), 4)} pu ({name} {abs(limit):g})"
-        )
+            return f"{element} carries {percent} % ({name} {100 * limit:g} %)"
+        return f"{element} is at {_apart(abs(value), abs(limit), 4)} pu ({name} {abs(limit):g})"
 
     def cause(self, breach: Any) -> str:
         state, outage = self.states[breach["extreme"]["state"]], breach["extreme"]["outage"]

@@ -140,7 +140,7 @@ class AreaFailures:
         )
         state = self._assessment.cause(worst)
         if worst["extreme"]["collapsed"]:
-            state += "; a lossless estimate, as the load flow has no solution"
+            return [*cells, None, limit, unit, f"{state}; the load flow has no solution"]
         return [*cells, value, limit, unit, state]
 
 

@@ -1,10 +1,16 @@
 """A reinforcement plan's figures by name, for tables that compare plans."""
 
+from dataclasses import replace
+from math import isnan
+
+import numpy as np
+
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
 from distplan.problems.reinforcement.model.stations import StationSchedule
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.actions import list_actions
-from distplan.problems.reinforcement.output.breaches import has_collapsed
+from distplan.problems.shared.output.no_solution import diagnose
 
 
 def measure_plan(study: Study, stations: StationSchedule, genome: Genome) -> dict[str, float]:
@@ -21,13 +27,26 @@ def measure_plan(study: Study, stations: StationSchedule, genome: Genome) -> dic
         metrics["bottleneck_year"] = study.bottleneck_year
     if study.is_radial(genome):  # any other plan has no losses to price
         metrics |= _present_costs(study, stations, genome, investment)
-    return {name: float(value) for name, value in metrics.items()}
+    return {name: float(value) for name, value in metrics.items() if not isnan(value)}
 
 
 def peak_loss_kw(study: Study, genome: Genome, year: int) -> float | None:
     """None where the load flow has no solution."""
-    survey = study.survey(genome, [study.forecast.peak(year)], outages=False)
-    return None if has_collapsed(survey) else float(survey.loss_kw[0])
+    loss_kw = float(study.losses_kw(genome, [study.forecast.peak(year)])[0])
+    return None if isnan(loss_kw) else loss_kw
+
+
+def missing_flow(study: Study, genome: Genome) -> NoFlow | None:
+    """The cost needs the peak of every year: today's network's until the plan is built."""
+    if not study.is_radial(genome):
+        return NoFlow(is_described=True)
+    before = study.yearly_loss_costs(study.existing, range(study.build_year))
+    peaks = [study.forecast.peak(year) for year in study.years[study.build_year :]]
+    losses_kw = study.losses_kw(genome, list(dict.fromkeys(peaks + study.states)))
+    if not (np.isnan(before).any() or np.isnan(losses_kw).any()):
+        return None
+    found = diagnose(study.inputs.network)
+    return replace(found, is_described=not found.is_hopeless)
 
 
 def _present_costs(

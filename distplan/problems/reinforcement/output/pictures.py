@@ -43,7 +43,8 @@ def _links(assessment: Assessment) -> list[Link]:
     study, genome, breaches = assessment.study, assessment.genome, assessment.breaches
     is_over = np.zeros(len(genome), np.bool_)
     is_over[breaches["route"][breaches["kind"] == OVERLOAD]] = True
-    loadings = assessment.survey.loading["value"][NORMAL].tolist()
+    highest = assessment.survey.loading[NORMAL]
+    loadings = [None if each["collapsed"] else float(each["value"]) for each in highest]
     return [
         draw_branch(
             study.inputs.network,
@@ -73,8 +74,13 @@ def cash_flows(study: Study, flows: dict[str, Floats]) -> Chart:
         x_label="Year",
         y_label=f"{study.settings.currency} a year",
         x=list(study.years),
-        series={name: flow.tolist() for name, flow in flows.items()},
+        series={name: _with_gaps(flow) for name, flow in flows.items()},
     )
+
+
+def _with_gaps(values: Floats) -> list[float | None]:
+    """A year whose load flow has no solution has no value."""
+    return [None if np.isnan(value) else value for value in values.tolist()]
 
 
 def loading_by_year(review: Review) -> Chart:
@@ -86,8 +92,8 @@ def loading_by_year(review: Review) -> Chart:
     for name, (findings, first_year) in networks.items():
         for mode, label in ((NORMAL, "normal"), (OUTAGE, "after an outage")):
             percent = (100 * findings.timeline.loading[first_year:, mode]).round(1)
-            if not np.isnan(percent).any():
-                series[f"{name}, {label}"] = [*[None] * first_year, *percent.tolist()]
+            if not np.isnan(percent).all():
+                series[f"{name}, {label}"] = [*[None] * first_year, *_with_gaps(percent)]
                 routes, is_built = study.model.routes, findings.assessment.genome != 0
                 own = routes["loading"][is_built & ~routes["is_joint"], mode]
                 title = "Limit" if np.ptp(own) == 0 else "Lowest limit"

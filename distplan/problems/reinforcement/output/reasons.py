@@ -176,7 +176,7 @@ def _ranks(places: Ints, counts: Bools, size: int) -> Ints:
 
 
 def _said(assessment: Assessment, breach: Any) -> str:
-    """With the figure even where it is an estimate, since a collapse may lie in another area."""
+    """With the element even where the voltage collapses, since that may be in another area."""
     if breach["kind"] == UNRESTORABLE:
         return assessment.text(breach)
     return f"{assessment.reading(breach)} {assessment.cause(breach)}"

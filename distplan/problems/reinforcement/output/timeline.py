@@ -39,7 +39,7 @@ class Timeline(NamedTuple):
     fails: Floats
     """[year, mode, area, way to fail up to COLLAPSE]: above 0 where it does."""
     loading: Floats
-    """[year, mode]: the highest, or NaN where no state has that mode."""
+    """[year, mode]: the highest, or NaN where no state has that mode, or one has no solution."""
 
 
 def trace_years(study: Study, area: Ints, traces: list[Trace]) -> list[Timeline]:
@@ -56,7 +56,7 @@ def trace_years(study: Study, area: Ints, traces: list[Trace]) -> list[Timeline]
             by_state = _worst_by_state(model, plan, area, trace, batch)
             np.maximum.at(own, [state.year for state in batch], by_state)
     loading = worst[..., _LOADING].max(axis=-1)
-    loading[loading < 0] = np.nan
+    loading[(loading < 0) | (worst[..., COLLAPSE] > 0).any(axis=-1)] = np.nan
     return [Timeline(*each) for each in zip(worst[..., :_LOADING], loading, strict=True)]
 
 

@@ -14,6 +14,7 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import GENE_TYPE, Model
 from distplan.problems.reinforcement.model.condensing import condensed
 from distplan.problems.reinforcement.model.evaluation import score
+from distplan.problems.reinforcement.model.flows import COLLAPSE_PENALTY
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 
 SAMPLED_FEEDERS = 2
@@ -33,6 +34,7 @@ class SearchSpace:
     """With no moves per call of the local search, `start` is the only plan."""
 
     never_settles = True
+    no_flow_violation = COLLAPSE_PENALTY
 
     def __init__(self, model: Model, start: Genome, currency: str, moves_per_call: int) -> None:
         self.model, self._start, self._is_settled = model, start, not moves_per_call

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Floats, Genomes
+from distplan.core.scores import NO_FLOW as NO_FLOW
 from distplan.core.scores import Bar, Scores
 from distplan.physics.compiled import inlined
-
-# A plan with no load flow must rank behind every plan that merely exceeds its limits.
-NO_FLOW = 1e6
 
 
 class Bars(NamedTuple):

@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Bools, Floats
 from distplan.core.network import Branch, Buses, Line, LineType, Network
 from distplan.core.plan import Audit, Figure, Link, View
 from distplan.physics.radial import Limits
 from distplan.problems.shared.output.breaches import limit_breaches, structural_faults
 from distplan.problems.shared.output.drawing import Change, draw_branch
+from distplan.problems.shared.output.no_solution import diagnose
 
 SHORTEST_KM = 1e-5  # between buses at one place
 
@@ -62,6 +64,12 @@ class Laid:
         if found or state.vm_pu is None:
             return found or ["the voltage collapses"]
         return list(limit_breaches(state.network, state.vm_pu, self.loading, self.limits))
+
+    def missing_flow(self) -> NoFlow | None:
+        """Never hopeless, since another design may carry the load."""
+        if self.vm_pu is not None:
+            return None
+        return NoFlow(diagnose(self.trimmed().network).causes)
 
     def view(self, changes: Iterable[Change] = (), note: str = "") -> View:
         marks = iter(changes)

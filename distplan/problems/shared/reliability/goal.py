@@ -9,7 +9,7 @@ from distplan.core.abilities.search import Repairing, RulesOfThumb
 from distplan.core.arrays import Genome, Genomes, Ints
 from distplan.core.plan import Table
 from distplan.core.problem import Objective
-from distplan.core.scores import Scores
+from distplan.core.scores import Scores, no_flow_violation
 from distplan.physics.reliability import CLOSED, TIE
 from distplan.problems.shared.reliability.supply import Supply
 
@@ -27,6 +27,7 @@ class AgainstSaidi:
     def __init__(self, problem: Any, supply: Supply, zero: int = TIE) -> None:
         self._problem, self._supply, self._zero = problem, supply, zero
         self.genes, self.move_count = problem.genes, problem.move_count
+        self.no_flow_violation = no_flow_violation(problem)
         self.assumptions = supply.exposure.assumptions
         self.objectives: tuple[Objective, ...] = (*problem.objectives, SAIDI)
 

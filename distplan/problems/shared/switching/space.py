@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome, Genomes, Ints
 from distplan.core.plan import Audit, Table
 from distplan.core.problem import Genes
 from distplan.physics.topology import spanning_forest
 from distplan.problems.shared.kernels.random_stream import new_stream
+from distplan.problems.shared.output.no_solution import diagnose
 from distplan.problems.shared.switching import actions, kernels
 from distplan.problems.shared.switching.network import GENE_TYPE, Switching
 
@@ -45,6 +47,9 @@ class Switched:
 
     def actions(self, genome: Genome) -> Table:
         return actions.action_table(self.switching, genome)
+
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        return None if self.switching.flow(genome).solved[0] else diagnose(self.switching.network)
 
     def read_plan(self, path: Path) -> Genome:
         return actions.read_actions(self.switching, path)
