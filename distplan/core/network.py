@@ -60,6 +60,11 @@ class Buses:
         return self.source_pu > 0
 
     @property
+    def is_internal(self) -> Bools:
+        """Not one of the user's: a transformer's star point, say."""
+        return np.isin(np.arange(len(self)), list(self.position.values()), invert=True)
+
+    @property
     def is_voltage_dependent(self) -> Bools:
         return np.asarray((self.current_share != 0) | (self.impedance_share != 0))
 
@@ -181,9 +186,13 @@ class Transformer(_Element):
 
 @dataclass(frozen=True, kw_only=True)
 class Winding(Transformer):
-    """One leg of a three-winding transformer's star equivalent. It is checked, never replaced."""
+    """One leg of a three-winding transformer's star equivalent. Its id is like '7 mv'."""
 
     kind: ClassVar[str] = "trafo3w"
+
+    @property
+    def unit(self) -> str:
+        return self.id.partition(" ")[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -301,6 +310,8 @@ class Network:
 
     def label(self, branch: Branch) -> str:
         """'3-4', in the user's own bus ids."""
+        if branch.elements and isinstance(leg := branch.elements[0], Winding):
+            return f"{leg.unit} ({leg.id.removeprefix(leg.unit).lstrip()} winding)"
         if branch.elements:
             return f"{branch.elements[0].from_id}-{branch.elements[0].to_id}"
         return f"{self.buses.ids[branch.from_bus]}-{self.buses.ids[branch.to_bus]}"

@@ -31,7 +31,17 @@ def written_back(users: Net, plain: Rewriting, planned: Net) -> Net:
         is_used = added.columns.isin(net[name].columns) | added.notna().any()
         append_rows(net, name, added.loc[:, is_used])
     write_cells(net, cells)
+    for (name, index), origin in plain.origins.items():
+        if name == "trafo" and origin.part == "hv":
+            _repeat_three_windings(net, origin.row, int(planned.trafo.parallel[index]) - 1)
     return net
+
+
+def _repeat_three_windings(net: Net, row: int, more: int) -> None:
+    """The table has no column `parallel`, so each unit is a row, with switches of its own."""
+    switches = net.switch[(net.switch.et == "t3") & (net.switch.element == row)]
+    for unit in append_rows(net, "trafo3w", net.trafo3w.loc[[row] * more]).tolist():
+        append_rows(net, "switch", switches.assign(element=unit))
 
 
 def _changed(before: pd.DataFrame, after: pd.DataFrame, column: str) -> pd.Series:

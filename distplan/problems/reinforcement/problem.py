@@ -20,6 +20,7 @@ from distplan.problems.reinforcement.model.inputs import read_inputs
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import survey_plan
+from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
 from distplan.problems.reinforcement.output.assumptions import describe_loops
@@ -87,12 +88,15 @@ class Reinforcement(SearchSpace):
         if area.infeeds:
             supply_windows(model, space.existing(), area.infeeds)
 
+    def _in_step(self, genome: Genome) -> Genome:
+        return in_step(self.model.routes, genome)
+
     def actions(self, genome: Genome) -> Table:
-        return action_table(self.study, genome)
+        return action_table(self.study, self._in_step(genome))
 
     def describe(self, genome: Genome) -> Plan:
         supply = None if self.study.closed_loops else self._supply
-        return describe_plan(self.study, genome, lambda: self.by_hand()[0], supply)
+        return describe_plan(self.study, self._in_step(genome), lambda: self.by_hand()[0], supply)
 
     def trade_off(self) -> AgainstSaidi:
         if self.study.closed_loops:
@@ -106,7 +110,7 @@ class Reinforcement(SearchSpace):
         return Supply.of_network(replace(self.study.inputs.network, branches=forms), self._exposure)
 
     def metrics(self, genome: Genome) -> dict[str, float]:
-        return measure_plan(self.study, self._stations, genome)
+        return measure_plan(self.study, self._stations, self._in_step(genome))
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
         return missing_flow(self.study, genome)
@@ -121,12 +125,13 @@ class Reinforcement(SearchSpace):
     def audit(self, genome: Genome) -> Audit:
         from distplan.problems.reinforcement.output.audit import audit_plan
 
-        return audit_plan(self.study, genome)
+        return audit_plan(self.study, self._in_step(genome))
 
     def export(self, genome: Genome) -> dict[str, str]:
         from distplan.problems.reinforcement.output.export import PlanInPandapower
 
-        files = {"network.json": PlanInPandapower(self.study, genome).planned.to_json()}
+        planned = PlanInPandapower(self.study, self._in_step(genome)).planned
+        files = {"network.json": planned.to_json()}
         if self.study.inputs.station_kva.any():
             files["transformer_schedule.csv"] = csv_text(schedule_stations(self.study).table)
         return files

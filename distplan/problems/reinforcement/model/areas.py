@@ -58,12 +58,12 @@ def cut_into_areas(model: Model) -> list[Area]:
 
 
 def _uncuttable_groups(model: Model) -> Ints:
-    """Areas are one if a transformer between them can be switched, feeds upwards, lies on a closed
-    loop or above a generator that holds its voltage, or if each supplies the other."""
+    """Areas are one if a transformer between them can be switched, has three windings, feeds
+    upwards, or lies on a closed loop or above a held voltage; or if each supplies the other."""
     routes, ends, label = model.routes, model.grid.ends, area_of_buses(model)
     supplying = supplying_branches(model.grid, routes["zero_row"] + routes["today"])
     is_cut = (supplying[ends[:, 1]] == np.arange(len(routes))) & ~routes["can_open"]
-    is_cut &= ~routes["on_loop"]
+    is_cut &= ~routes["on_loop"] & (routes["unit"] == 0)
     for bus in model.grid.couplings["bus"][model.grid.couplings["branch"] == NONE].tolist():
         while (route := supplying[bus]) != NONE:
             is_cut[route], bus = False, ends[route].sum() - bus

@@ -43,6 +43,7 @@ ROUTE = np.dtype(
         ("is_spur", np.bool_),
         ("is_joint", np.bool_),
         ("on_loop", np.bool_),  # one that is closed
+        ("unit", np.int32),  # the same for the windings of one transformer; else 0
         ("loading", np.float64, 2),  # the limit, by mode
     ],
     align=True,

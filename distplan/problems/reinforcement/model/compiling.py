@@ -94,7 +94,10 @@ def _route_table(inputs: Inputs, routes: list[Route], settings: ReinforcementSet
     table["on_loop"] = [route.on_loop for route in routes]
     table["can_open"] = [route.can_open for route in routes]
     table["is_transformer"] = [route.today.is_transformer for route in routes]
-    table["can_fail"] = table["is_line"] | (table["is_transformer"] & settings.transformer_outages)
+    units = [route.unit for route in routes]
+    table["unit"] = np.unique(["", *units], return_inverse=True)[1][1:]
+    has_two_windings = table["is_transformer"] & (table["unit"] == 0)
+    table["can_fail"] = table["is_line"] | (has_two_windings & settings.transformer_outages)
     table["loading"] = settings.normal_loading, settings.emergency_loading
     existing = table["loading"][: len(inputs.network.branches)]
     existing[:, NORMAL], existing[:, OUTAGE] = operation.normal.loading, operation.emergency.loading

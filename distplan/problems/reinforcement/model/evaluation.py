@@ -25,12 +25,14 @@ from distplan.problems.reinforcement.model.feeders import (
     new_plan,
     take_up,
 )
+from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars, score_with, tolerated_violation
 
 
 def score(model: Model, genomes: Genomes, bar: Bar | None = None) -> Scores:
     """Work on a plan stops as soon as it cannot clear its bar."""
-    return score_with(_score_batch, model, genomes.astype(GENE_TYPE, copy=False), bar)
+    genomes = in_step(model.routes, genomes).astype(GENE_TYPE, copy=False)
+    return score_with(_score_batch, model, genomes, bar)
 
 
 def _score_batch(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Floats]:

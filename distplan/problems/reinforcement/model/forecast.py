@@ -70,13 +70,13 @@ class Forecast:
     def peak_flows_kva(self, torn: Network) -> Floats:
         """By branch of today's network: the most that is drawn or fed in behind it.
 
-        One on a closed loop may have to carry as much as any other on such a loop.
+        One on a closed loop may have to carry what the two heaviest on such loops do.
         """
         states, network = [s for s in self.extremes(0) if s.edge >= 0], self.inputs.network
         demand_kva = np.zeros((len(torn.buses), len(states)), complex)
         demand_kva[: len(network.buses)] = np.array([*map(self.demand_kva, states)]).T
         peak_kva, on_loop = abs(summed_behind(torn, demand_kva)).max(axis=1), on_closed_loops(torn)
-        peak_kva[on_loop] = peak_kva[on_loop].max(initial=0.0)
+        peak_kva[on_loop] = 2 * peak_kva[on_loop].max(initial=0.0)
         return peak_kva[: len(network.branches)]
 
     def distinct(self, states: list[State]) -> list[State]:

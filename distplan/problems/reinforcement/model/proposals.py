@@ -21,8 +21,7 @@ def propose_feeders(
     the detour. None runs beside a single existing line: that is a parallel cable.
     """
     buses, lines = network.buses, [branch for branch in network.branches if branch.is_line]
-    is_real = np.zeros(len(buses), np.bool_)
-    is_real[list(buses.position.values())] = True
+    is_real = ~buses.is_internal
     starts = np.array(sorted(bus for bus in substations if is_real[bus]))
     shortest_km = {
         frozenset((b.from_bus, b.to_bus)): b.length_km

@@ -18,11 +18,7 @@ from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
 from distplan.problems.reinforcement.model.proposals import propose_feeders
-from distplan.problems.reinforcement.model.routes import (
-    RouteMaker,
-    substation_buses,
-    with_loops_closed,
-)
+from distplan.problems.reinforcement.model.route_maker import RouteMaker, substation_buses
 from distplan.problems.reinforcement.model.survey import Survey, survey_plan
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.money import annuity_factor, discount_factors
@@ -41,7 +37,7 @@ class Study:
         torn = tear_loops(inputs.network)
         refuse_dense_mesh(torn)
         maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn))
-        self.routes = with_loops_closed(maker.routes(candidates), torn)
+        self.routes = maker.routes(candidates, torn)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)
         self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
         self.years = range(settings.horizon_years + 1)

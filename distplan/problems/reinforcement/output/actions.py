@@ -12,6 +12,7 @@ from distplan.io.plan_files import RouteFinder, open_plan
 from distplan.io.tables import Column, Sheet
 from distplan.problems.reinforcement.model.routes import Route
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.model.windings import bought_with, in_step
 
 INVESTMENTS = ("build", "replace", "add_parallel")
 KINDS = (*INVESTMENTS, "add_switch", "remove", "close", "open")
@@ -37,12 +38,14 @@ class Action(NamedTuple):
 
 def list_actions(study: Study, genome: Genome) -> list[Action]:
     """Investments first, then switching."""
-    changed = (genome != study.existing).nonzero()[0].tolist()
-    actions = [
-        Action(kind, at, price)
-        for at in changed
-        for kind, price in _changes(study.routes[at], int(genome[at]))
-    ]
+    actions = []
+    for at in (genome != study.existing).nonzero()[0].tolist():
+        legs = bought_with(study.model.routes, at)
+        for kind, price in _changes(study.routes[at], int(genome[at])):
+            if kind not in INVESTMENTS:
+                actions.append(Action(kind, at, price))
+            elif at == legs[0]:
+                actions.append(Action(kind, at, price * len(legs)))
     return sorted(actions, key=lambda action: KINDS.index(action.kind))
 
 
@@ -105,7 +108,7 @@ def read_actions(study: Study, path: Path) -> Genome:
         elif (at := finder.find(sheet, row, is_new=kind == "build")) is not None:
             genome[at] = _apply(study.routes[at], int(genome[at]), kind, sheet, row)
     faults.raise_if_any()
-    return genome
+    return in_step(study.model.routes, genome)
 
 
 def _apply(route: Route, value: int, kind: str, sheet: Sheet, row: int) -> int:

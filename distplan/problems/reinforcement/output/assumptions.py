@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distplan.core.errors import counted, some
-from distplan.core.network import Transformer, Winding
+from distplan.core.network import Transformer
 from distplan.core.plan import Cell, Table
 from distplan.io.network_tables import TYPICAL_OHM_PER_KM
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
@@ -96,8 +96,11 @@ def _on_operation(study: Study) -> Iterator[str]:
             f"Generators hold the voltage at {counted(int((buses.held_pu > 0).sum()), 'bus')}. One "
             "that makes active power is off, and holds nothing, in a condition with no generation."
         )
-    if any(isinstance(b.elements[0], Winding) for b in study.inputs.network.branches):
-        yield "Three-winding transformers are checked, but neither replaced nor doubled."
+    if study.model.routes["unit"].any():
+        yield (
+            "A three-winding transformer does not fail, and is not replaced. More of its kind may "
+            "be put in parallel, each at the price of a two-winding one of the same rating."
+        )
     if study.closed_loops:
         yield describe_loops(study)
     if not (settings.n_minus_1 and any(each.n_minus_1 for each in operation.conditions)):

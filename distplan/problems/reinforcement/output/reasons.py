@@ -9,6 +9,7 @@ from distplan.core.arrays import Bools, Genome, Genomes, Ints, Records
 from distplan.physics.tree import NONE, grown
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.model.windings import bought_with
 from distplan.problems.reinforcement.output.breaches import Assessment, list_breaches
 from distplan.problems.reinforcement.output.review import Review
 from distplan.problems.reinforcement.output.timeline import COLLAPSE, OVERLOAD, UNRESTORABLE
@@ -50,8 +51,8 @@ def _left_out(planned: Assessment, route: int) -> str:
 
 def _without(study: Study, genome: Genome, route: int) -> Genomes:
     """A closed feeder can be left out in as many ways as there are open points to close instead."""
-    undone = genome.copy()
-    undone[route] = 0 if study.routes[route].is_candidate else np.sign(genome[route])
+    undone, legs = genome.copy(), bought_with(study.model.routes, route)
+    undone[legs] = 0 if study.routes[route].is_candidate else np.sign(genome[legs])
     if undone[route] or genome[route] < 0:
         return undone[None]
     ties = np.flatnonzero(genome < 0)
@@ -103,8 +104,8 @@ class _SharedReasons:
     def of_upgrade(self, route: int) -> str:
         breaches, (overload, voltage, after_outage) = self._bare_breaches, self._bare_ranks
         fed, ends = self._paths.fed_bus[route], self._study.model.grid.ends[route]
-        if overload[route] < len(breaches):
-            return f"Without the upgrades, {_said(self._bare, breaches[overload[route]])}."
+        if (rank := overload[bought_with(self._study.model.routes, route)].min()) < len(breaches):
+            return f"Without the upgrades, {_said(self._bare, breaches[rank])}."
         for rank in (voltage[fed] if fed != NONE else len(breaches), after_outage[ends].min()):
             if rank < len(breaches):
                 breach = _said(self._bare, breaches[rank])

@@ -15,6 +15,7 @@ from distplan.physics.radial import TOLERANCE_V2
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import GENE_TYPE, Model
 from distplan.problems.reinforcement.model.feeders import new_plan
+from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.search.annealing import Walk, take_walk
 from distplan.problems.reinforcement.search.differences import differing_parts
 from distplan.problems.reinforcement.search.draft import load, new_draft
@@ -58,11 +59,12 @@ class LocalSearch:
 
     def mended(self, genome: Genome) -> Genome:
         """Upsized until the evaluation finds no limit broken, where sizes can do that."""
-        genome = np.array(genome, GENE_TYPE)
+        genome = in_step(self._model.routes, np.array(genome, GENE_TYPE))
         for _ in range(MAX_MENDS):
             before = genome.copy()
             if self._load(genome, TOLERANCE_V2):
                 self._walk(genome, _NO_BUSES, Walk(secures_exactly=True))
+            genome = in_step(self._model.routes, genome)
             if (genome == before).all():
                 break
         return genome

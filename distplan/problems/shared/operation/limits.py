@@ -11,6 +11,7 @@ from distplan.core.operation import ElementLimits
 from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings, OutageSettings
 
 AFTER_AN_OUTAGE = "After an outage"
+NO_BAND_PU = 0.0, 2.0
 _KINDS = ("Lowest voltage", "bus"), ("Highest voltage", "bus"), ("Highest loading", "branch")
 
 
@@ -28,12 +29,13 @@ def normal_limits(network: Network, settings: NetworkSettings) -> tuple[ElementL
             is_stored[:] = False
         elif is_stored.any():
             origin = f"{_shown(stored[is_stored], noun)}, as the file stores it by {noun}"
-            if rest := (~is_stored).sum():
+            if rest := (~is_stored).sum() - network.buses.is_internal.sum() * (noun == "bus"):
                 origin += f"; {_shown(value, noun)} by default for {counted(rest, noun)} with none"
         else:
             origin = f"{_shown(value, noun)}, by default"
         limits.append(np.where(is_stored, stored, value))
         origins.append(f"{title}: {origin}.")
+    limits[0][network.buses.is_internal], limits[1][network.buses.is_internal] = NO_BAND_PU
     if (is_empty := limits[0] >= limits[1]).any():
         raise InputError(
             f"bus {some(np.array(network.buses.ids)[is_empty])}: its lowest voltage does not lie "
