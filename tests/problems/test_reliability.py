@@ -45,6 +45,21 @@ def test_any_devices_on_any_tree_give_what_enumeration_gives(seed):
     assert supply.by_bus(states)[0] == pytest.approx(enumerate_failures(supply, states[0]))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_so_do_closed_loops_joined_sources_and_dark_parts(seed):
+    supply, rng = problem_for("baranwu33", problem="reliability").supply, generator(seed)
+    buses = supply.network.buses
+    buses = replace(buses, source_pu=np.maximum(buses.source_pu, rng.random(len(buses)) < 0.04))
+    supply = replace(
+        supply,
+        network=replace(supply.network, buses=buses),
+        devices=rng.choice(3, supply.devices.shape, p=rng.dirichlet([3, 2, 2])),
+    )
+    for states in rng.choice(3, (5, len(supply.devices)), p=[0.03, 0.07, 0.9]):
+        fast, slow = supply.by_bus(states[None])[0], enumerate_failures(supply, states)
+        np.testing.assert_allclose(fast, slow, atol=1e-12)
+
+
 def test_a_transfer_and_an_outage_are_the_networks_edited_by_hand(tmp_path):
     transferred = copied(CASE, tmp_path)
     replace_in(

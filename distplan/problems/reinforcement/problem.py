@@ -8,7 +8,6 @@ import numpy as np
 
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
-from distplan.core.errors import InputError
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.stages import Decision, Script
 from distplan.io.cases import Case
@@ -24,7 +23,7 @@ from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
 from distplan.problems.reinforcement.output.assumptions import describe_loops
-from distplan.problems.reinforcement.output.description import NO_SAIDI, describe_plan
+from distplan.problems.reinforcement.output.description import describe_plan
 from distplan.problems.reinforcement.output.metrics import measure_plan, missing_flow
 from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
@@ -95,18 +94,19 @@ class Reinforcement(SearchSpace):
         return action_table(self.study, self._in_step(genome))
 
     def describe(self, genome: Genome) -> Plan:
-        supply = None if self.study.closed_loops else self._supply
-        return describe_plan(self.study, self._in_step(genome), lambda: self.by_hand()[0], supply)
+        return describe_plan(self.study, self._in_step(genome), lambda: self.by_hand()[0], self._supply)
 
     def trade_off(self) -> AgainstSaidi:
-        if self.study.closed_loops:
-            raise InputError(f"{NO_SAIDI} {describe_loops(self.study)}")
         return AgainstSaidi(self, self._supply, ABSENT)
 
     @cached_property
     def _supply(self) -> Supply:
         """A route fails like its first option, whichever is chosen."""
-        forms = [route.form(route.existing_value or 1) for route in self.study.routes]
+        forms = []
+        for route in self.study.routes:
+            form = route.form(route.existing_value or 1)
+            to_bus = form.from_bus if form.is_joint else form.to_bus  # a twin is its bus here
+            forms.append(replace(form, to_bus=to_bus, closed=route.existing_value > 0))
         return Supply.of_network(replace(self.study.inputs.network, branches=forms), self._exposure)
 
     def metrics(self, genome: Genome) -> dict[str, float]:

@@ -9,7 +9,7 @@ from distplan.problems.shared.reliability.supply import FACTORS, Supply
 
 
 def enumerate_failures(supply: Supply, states: Ints) -> Floats:
-    """[failures or hours a year, bus]. Buses and branches are both vertices here."""
+    """[failures or hours a year, bus], NaN without supply. Branches too are vertices here."""
     network = supply.network
     buses, branches = len(network.buses), len(network.branches)
     at_bus = np.array([(b.from_bus, b.to_bus) for b in network.branches]).ravel()
@@ -37,4 +37,5 @@ def enumerate_failures(supply: Supply, states: Ints) -> Floats:
         result += tripped * np.array(
             [np.full(buses, rates.sum()), np.where(waiting, rates @ repair_h, rates @ switching_h)]
         )
+    result[:, is_cut_off(np.zeros(buses + branches, np.bool_), closed)] = np.nan
     return result

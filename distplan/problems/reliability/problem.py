@@ -138,7 +138,9 @@ class Reliability(Switched):
         findings = [
             f"bus {self.supply.network.buses.ids[bus]} is out for {slow[1, bus]:.6g} h a year in "
             f"{slow[0, bus]:.6g} failures, not {fast[1, bus]:.6g} h in {fast[0, bus]:.6g}"
-            for bus in np.flatnonzero(~np.isclose(fast, slow, rtol=1e-9).all(axis=0))
+            for bus in np.flatnonzero(
+                ~np.isclose(fast, slow, rtol=1e-9, equal_nan=True).all(axis=0)
+            )
         ]
         summary = "Each failure in turn, with a search of the graph for who is cut off."
         audit = Audit(

@@ -28,7 +28,6 @@ from distplan.problems.shared.reliability.supply import Supply
 
 MAX_BUSES_BY_HAND = 500
 """The time that the rules of thumb take grows with the square of a network."""
-NO_SAIDI = "SAIDI is not given: on a closed loop it rests on protection that no file describes."
 _DEEDS = {
     "build": "Build feeder",
     "replace": "Replace {}",
@@ -47,7 +46,7 @@ _SWITCHING_REASONS = {
 
 
 def describe_plan(
-    study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply | None
+    study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply
 ) -> Plan:
     actions = list_actions(study, genome)
     violations = structural_breaches(study, genome)
@@ -81,7 +80,7 @@ def describe_plan(
         steps=_steps(review, actions) if actions else None,
         figures=[
             *_figures(study, genome, investment, stations),
-            *([_saidi(study, genome, supply)] if supply else ()),
+            _saidi(study, genome, supply),
             *(() if violations else _saving(review, by_hand)),
         ],
         costs={name: float(flow @ study.discount) for name, flow in flows.items()},
@@ -93,7 +92,7 @@ def describe_plan(
         ],
         tables=[table for table in tables if table.rows],
         assumptions=list_assumptions(study, catalogue)
-        + ([f"For SAIDI: {a}" for a in supply.exposure.assumptions] if supply else [NO_SAIDI]),
+        + [f"For SAIDI: {a}" for a in supply.exposure.assumptions],
     )
 
 
