@@ -94,7 +94,9 @@ class Reinforcement(SearchSpace):
         return action_table(self.study, self._in_step(genome))
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.study, self._in_step(genome), lambda: self.by_hand()[0], self._supply)
+        return describe_plan(
+            self.study, self._in_step(genome), lambda: self.by_hand()[0], self._supply
+        )
 
     def trade_off(self) -> AgainstSaidi:
         return AgainstSaidi(self, self._supply, ABSENT)
