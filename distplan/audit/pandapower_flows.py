@@ -16,6 +16,7 @@ from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Accelerat
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.io.pandapower.checks import BUS_COLUMNS, SWITCHED_TABLES
 from distplan.io.pandapower.file import Net, empty_network, quietly
+from distplan.io.pandapower.rewriting import short_coupler_chains
 
 BUSES_PER_RUN = 30_000
 
@@ -145,7 +146,7 @@ def run_flow(net: Net, **options: Any) -> bool:
     # Its Jacobian leaves out how loads follow the voltage, so they take many more steps.
     most_steps = 200 if net.load.filter(like="const_").any(axis=None) else 30
     try:
-        with quietly():
+        with quietly(), short_coupler_chains(net):
             pp.runpp(net, max_iteration=most_steps, **options)
     except pp.LoadflowNotConverged:
         return False

@@ -10,7 +10,7 @@ from typing import Any
 from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.plan import Table
 from distplan.core.settings import Settings
-from distplan.io.cells import Cells, csv_readings, decode, workbook_sheets
+from distplan.io.cells import Cells, csv_readings, decode, sheet_titles, workbook_sheets
 from distplan.io.files import csv_text, parse_toml, read_bytes
 from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet, normal_name
 
@@ -52,16 +52,24 @@ class Case:
         self.overriding_settings: list[str] = []
         """Those that replace a value of its files, and so count even at their default."""
         self._generated: dict[str, str] = {}
+        self._workbooks: dict[str, dict[str, Cells]] = {}
         self._hashes: dict[str, bytes] = {}
         self.manifest = self._read_manifest()
 
     @property
     def network_file(self) -> str | None:
         if self.path.is_dir():
-            files = self._files_ending(*NETWORK_SUFFIXES)
+            files = self._files_ending(*NETWORK_SUFFIXES) or self._pandapower_workbooks
             is_plain = len(files) == 1 and not self.has_table("buses")
             return self.manifest.network or (files[0].name if is_plain else None)
-        return self.path.name if self.path.suffix.lower() in NETWORK_SUFFIXES else None
+        is_network = self.path.suffix.lower() in NETWORK_SUFFIXES or self._pandapower_workbooks
+        return self.path.name if is_network else None
+
+    @cached_property
+    def _pandapower_workbooks(self) -> list[Path]:
+        paths = self._files_ending(".xlsx") if self.path.is_dir() else [self.path]
+        titles = ((path, sheet_titles(path)) for path in paths)
+        return [path for path, has in titles if {"bus", "dtypes"} <= has and "buses" not in has]
 
     def read(self, name: str) -> bytes:
         if Path(name).name != name:
@@ -71,7 +79,17 @@ class Case:
         return self.files[name]
 
     def text(self, name: str) -> str:
-        return decode(self.read(name), name, self.notes)
+        """Of a pandapower workbook, the same network as JSON."""
+        if not name.lower().endswith(".xlsx"):
+            return decode(self.read(name), name, self.notes)
+        from distplan.io.pandapower.workbook import workbook_json
+
+        return workbook_json(self._workbook(name), name, self.notes)
+
+    def _workbook(self, name: str) -> dict[str, Cells]:
+        if name not in self._workbooks:
+            self._workbooks[name] = workbook_sheets(self.read(name), name)
+        return self._workbooks[name]
 
     def digest(self) -> str:
         """Of the files read so far, wherever they lie."""
@@ -140,10 +158,11 @@ class Case:
         workbooks = [self.path] if self.path.suffix.lower() == ".xlsx" else []
         if self.path.is_dir() and not self._table_files:
             workbooks = self._files_ending(".xlsx")
+        if len(workbooks) > 1:
+            workbooks = [path for path in workbooks if path not in self._pandapower_workbooks]
         if len(workbooks) != 1:
             return {}
-        name = workbooks[0].name
-        sheets = workbook_sheets(self.read(name), name)
+        sheets = self._workbook(workbooks[0].name)
         return {normal_name(title.removesuffix(".csv")): cells for title, cells in sheets.items()}
 
     def _files_ending(self, *suffixes: str) -> list[Path]:
@@ -196,7 +215,9 @@ def open_case(name: str | Path, relative_to: Path = Path()) -> Case:
         return Case(path)
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(
-            f"{name}: pickles can run code and are never opened; use pandapower.to_json instead"
+            f"{name}: pickles can run code and are never opened. If you trust this one, convert it "
+            "in Python:\n  import pandapower as pp\n"
+            f"  pp.to_json(pp.from_pickle({str(path)!r}), {str(path.with_suffix('.json'))!r})"
         )
     if path.exists():
         raise InputError(

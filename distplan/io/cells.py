@@ -5,7 +5,9 @@ import csv
 import io
 import re
 import zipfile
+import zlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from distplan.core.errors import InputError
@@ -99,6 +101,16 @@ def workbook_sheets(content: bytes, origin: str) -> dict[str, Cells]:
         }
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise InputError(f"{origin}: not a readable .xlsx workbook ({error})") from None
+
+
+def sheet_titles(path: Path) -> set[str]:
+    """Without reading the sheets. A file that is no workbook has none."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as listing:
+            text = listing.read(1_000_000).decode(errors="replace")
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, RuntimeError):
+        return set()
+    return set(re.findall(r'<(?:\w+:)?sheet\s[^>]*?\bname="([^"]*)"', text))
 
 
 def _sheet_cells(values: Any, formulas: Any, workbook: str) -> Cells:

@@ -147,7 +147,7 @@ def _from_pandapower(text: str, origin: str, notes: list[str]) -> tuple[Network,
     from distplan.io.pandapower.file import open_pandapower
     from distplan.io.pandapower.network import pandapower_network
 
-    net = open_pandapower(text, origin, with_generators=True)
+    net = open_pandapower(text, origin)
     network, generators = pandapower_network(net, text, origin, notes, is_meshed=True), []
     limits = {"min_p_mw": -inf, "max_p_mw": inf, "min_q_mvar": -inf, "max_q_mvar": inf}
     for kind in ("ext_grid", "gen"):

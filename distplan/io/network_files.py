@@ -14,13 +14,13 @@ def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = Fal
     """
     name = case.network_file
     assert name is not None
-    if name.lower().endswith(".json"):
+    if name.lower().endswith((".json", ".xlsx")):
         from distplan.io.pandapower.network import read_pandapower
 
         return read_pandapower(case.text(name), name, case.notes, keeps_dark)
     if name.lower().endswith(".m"):
         return read_matpower(case.text(name), name, v_nom_kv, case.notes, keeps_dark)
-    raise InputError(f"{name}: a network file is pandapower's .json or MATPOWER's .m")
+    raise InputError(f"{name}: a network file is pandapower's .json or .xlsx, or MATPOWER's .m")
 
 
 def loop_faults(network: Network, origin: str) -> list[str]:

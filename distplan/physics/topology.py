@@ -85,3 +85,26 @@ def _lowest_connected(size: int, edges: Ints) -> Ints:
 def components(size: int, edges: Ints) -> Ints:
     """For each vertex, the lowest one that is connected to it."""
     return _lowest_connected(size, np.array(edges, np.int64, order="C").reshape(-1, 2))
+
+
+def on_cycles(size: int, edges: Ints) -> Bools:
+    """By edge: whether its ends stay connected without it."""
+    links: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+    for at, (one, other) in enumerate(edges.tolist()):
+        links[one].append((at, other))
+        links[other].append((at, one))
+    # Depth first, so that every other edge leads from a vertex to one of its ancestors.
+    depth, reached = [-1] * size, []
+    waiting = [(vertex, -1, vertex) for vertex in range(size)]
+    while waiting:
+        vertex, via, parent = waiting.pop()
+        if depth[vertex] < 0:
+            depth[vertex] = depth[parent] + 1
+            reached.append((vertex, via, parent))
+            waiting += [(far, at, vertex) for at, far in links[vertex]]
+    highest, on_cycle = depth.copy(), np.ones(len(edges), np.bool_)
+    for vertex, via, parent in reversed(reached):
+        if via >= 0:
+            top = min([highest[vertex], *(depth[far] for at, far in links[vertex] if at != via)])
+            highest[parent], on_cycle[via] = min(highest[parent], top), top < depth[vertex]
+    return on_cycle

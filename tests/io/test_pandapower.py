@@ -74,7 +74,7 @@ def test_a_plan_for_a_network_with_everything_passes_its_audit(tmp_path, problem
     assert result.audit.findings == []
     assert result.feasible
     assert result.plan.actions.rows
-    assert any("out of service and was left out" in note for note in result.notes)
+    assert any("is taken as an open point" in note for note in result.notes)
 
 
 SPOILS = {

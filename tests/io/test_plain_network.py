@@ -47,8 +47,9 @@ def test_it_has_the_voltages_and_loadings_of_the_users_network(seed):
         n for n, t in plain.net.items() if isinstance(t, pd.DataFrame) and "in_service" in t
     )
     assert {name for name in elements if len(plain.net[name])} <= set(PLAIN_TABLES)
-    buses = net.bus.index.difference(list(plain.busbars))
-    np.testing.assert_allclose(ours.res_bus.vm_pu[buses], own.res_bus.vm_pu[buses], atol=1e-8)
+    stands_for = {bus: bus for bus in net.bus.index.intersection(ours.bus.index)} | plain.busbars
+    vm_pu = ours.res_bus.vm_pu[list(stands_for.values())]
+    np.testing.assert_allclose(vm_pu, own.res_bus.vm_pu[list(stands_for)], atol=1e-8)
     for table in ("line", "trafo"):
         percent = own[f"res_{table}"].loading_percent
         np.testing.assert_allclose(
@@ -136,3 +137,32 @@ def test_load_with_no_supply_is_kept_on_request():
     network = read(net, keeps_dark=True)
     assert np.array(network.buses.ids)[~survey_graph(network)[1]].tolist() == ["30", "40"]
     assert [b.line.id for b in network.branches] == ["100", "102", "103", "104", "105", "106"]
+
+
+def test_a_rating_of_zero_is_no_limit_and_stays_in_the_users_file():
+    net, notes = ring(), []
+    net.line.loc[101, "max_i_ka"] = 0.0
+    network = read(net, notes)
+    assert network.branches[1].line.type.max_current_a == np.inf
+    assert any("line 101 has max_i_ka = 0" in note for note in notes)
+    assert PlannedNet(network).users_net().line.max_i_ka[101] == 0
+
+
+def test_replaced_equipment_loses_the_data_of_the_old_type():
+    net = substation()
+    net.line[["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 1.2, 0.4, 200.0
+    net.trafo["vk0_percent"] = 11.0
+    network = read(net)
+    branches = network.branches.copy()
+    for at, change in ((0, {"r_ohm_per_km": 0.1}), (-1, {"rating_kva": 40_000.0})):
+        (old,) = branches[at].elements
+        new = replace(old, type=replace(old.type, **change))
+        branches[at] = replace(branches[at], elements=(new,))
+    branches[1] = replace(branches[1], elements=(replace(branches[1].line, parallel=2),))
+    written = pp.from_json_string(
+        planned_net(network, replace(network, branches=branches)).to_json()
+    )
+    data = written.line[["std_type", "type", "r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]]
+    assert data.loc[100].isna().all()
+    assert data.drop(100).notna().all(axis=None)
+    assert written.trafo.vk0_percent.isna().all()

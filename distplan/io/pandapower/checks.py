@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from distplan.core.arrays import Bools
 from distplan.core.errors import some
 from distplan.io.pandapower.equivalents import LOAD_SHARES, POWER_LIMITS
+from distplan.io.pandapower.file import BUS_COLUMNS as BUS_COLUMNS
 from distplan.io.pandapower.file import MODELLED_TABLES, Net
 from distplan.io.pandapower.options import option_faults
 from distplan.io.pandapower.rewriting import flags, in_service, numbers
@@ -24,7 +26,8 @@ _NUMBERS = {
     "bus": {"vn_kv": POSITIVE},
     "ext_grid": {"vm_pu": POSITIVE, "va_degree": ANY},
     "line": {
-        **dict.fromkeys(("length_km", "max_i_ka", "parallel", "df"), POSITIVE),
+        **dict.fromkeys(("length_km", "parallel", "df"), POSITIVE),
+        "max_i_ka": NOT_NEGATIVE,
         # The equivalents in transmission cases have negative resistances and capacitances.
         **dict.fromkeys(("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"), ANY),
         "g_us_per_km": NOT_NEGATIVE,
@@ -89,14 +92,6 @@ _NUMBERS_OR_BLANKS = {
     "sgen": POWER_LIMITS,
     "shunt": ["vn_kv"],
 }
-BUS_COLUMNS = {
-    "bus": (),
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    **dict.fromkeys(("switch", "ext_grid", "gen", "load", "sgen", "storage", "shunt"), ("bus",)),
-}
-"""Of the plain tables."""
 _ALL_BUS_COLUMNS = (
     dict.fromkeys(MODELLED_TABLES, ("bus",))
     | BUS_COLUMNS
@@ -176,6 +171,14 @@ def physical_faults(net: Net) -> Iterator[str]:
         yield from _where(gens, "gen", crossed, "min_q_mvar must not exceed max_q_mvar")
     yield from _impedance_faults(net)
     yield from _three_winding_faults(net)
+
+
+def unsound_lines(net: Net, lines: pd.DataFrame) -> Bools:
+    """Those that would be refused if they were in service."""
+    rules = _NUMBERS["line"].items()
+    is_sound = np.all([_obeys(lines[column], rule, column) for column, rule in rules], axis=0)
+    is_sound &= np.isclose(*(lines[end].map(net.bus.vn_kv) for end in BUS_COLUMNS["line"]))
+    return np.asarray(~is_sound | (lines.r_ohm_per_km == 0) & (lines.x_ohm_per_km == 0), bool)
 
 
 def _impedance_faults(net: Net) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from functools import lru_cache
+from math import nan
 
 import pandapower as pp
 
@@ -29,6 +30,15 @@ TABLES = {
     "trafo3w": "trafo",
     "impedance": "impedance",
     "switch": "switch",
+}
+# Our catalogues give none of these, and the old equipment's would pass for the new one's.
+_DATA_OF_THE_TYPE = {
+    "line": [
+        *("type", "r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km", "g0_us_per_km"),
+        *("q_mm2", "alpha", "endtemp_degree", "conductor_outer_diameter_m"),
+        *("r_theta_kelvin_per_mw", "mc_joule_per_m_k"),
+    ],
+    "trafo": ["type", "vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"],
 }
 
 
@@ -180,6 +190,9 @@ class _Edits:
             self._cells[table, name][index] = value
         if is_new:
             self._cells[table, "std_type"][index] = None
+            for name in self._net[table].columns.intersection(_DATA_OF_THE_TYPE[table]):
+                is_number = self._net[table][name].dtype.kind in "fiu"
+                self._cells[table, name][index] = nan if is_number else None
 
     def apply(self) -> None:
         write_cells(self._net, self._cells)

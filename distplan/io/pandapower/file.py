@@ -16,6 +16,7 @@ from packaging.version import InvalidVersion, Version
 
 from distplan.core.errors import Faults, InputError, some
 from distplan.io.network_tables import refuse_too_many_buses
+from distplan.io.pandapower.controllers import take_unbuilt
 
 Net = Any
 
@@ -23,11 +24,20 @@ PLAIN_TABLES = (
     *("bus", "line", "trafo", "impedance", "switch"),
     *("ext_grid", "gen", "load", "sgen", "storage", "shunt"),
 )
+BUS_COLUMNS = {
+    "bus": (),
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    **dict.fromkeys(("switch", "ext_grid", "gen", "load", "sgen", "storage", "shunt"), ("bus",)),
+}
+"""Of the plain tables."""
 MODELLED_TABLES = (
     *PLAIN_TABLES,
     *("trafo3w", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
 )
-TAP_CONTROLLERS = ("DiscreteTapControl", "ContinuousTapControl")
+# These bear on no load flow, and can be most of a file, or hold objects of any class.
+_KEPT_AS_JSON = ("profiles", "output_writer", "protection")
 # pandapower builds whatever class a file names, but for a few. These are the ones it writes.
 _EXPECTED_CLASSES = re.compile(
     r"pandapower(\.auxiliary)?:pandapowerNet"
@@ -37,7 +47,6 @@ _EXPECTED_CLASSES = re.compile(
     r"|builtins:(tuple|set|frozenset|complex|bool)"
     r"|(shapely|geojson|networkx)[\w.]*:[A-Z]\w*|shapely:\w*"
 )
-_ADVICE = {"controller": "set what it controls to the values to plan for, and remove it"}
 _TAP_TABLES = ["tap_dependency_table", "tap_dependent_impedance"], "tap-dependent impedance"
 _UNMODELLED_COLUMNS = {
     "trafo": _TAP_TABLES,
@@ -80,35 +89,42 @@ _empty_network = cache(pp.create_empty_network)
 def deserialise(text: str) -> Net:
     """One network for all who ask: copy it to change it.
 
-    Its `profiles`, which can be most of a file, stay plain JSON, and are written back as they came.
-    pandapower's checks on the classes that a file may name are left on.
+    What is not needed stays plain JSON, and is written back as it came. pandapower's checks on the
+    classes that a file may name are left on.
     """
     document = json.loads(text)
-    content, profiles = document.get("_object"), None
-    if isinstance(content, dict) and isinstance(content.get("profiles"), dict):
-        profiles, content["profiles"] = content["profiles"], {}
-        text = json.dumps(document)
+    if isinstance(document.get("_object"), str):
+        document["_object"] = json.loads(document["_object"])
+    content = document.get("_object", document)
+    kept = {
+        name: content.pop(name) for name in _KEPT_AS_JSON if isinstance(content.get(name), dict)
+    }
+    unbuilt = take_unbuilt(content)
+    _refuse_other_classes(document)
     with quietly():
         net = pp.from_json_string(
-            text, convert=True, drop_invalid_geodata=True, empty_dict_like_object=empty_network()
+            json.dumps(document),
+            convert=True,
+            drop_invalid_geodata=True,
+            empty_dict_like_object=empty_network(),
         )
-    if profiles is not None:
-        net["profiles"] = profiles
+    net.update(kept)
+    if unbuilt is not None:
+        net["controller"] = unbuilt.returned_to(net.controller)
     return net
 
 
-def open_pandapower(text: str, origin: str, with_generators: bool = False) -> Net:
+def open_pandapower(text: str, origin: str) -> Net:
     """For reading alone, as `deserialise` shares it."""
     _inspect(text, origin)
     try:
         net = deserialise(text)
-    except (
-        Exception
-    ) as error:  # pandapower raises all sorts, and its advice is to switch checks off
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    except Exception as error:  # pandapower raises all sorts, and advises to switch checks off
         reason = str(error).partition("skip_checks")[0].rpartition(". ")[0] or str(error)
         raise InputError(f"{origin}: pandapower refuses this file: {reason}") from None
-    faults = Faults(f"{origin}: {fault}" for fault in _unmodelled(net, with_generators))
-    faults.raise_if_any()
+    Faults(f"{origin}: {fault}" for fault in _unmodelled(net)).raise_if_any()
     return net
 
 
@@ -134,13 +150,16 @@ def _inspect(text: str, origin: str) -> None:
     if isinstance(buses, dict) and isinstance(buses.get("_object"), str):
         index = buses["_object"].partition('"index":[')[2].partition("]")[0]
         refuse_too_many_buses(index.count(",") + 1, origin)
+
+
+def _refuse_other_classes(document: Any) -> None:
     for module, name, value in _stored_objects(document):
         if not _EXPECTED_CLASSES.fullmatch(f"{module}:{name}"):
             raise InputError(
-                f"{origin}: it would build a {module}.{name}, which is no network data; remove that"
+                f"it would build a {module}.{name}, which is no network data; remove that"
             )
         if module.startswith(("pandas", "geopandas")) and str(value).endswith(".json"):
-            raise InputError(f"{origin}: a table points to the file {value}; a case is one file")
+            raise InputError(f"a table points to the file {value}; a case is one file")
 
 
 def _stored_objects(document: Any) -> Iterator[tuple[str, str, Any]]:
@@ -170,17 +189,15 @@ def _is_newer(format_version: object) -> bool:
         return False
 
 
-def _unmodelled(net: Net, with_generators: bool) -> Iterator[str]:
+def _unmodelled(net: Net) -> Iterator[str]:
     for name, table in net.items():
-        if name == "controller" and not with_generators and "object" in table:
-            table = table[[type(each).__name__ not in TAP_CONTROLLERS for each in table.object]]
         is_element = isinstance(table, pd.DataFrame) and "in_service" in table
         if (
             is_element
-            and name not in MODELLED_TABLES
+            and name not in (*MODELLED_TABLES, "controller")
             and len(used := table.index[table.in_service.astype(bool)])
         ):
-            advice = _ADVICE.get(name, "replace it, or take it out of service")
+            advice = "replace it, or take it out of service"
             yield f"{name} {some(used)}: this kind of element is not modelled; {advice}"
     for name, (columns, what) in _UNMODELLED_COLUMNS.items():
         table = net[name][net[name].in_service.astype(bool)]

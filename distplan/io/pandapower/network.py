@@ -1,39 +1,32 @@
 """A user's pandapower network as a `Network`. Imports pandapower: load late."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from distplan.core.arrays import Bools, Ints
 from distplan.core.errors import Faults, InputError, some
-from distplan.core.network import Branch, Buses, Coupler, Element, Line, Network, Winding
+from distplan.core.network import Branch, Buses, Coupler, Line, Network
 from distplan.io import geodata
 from distplan.io.pandapower.buses import LEFT_OUT, NodeSums
 from distplan.io.pandapower.checks import (
-    BUS_COLUMNS,
     implausible_values,
     physical_faults,
     value_faults,
 )
-from distplan.io.pandapower.elements import Row, coupler_of, impedance_of, line_of, transformer_of
+from distplan.io.pandapower.controllers import controller_notes
 from distplan.io.pandapower.file import Net, open_pandapower
 from distplan.io.pandapower.operation import study_cases, tap_controls, unused_data
 from distplan.io.pandapower.options import unenforced_limits
 from distplan.io.pandapower.plain import rewritten
 from distplan.io.pandapower.rewriting import (
     Rewriting,
-    fused_rows,
-    ideal_couplers,
     in_service,
     numbers,
 )
+from distplan.io.pandapower.wiring import Wiring, Wirings
 from distplan.io.parallel import merge_parallel
 from distplan.physics.topology import components
-
-_SWITCH_KINDS = {"line": "l", "trafo": "t"}
 
 
 def read_pandapower(text: str, origin: str, notes: list[str], keeps_dark: bool = False) -> Network:
@@ -83,19 +76,6 @@ def _line_breakers(net: Net) -> frozenset[tuple[str, str]]:
     return frozenset(zip(map(str, breakers.element), map(str, breakers.bus), strict=True))
 
 
-@dataclass(frozen=True)
-class _Wiring:
-    """An element, with what stands at its from end and its to end."""
-
-    element: Element
-    rows: tuple[int, int]
-    """In the bus table."""
-    switched: tuple[bool, bool]
-    connected: tuple[bool, bool]
-    drops_out: bool = False
-    """It has no switch, and opens by going out of service."""
-
-
 class _Reader:
     def __init__(
         self, users: Net, plain: Rewriting, origin: str, is_meshed: bool, keeps_dark: bool
@@ -103,100 +83,24 @@ class _Reader:
         net = self._net = plain.net
         self._plain, self._origin = plain, origin
         self.faults = Faults()
-        self.notes: list[str] = []
+        self.notes = list(controller_notes(users.controller, controls_taps=not is_meshed))
         self._ids = [plain.id_of("bus", index) for index in net.bus.index]
-        self._row = {int(index): row for row, index in enumerate(net.bus.index)}
-        self._in_service = net.bus.in_service.to_numpy(bool)
-        self._controls = {} if is_meshed else tap_controls(users, origin, self.faults, self.notes)
-        self._fused = fused_rows(net, ideal_couplers(net))
-        wirings = [*self._wirings("line"), *self._wirings("trafo"), *self._couplers()]
-        wirings += self._wirings("impedance")
-        wirings = wirings if is_meshed else self._with_lines_out_of_service(wirings)
-        self._node = self._number_nodes(self._kept(wirings, keeps_dark))
+        controls = {} if is_meshed else tap_controls(users, origin, self.faults, self.notes)
+        wirings = self._wirings = Wirings(plain, controls)
+        if not is_meshed:
+            wirings.add_lines_out_of_service(bool((users.switch.et == "l").any()))
+            wirings.add_sectionalisers()
+        self.notes += wirings.notes
+        self._node = self._number_nodes(self._kept(keeps_dark))
         self._dead_ends: list[tuple[str, int]] = []
-        self.branches = merge_parallel([b for wiring in wirings if (b := self._branch(wiring))])
+        self.branches = merge_parallel([b for w in wirings.all if (b := self._branch(w))])
         self.buses = self._buses(is_meshed)
 
-    def _rows(self, buses: pd.Series) -> Ints:
-        return self._net.bus.index.get_indexer(buses)
-
-    def _wirings(self, name: str, chosen: pd.DataFrame | None = None) -> Iterator[_Wiring]:
-        switch = self._net.switch
-        states: dict[tuple[int, int], list[bool]] = defaultdict(list)
-        for row in switch[switch.et == _SWITCH_KINDS.get(name)].itertuples():
-            states[int(row.element), int(row.bus)].append(bool(row.closed))
-        table = in_service(self._net[name]) if chosen is None else chosen
-        for index, row in table.to_dict("index").items():
-            start, end = (int(row[column]) for column in BUS_COLUMNS[name])
-            one, other = states[index, start], states[index, end]
-            rows = self._row[start], self._row[end]
-            there = self._in_service[list(rows)].tolist()
-            # pandapower leaves a line to a bus that is out of service hanging, but nothing else.
-            if name == "line" or all(there):
-                connected = all(one) and there[0], all(other) and there[1]
-                element = self._element(name, index, row, rows)
-                yield _Wiring(element, rows, (bool(one), bool(other)), connected)
-
-    def _element(self, name: str, index: int, row: Row, rows: tuple[int, int]) -> Element:
-        if name == "line":
-            return line_of(index, row)
-        if name == "trafo" and (name, index) not in self._plain.origins:
-            return replace(transformer_of(index, row), control=self._controls.get(index))
-        element = (
-            transformer_of(index, row, Winding) if name == "trafo" else impedance_of(index, row)
-        )
-        own_id = self._plain.id_of(name, index)
-        return replace(element, id=own_id, from_id=self._ids[rows[0]], to_id=self._ids[rows[1]])
-
-    def _couplers(self) -> Iterator[_Wiring]:
-        switch = self._net.switch
-        unfused = switch[(switch.et == "b") & (~switch.closed | (switch.z_ohm > 0))]
-        for index, row in unfused.to_dict("index").items():
-            coupler, closed = coupler_of(index, row), bool(row["closed"])
-            rows = self._row[int(row["bus"])], self._row[int(row["element"])]
-            if self._in_service[list(rows)].all():
-                yield _Wiring(coupler, rows, (True, True), (closed, closed))
-
-    def _with_lines_out_of_service(self, wirings: list[_Wiring]) -> list[_Wiring]:
-        """A file with no line switch at all marks open points by taking lines out of service."""
-        net = self._net
-        spare = net.line.index[~net.line.in_service.astype(bool)]
-        if (net.switch.et == "l").any() or not (len(spare) or self._has_loops(wirings)):
-            if len(spare):
-                self.notes.append(f"line {some(spare)} is out of service and was left out.")
-            return wirings
-        self.notes.append(
-            "it has no line switches, so every line is taken to be switchable, and those out of "
-            "service to be open points."
-        )
-        opened = (
-            replace(w, connected=(False, False)) for w in self._wirings("line", net.line.loc[spare])
-        )
-        return [
-            replace(wiring, drops_out=True) if isinstance(wiring.element, Line) else wiring
-            for wiring in (*wirings, *opened)
-        ]
-
-    def _links(self, wirings: list[_Wiring]) -> Ints:
-        """What conducts, between fused buses; sources are tied to one further vertex."""
-        ext_grid, supply = self._net.ext_grid, len(self._row)
-        sources = self._rows(ext_grid.bus[ext_grid.in_service])
-        pairs = [self._fused[list(w.rows)] for w in wirings if all(w.connected)]
-        pairs += [
-            np.array([self._fused[row], supply]) for row in sources[self._in_service[sources]]
-        ]
-        return np.unique(np.sort(pairs, axis=1), axis=0)
-
-    def _has_loops(self, wirings: list[_Wiring]) -> bool:
-        links, vertices = self._links(wirings), len(self._row) + 1
-        return len(links) > vertices - len(np.unique(components(vertices, links)))
-
-    def _kept(self, wirings: list[_Wiring], keeps_dark: bool) -> Bools:
+    def _kept(self, keeps_dark: bool) -> Bools:
         """By row: the buses that are supplied, and on request those that wait for it."""
-        index = self._net.bus.index
-        group = components(len(index) + 1, self._links(wirings))
-        kept = group[self._fused] == group[-1]
-        dark = self._in_service & ~kept
+        index, wirings, fused = self._net.bus.index, self._wirings, self._wirings.fused
+        kept = wirings.supplied()
+        dark = wirings.in_service & ~kept
         is_users = np.array([("bus", bus) not in self._plain.origins for bus in index])
         starved = dark & index.isin(self._buses_with_power())
         if starved.any() and not keeps_dark:
@@ -207,8 +111,8 @@ class _Reader:
             )
         elif starved.any():
             # Dead buses with no load may lie on the way to the others.
-            pairs = [self._fused[list(w.rows)] for w in wirings if dark[list(w.rows)].all()]
-            island = components(len(index), np.array(pairs))[self._fused]
+            pairs = [fused[list(w.rows)] for w in wirings.all if dark[list(w.rows)].all()]
+            island = components(len(index), np.array(pairs))[fused]
             kept |= dark & np.isin(island, island[starved])
         if (empty := dark & ~kept & is_users).any():
             self.notes.append(
@@ -225,11 +129,11 @@ class _Reader:
         return buses
 
     def _number_nodes(self, kept: Bools) -> Ints:
-        node = np.full(len(self._row), LEFT_OUT)
-        node[kept] = np.unique(self._fused[kept], return_inverse=True)[1]
+        node = np.full(len(kept), LEFT_OUT)
+        node[kept] = np.unique(self._wirings.fused[kept], return_inverse=True)[1]
         return node
 
-    def _branch(self, wiring: _Wiring) -> Branch | None:
+    def _branch(self, wiring: Wiring) -> Branch | None:
         element, ends = wiring.element, [int(self._node[row]) for row in wiring.rows]
         if LEFT_OUT in ends:
             dead = ends.index(LEFT_OUT)
@@ -259,9 +163,9 @@ class _Reader:
         sums = NodeSums(self._plain, self._node, [row for _, row in named], is_meshed)
         buses = Buses.named([name for name, _ in named], **sums.arrays())
         self.faults += (f"{self._origin}: {fault}" for fault in sums.faults)
-        own = {bus: bus for bus in self._row if ("bus", bus) not in self._plain.origins}
+        own = {bus: bus for bus in self._wirings.row if ("bus", bus) not in self._plain.origins}
         node = {
-            str(bus): int(self._node[self._row[at]])
+            str(bus): int(self._node[self._wirings.row[at]])
             for bus, at in (own | self._plain.busbars).items()
         }
         return replace(buses, position={name: at for name, at in node.items() if at != LEFT_OUT})

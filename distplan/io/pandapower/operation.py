@@ -12,6 +12,7 @@ from distplan.core.arrays import Bools
 from distplan.core.errors import Faults, some
 from distplan.core.network import TapControl
 from distplan.core.operation import Condition
+from distplan.io.pandapower.controllers import tap_controllers
 from distplan.io.pandapower.elements import Row, number, tap_turn, text
 from distplan.io.pandapower.file import Net
 from distplan.io.pandapower.rewriting import in_service
@@ -110,10 +111,8 @@ def _auto_taps(rows: dict[int, Row]) -> Iterator[tuple[int, _Target]]:
 
 
 def _controllers(net: Net, origin: str, faults: Faults) -> dict[int, _Target]:
-    """Other kinds of controller were refused when the file was opened."""
     targets: dict[int, _Target] = {}
-    for at, controller in net.controller.object[net.controller.in_service.astype(bool)].items():
-        stored = vars(controller)
+    for at, stored in tap_controllers(net.controller).items():
         low = stored.get("vm_lower_pu", stored.get("vm_set_pu"))
         high = stored.get("vm_upper_pu", low)
         try:
@@ -181,3 +180,5 @@ def unused_data(net: Net) -> Iterator[str]:
         yield "switch.in_ka is not used: switches are taken to carry any current."
     if isinstance(net.get("profiles"), dict) and net.profiles:
         yield "its profiles are not used."
+    if isinstance(relays := net.get("protection"), dict) and '"index":[]' not in str(relays):
+        yield "its protection devices are not used."

@@ -7,6 +7,9 @@ from functools import lru_cache
 
 import pandas as pd
 
+from distplan.core.errors import some
+from distplan.io.pandapower.bays import replace_bays
+from distplan.io.pandapower.elements import UNLIMITED_KA
 from distplan.io.pandapower.equivalents import replace_injections, spread_voltage_dependence
 from distplan.io.pandapower.file import PLAIN_TABLES, Net, copied, deserialise, quietly
 from distplan.io.pandapower.options import apply_options
@@ -27,10 +30,21 @@ def rewritten(net: Net) -> Rewriting:
     replace_injections(plain)
     spread_voltage_dependence(plain, net)
     apply_options(plain)
+    _lift_zero_ratings(plain)
+    replace_bays(plain)
     for name, table in net.items():
         if isinstance(table, pd.DataFrame) and "in_service" in table and name not in PLAIN_TABLES:
             plain.net[name] = table.iloc[:0]
     return plain
+
+
+def _lift_zero_ratings(plain: Rewriting) -> None:
+    """Converted MATPOWER cases have them."""
+    line = plain.net.line
+    if (is_unrated := line.max_i_ka == 0).any():
+        line["max_i_ka"] = line.max_i_ka.mask(is_unrated, UNLIMITED_KA)
+        unrated = some(line.index[is_unrated], 5)
+        plain.notes.append(f"line {unrated} has max_i_ka = 0, which is taken as no limit.")
 
 
 @lru_cache(maxsize=2)

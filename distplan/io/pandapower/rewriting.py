@@ -1,5 +1,7 @@
 """A network on its way to the plain form, with the way back to the user's own rows."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +14,8 @@ from distplan.physics.topology import components
 
 Key = tuple[str, int]
 """A table of pandapower's and an index in it."""
+
+_LONGEST_SAFE_CHAIN = 300
 
 
 class Origin(NamedTuple):
@@ -29,7 +33,7 @@ class Rewriting:
     chains: dict[int, list[int]] = field(default_factory=dict)
     """The user's switches in series that one switch stands for, itself among them."""
     busbars: dict[int, int] = field(default_factory=dict)
-    """For each bus within such a chain, the bus that stands for it."""
+    """For each bus of a chain or a bay that is tied to one that stays, that one."""
     notes: list[str] = field(default_factory=list)
 
     def add(self, table: str, rows: pd.DataFrame, origin: str, part: str = "") -> Ints:
@@ -78,6 +82,23 @@ def fused_rows(net: Net, couplers: pd.DataFrame) -> Ints:
     closed = couplers[couplers.closed.astype(bool)]
     ends = [net.bus.index.get_indexer(closed[end]) for end in ("bus", "element")]
     return components(len(net.bus), np.column_stack(ends))
+
+
+@contextmanager
+def short_coupler_chains(net: Net) -> Iterator[None]:
+    """For `runpp`, which fuses buses by recursion: each is coupled straight to its node's first."""
+    switch = net.switch
+    if (switch.et == "b").sum() > _LONGEST_SAFE_CHAIN:
+        ideal = ideal_couplers(net)
+        firsts = net.bus.index[fused_rows(net, ideal)]
+        star = pd.DataFrame({"bus": net.bus.index, "element": firsts}).query("bus != element")
+        star.index += switch.index.max() + 1
+        others = switch.drop(index=ideal.index[ideal.closed.astype(bool)])
+        net.switch = pd.concat([others, star.assign(et="b", closed=True, z_ohm=0.0)])
+    try:
+        yield
+    finally:
+        net.switch = switch
 
 
 def append_rows(net: Net, name: str, rows: pd.DataFrame) -> Ints:
