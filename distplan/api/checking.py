@@ -10,6 +10,7 @@ from typing import Any
 
 from distplan.api.folder import audit_and_write
 from distplan.core.abilities.results import PlanReading
+from distplan.core.abilities.runtime import Finishing
 from distplan.core.errors import InputError
 from distplan.core.problem import Existing
 from distplan.core.result import Result
@@ -78,4 +79,6 @@ def _given_plan(setup: Setup, plan: str | Path | None) -> Population:
     else:
         lack = "has no existing network to score" if plan is None else "cannot read a plan back"
         raise InputError(f"the case is valid, but problem '{setup.name}' {lack}")
+    if isinstance(setup.problem, Finishing):
+        return Population(genome[None], setup.problem.judged(genome))
     return Population(genome[None], setup.problem.evaluate(genome[None]))

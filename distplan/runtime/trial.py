@@ -5,13 +5,13 @@ from time import perf_counter
 
 import numpy as np
 
-from distplan.core.abilities.runtime import Bounded
+from distplan.core.abilities.runtime import Bounded, Finishing
 from distplan.core.arrays import Genome
 from distplan.core.errors import DistplanError
 from distplan.core.front import Front
 from distplan.core.problem import Problem
 from distplan.core.result import Improvement
-from distplan.core.scores import Population, no_flow_violation, recorded_objective
+from distplan.core.scores import Population, Scores, no_flow_violation, recorded_objective
 from distplan.core.stages import Decision, Stage
 from distplan.runtime.epoch import Answer, Failure
 from distplan.runtime.evaluator import Stop
@@ -165,12 +165,13 @@ class Trial:
         if not self.has_plan:
             raise DistplanError(f"the search has no result: {self.error or 'it has only begun'}")
         problem, best = self._best()
+        best = _finished(problem, best)
         searches, population, front = self.searches, best, None
         if searches:
             found, searched = self.search.found(), self.search.spec.problem
             population = found.population
             if len(searched.objectives) > 1:
-                front = Front.among(searched, Population.join(found.best, population))
+                front = _front(searched, Population.join(found.best, population), best)
         bounds = [search.lower_bound for search in searches if search.stage.is_main]
         bounds += [problem.lower_bound()] if isinstance(problem, Bounded) else []
         chosen = [search for search in searches if not search.stage.algorithm] or searches
@@ -271,3 +272,18 @@ class Trial:
             ),
             feasible=bool(violation == 0),
         )
+
+
+def _finished(problem: Problem, plans: Population) -> Population:
+    if not (isinstance(problem, Finishing) and len(plans)):
+        return plans
+    genomes = np.array([problem.finished(genome) for genome in plans.genomes])
+    return Population(genomes, Scores.join(*map(problem.judged, genomes)))
+
+
+def _front(problem: Problem, plans: Population, best: Population) -> Front:
+    front = Front.among(problem, plans)
+    if not isinstance(problem, Finishing):
+        return front
+    best = Population(best.genomes, problem.evaluate(best.genomes))
+    return Front.among(problem, _finished(problem, Population.join(best, front.plans)))

@@ -73,7 +73,8 @@ def test_totals_stay_those_of_a_fresh_load_flow(build, tmp_path):
         assert scores.violation[0] < NO_FLOW
         if scores.violation[0] < NO_FLOW / 2:
             assert totals[LOSS] * KVA_PER_PU == pytest.approx(scores.objective[0], rel=1e-6)
-            assert totals[EXCESS] == pytest.approx(scores.violation[0], rel=1e-6, abs=1e-6)
+            # A score keeps 13 bits of it.
+            assert totals[EXCESS] == pytest.approx(scores.violation[0], rel=2**-13, abs=1e-6)
             assert (totals[BREACHES] > 0) == (scores.violation[0] > 0)
             compared.add(plan.rows.tobytes())
     assert len(compared) > 50

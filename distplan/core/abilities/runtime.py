@@ -2,7 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-from distplan.core.arrays import Genomes
+from distplan.core.arrays import Genome, Genomes
 from distplan.core.problem import Problem
 from distplan.core.scores import Bar, Population, Scores
 
@@ -28,6 +28,17 @@ class Collecting(Protocol):
 
     def collect(self, kept: Population, scored: Population) -> Population:
         """What to keep of both, whatever their order."""
+
+
+@runtime_checkable
+class Finishing(Protocol):
+    """Has the last word on a plan, whichever algorithm found it."""
+
+    def finished(self, genome: Genome) -> Genome:
+        """Rid of what it does not need. Uses no chance, and is not charged to the budget."""
+
+    def judged(self, genome: Genome) -> Scores:
+        """As a result states them, where those of `evaluate` only serve to rank plans."""
 
 
 @runtime_checkable

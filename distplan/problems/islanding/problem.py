@@ -14,7 +14,7 @@ from distplan.io.files import csv_text
 from distplan.problems.islanding.description import Concessions, describe_islanding, openings_table
 from distplan.problems.islanding.emergency import Blackout
 from distplan.problems.islanding.settings import IslandingSettings
-from distplan.problems.reconfiguration.problem import LeastLoss
+from distplan.problems.reconfiguration.least_loss import LeastLoss
 from distplan.problems.shared.switching.network import read_switching
 from distplan.problems.shared.switching.space import Switched
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Genome, Ints
-from distplan.physics.compiled import int64, kernel, leaf
+from distplan.physics.compiled import inlined, int64, kernel, leaf
 from distplan.physics.grid import switched_rows
 from distplan.physics.tree import NONE
 from distplan.problems.reconfiguration import exchanges
 from distplan.problems.reconfiguration.exchanges import BREACHES, EXCESS, LOSS, Solved
 from distplan.problems.shared.kernels.random_stream import Stream, below, log_uniform, uniform
-from distplan.problems.shared.switching.kernels import OTHER_END_CHANCE, Model
+from distplan.problems.shared.switching.kernels import OTHER_END_CHANCE, Model, graded, is_live
 
 FEWEST_HEATED = 2.0
 MOST_HEATED = 48
@@ -45,15 +45,24 @@ def annealed(model: Model, genome: Genome, flows: int, stream: Stream) -> Genome
 def _run(model: Model, rows: Ints, flows: int, stream: Stream) -> None:
     buses, plan = len(model.grid.shunt), exchanges.new_solved(model, rows)
     work = _Work(plan, np.zeros((2, buses + 1), np.int64), np.zeros((3, MOST_HEATED), np.int64))
-    open_points = len(rows) - buses + len(model.grid.sources)
     while flows > 0:
         exchanges.solve_all(model, plan)
+        open_points = 0
+        for branch in range(len(rows)):
+            open_points += _is_tie(model, plan, branch)
+        if open_points == 0:
+            break
         wanted = log_uniform(stream, (FEWEST_HEATED, min(2.0 * open_points, MOST_HEATED)))
         count = _choose_ties(model, work, int(wanted), stream)
         moves = min(int(count * log_uniform(stream, MOVES_PER_OPEN_POINT)), flows - 1)
         heat = plan.totals[0, LOSS] / open_points * log_uniform(stream, HEAT)
         _episode(model, work, count, moves, heat, stream)
         flows -= moves + 1
+
+
+@inlined
+def _is_tie(model: Model, plan: Solved, branch: int) -> bool:
+    return bool(plan.rows[branch] != 3 * branch + 2 and is_live(model, plan.tree, branch))
 
 
 @leaf
@@ -64,7 +73,7 @@ def _episode(
     price = max(totals[0, LOSS], 1e-9) * log_uniform(stream, EXCESS_PRICE)
     cooling, least = COOLING ** (1 / max(moves, 1)), (np.inf, np.inf)
     for move in range(moves + 1):
-        standing = totals[0, EXCESS] if totals[0, BREACHES] else 0.0, totals[0, LOSS]
+        standing = graded(totals[0, EXCESS]) if totals[0, BREACHES] else 0.0, totals[0, LOSS]
         if standing[0] < least[0] or (standing[0] == least[0] and standing[1] < least[1]):
             least = standing
             for number in range(count):
@@ -140,7 +149,7 @@ def _choose_ties(model: Model, work: _Work, wanted: int, stream: Stream) -> int:
     grid, rows, queue, is_seen = model.grid, work.plan.rows, work.sides[0], work.sides[1]
     first = seen = 0
     for branch in range(len(rows)):
-        if rows[branch] != 3 * branch + 2:
+        if _is_tie(model, work.plan, branch):
             seen += 1
             first = branch if uniform(stream) * seen < 1 else first
     for bus in range(len(grid.shunt)):
@@ -153,7 +162,7 @@ def _choose_ties(model: Model, work: _Work, wanted: int, stream: Stream) -> int:
     while done < queued:
         for at in range(grid.first_incidence[queue[done]], grid.first_incidence[queue[done] + 1]):
             link = grid.incidences[at]
-            is_new = count < wanted and rows[link.branch] != 3 * link.branch + 2
+            is_new = count < wanted and _is_tie(model, work.plan, int64(link.branch))
             for number in range(count if is_new else 0):
                 is_new = is_new and work.ties[0, number] != link.branch
             if is_new:

@@ -1,63 +1,28 @@
-"""The `reconfiguration` problem, as searches and commands see it."""
+"""The `reconfiguration` problem, as commands see it."""
 
-import numpy as np
-from numpy.random import Generator
-
-from distplan.core.arrays import Floats, Genome, Genomes
+from distplan.core.arrays import Genome
 from distplan.core.plan import Plan
-from distplan.core.problem import Objective
-from distplan.core.scores import Bar, Scores
+from distplan.core.scores import Scores
+from distplan.core.stages import Decision, Script, Stage
 from distplan.io.cases import Case
-from distplan.problems.reconfiguration.annealing import annealed
-from distplan.problems.shared.feeders import feeder_of
+from distplan.problems.reconfiguration.description import lack_of_choice, with_supply
+from distplan.problems.reconfiguration.finishing import Finisher
+from distplan.problems.reconfiguration.least_loss import LeastLoss
+from distplan.problems.reconfiguration.undoing import without_needless
+from distplan.problems.reconfiguration.unkept_limits import held_at_start
 from distplan.problems.shared.inputs.settings import NetworkSettings
-from distplan.problems.shared.kernels.random_stream import new_stream
-from distplan.problems.shared.kernels.scoring import NO_FLOW
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
 from distplan.problems.shared.switching.description import describe_plan
-from distplan.problems.shared.switching.network import Switching, read_switching
-from distplan.problems.shared.switching.space import Switched
+from distplan.problems.shared.switching.network import (
+    read_radial_network,
+    read_switching,
+)
 
-FLOWS_PER_PAIR_OF_OPEN_POINTS = 12
-FLOWS_PER_OPEN_POINT = (200, 1000)
-
-
-class LeastLoss(Switched):
-    objectives: tuple[Objective, ...] = (Objective("loss", "kW"),)
-
-    def __init__(self, switching: Switching) -> None:
-        super().__init__(switching)
-        each = np.clip(FLOWS_PER_PAIR_OF_OPEN_POINTS * self.open_points, *FLOWS_PER_OPEN_POINT)
-        self.evaluations_per_call = int(each * self.open_points)
-
-    def evaluate(self, genomes: Genomes) -> Scores:
-        return self.switching.score(genomes)
-
-    def evaluate_against(self, genomes: Genomes, bar: Bar) -> Scores:
-        return self.switching.score(genomes, bar)
-
-    def local_search(
-        self, genome: Genome, prices: Floats, evaluations: int, rng: Generator
-    ) -> tuple[Genome, Floats, int]:
-        if self.evaluate(genome[None]).violation[0] >= NO_FLOW:  # meshed today
-            genome = self.sample(1, rng)[0]
-        flows = evaluations if self.open_points else 0
-        return annealed(self.switching.model, genome, flows, new_stream(rng)), prices, flows
-
-    def recombine(self, one: Genome, other: Genome) -> tuple[Genome, int]:
-        """Feeders that neither plan joins do not affect each other."""
-        ends, is_source = self.switching.model.grid.ends, self.switching.network.buses.is_source
-        differs = one != other
-        group = feeder_of(ends[differs | (one > 0)], is_source)
-        part = np.where(is_source[ends], -1, group[ends]).max(axis=1)
-        swaps = differs & (part == np.unique(part[differs])[:, None])
-        scores = self.evaluate(np.vstack([one, np.where(swaps, other, one)]))
-        return np.where(swaps[scores[1:].beats(scores[:1])].any(axis=0), other, one), len(scores)
-
-    def compile(self) -> None:
-        self.local_search(self.existing(), np.zeros(0), 0, np.random.default_rng(0))
+SHARES = (0.4, 0.4, 0.2)
+"""Of the stages."""
+UNKEPT = "Where it finds no plan within the limits, a search takes none that loses more than today."
 
 
 class Reconfiguration(LeastLoss):
@@ -74,12 +39,62 @@ class Reconfiguration(LeastLoss):
                         Further: reactive_factor, wind_factor, pv_factor, storage_factor, source_pu
         """
 
+    is_staged_only_for = "auto"
+
     def __init__(self, case: Case, settings: NetworkSettings) -> None:
-        super().__init__(read_switching(case, settings))
-        self._exposure = read_exposure(case, self.switching.network.buses)
+        network = read_radial_network(case, settings, keeps_dark=True)
+        super().__init__(read_switching(case, settings, network, keeps_loops=True))
+        self._exposure, self._finisher = read_exposure(case, network.buses), Finisher(self)
+        self._lack = lack_of_choice(self.switching, self.start)
+        case.notes += self._lack.notes
+        self.stage_count = int(self._finisher.breaks_limits(self.start))
+
+    def rehearsal(self) -> LeastLoss:
+        return LeastLoss(self.switching, self.start)
+
+    def stages(self) -> Script:
+        """Where limits are broken today, and perhaps cannot be kept.
+
+        A search by them would then spend any loss, and leave any load dark, for the least relief.
+        So it goes on by today's values: where it could not end a breach, and then everywhere.
+        """
+        searched, start, pays = self.rehearsal(), self.start, self._finisher.pays_for_relief
+        genome = (yield Stage(searched, SHARES[0], is_main=True, start=start)).best.genomes[0]
+        for share, mending in zip(SHARES[1:], (genome, start), strict=True):
+            if pays(genome):
+                searched = LeastLoss(held_at_start(self.switching, start, mending), start)
+                stage = Stage(searched, share, title="within today's breaches", start=start)
+            else:  # only to use up a budget or a time limit
+                stage = Stage(searched, share, start=genome, default_budget=1)
+            found = (yield stage).best.genomes[0]
+            genome = found if pays(genome) or not pays(found) else genome
+        return Decision(self, genome)
+
+    def finished(self, genome: Genome) -> Genome:
+        return self._finisher.finished(genome)
+
+    def judged(self, genome: Genome) -> Scores:
+        return self._finisher.judged(genome)
 
     def trade_off(self) -> AgainstSaidi:
-        return AgainstSaidi(self, Supply.of_network(self.switching.network, self._exposure))
+        return _LossAgainstSaidi(self, Supply.of_network(self.switching.network, self._exposure))
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.switching, genome)
+        plan = describe_plan(self.switching, genome)
+        update = {
+            "headline": f"{plan.headline} {self._lack.headline}".strip(),
+            "violations": [*self._finisher.left_dark(genome), *plan.violations],
+            "assumptions": plan.assumptions + [UNKEPT] * self._finisher.breaks_limits(genome),
+        }
+        return with_supply(plan.model_copy(update=update), self.switching, self.restoration, genome)
+
+
+class _LossAgainstSaidi(AgainstSaidi):
+    def finished(self, genome: Genome) -> Genome:
+        if self.judged(genome).violation[0]:
+            return genome
+        return without_needless(self._problem.switching, genome, self.evaluate)
+
+    def judged(self, genome: Genome) -> Scores:
+        scores = self.evaluate(genome[None])
+        return Scores(scores.objectives, self._problem.judged(genome).violation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from distplan.core.arrays import Complexes, Floats
 from distplan.core.network import Network
-from distplan.core.operation import Operation
+from distplan.core.operation import BandEdge, Condition, Operation
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.regulation import Controls
 
@@ -24,9 +24,14 @@ class States(NamedTuple):
     """By bus: the mean over time, which is what a source's own shunts lose by."""
 
 
+def each_state(operation: Operation) -> list[tuple[Condition, BandEdge]]:
+    """In the order of `States`."""
+    edges: tuple[BandEdge, ...] = (0, *operation.band_edges)
+    return [(each, edge) for each in operation.conditions for edge in dict.fromkeys(edges)]
+
+
 def list_states(network: Network, operation: Operation) -> States:
-    buses, edges = network.buses, dict.fromkeys((0, *operation.band_edges))
-    states = [(condition, edge) for condition in operation.conditions for edge in edges]
+    buses, states = network.buses, each_state(operation)
     demand = np.array([condition.demand_kva(buses) for condition, _ in states]) / KVA_PER_PU
     weights = np.array([condition.weight * (edge == 0) for condition, edge in states], float)
     source_v2 = np.array([condition.sources_pu(buses) ** 2 for condition, _ in states])

@@ -1,8 +1,11 @@
 """A switching plan for the report."""
 
+from math import isnan
+
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.errors import counted, some
 from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.physics.radial import Flows
 from distplan.problems.shared.operation.conditions import AS_GIVEN
@@ -48,9 +51,17 @@ def describe_plan(switching: Switching, genome: Genome) -> Plan:
         tables=[table for table in tables if table.rows] + range_tables(switching, genome),
         assumptions=[
             *operating_assumptions(switching),
-            "Only lines that have a switch are opened. Outages are not considered.",
+            "Only lines that have a switch, and couplers, are opened. Outages are not considered.",
+            *_fixed_loops(switching),
         ],
     )
+
+
+def _fixed_loops(switching: Switching) -> list[str]:
+    network = switching.network
+    names = [network.name(network.branches[at]) for at in switching.fixed_loops]
+    text = f"Loops with no such switch stay closed, and are solved as meshes: at {some(names)}."
+    return [text] if names else []
 
 
 def operating_assumptions(switching: Switching) -> list[str]:
@@ -69,17 +80,18 @@ def operating_assumptions(switching: Switching) -> list[str]:
 def _headline(before: Flows, after: Flows, switchings: int) -> str:
     today_kw, planned_kw = before.loss_kw[0], after.loss_kw[0]
     if not after.solved[0]:
-        return "With these switch positions the network has no radial load flow."
+        return "With these switch positions the network has no load flow."
     if not switchings:
         return f"With the switches as they stand, the network loses {planned_kw:,.3f} kW."
     start = f" from {today_kw:,.3f} kW" if before.solved[0] else ""
-    return f"{switchings} switchings take the loss{start} to {planned_kw:,.3f} kW."
+    verb = "takes" if switchings == 1 else "take"
+    return f"{counted(switchings, 'switching')} {verb} the loss{start} to {planned_kw:,.3f} kW."
 
 
 def _figures(switching: Switching, before: Flows, after: Flows, switchings: int) -> list[Figure]:
     if not after.solved[0]:
         return []
-    lowest = int(after.vm_pu[0].argmin())
+    lowest = int(np.nanargmin(after.vm_pu[0]))
     figures = [
         Figure(
             label="Lowest voltage",
@@ -89,7 +101,8 @@ def _figures(switching: Switching, before: Flows, after: Flows, switchings: int)
         ),
         Figure(label="Switchings", value=switchings),
     ]
-    if switchings and before.solved[0] and before.loss_kw[0]:
+    supplies_alike = (np.isnan(before.vm_pu) == np.isnan(after.vm_pu)).all()
+    if switchings and before.solved[0] and before.loss_kw[0] > after.loss_kw[0] and supplies_alike:
         saved_kw = float(before.loss_kw[0] - after.loss_kw[0])
         share = f"{100 * saved_kw / before.loss_kw[0]:.1f} % of today's loss"
         figures.insert(0, Figure(label="Saving", value=saved_kw, unit="kW", note=share))
@@ -118,7 +131,9 @@ def _voltage_profile(switching: Switching, flows: dict[str, Flows]) -> Chart:
         y_label="pu",
         x=(ranks + 1).tolist(),
         series={
-            title: np.sort(f.vm_pu[0])[ranks].tolist() for title, f in flows.items() if f.solved[0]
+            title: [None if isnan(pu) else pu for pu in np.sort(flow.vm_pu[0])[ranks].tolist()]
+            for title, flow in flows.items()
+            if flow.solved[0]
         },
         limits={"Lowest allowed": float(switching.model.limits.v_min_pu.min())},
     )

@@ -16,7 +16,7 @@ from distplan.physics.compiled import inlined, kernel, leaf
 from distplan.physics.grid import Grid
 from distplan.physics.radial import Flows
 from distplan.physics.regulation import Controls
-from distplan.physics.tree import Tree, grow, new_tree, trace_loop, unsupplied
+from distplan.physics.tree import NONE, Tree, grow, new_tree, trace_loop, unsupplied
 from distplan.problems.shared.kernels.random_stream import Stream, below, near_an_end, uniform
 from distplan.problems.shared.kernels.scoring import NO_FLOW, Bars
 
@@ -34,14 +34,39 @@ class Model(NamedTuple):
     limits: ElementLimits
     switchable: Bools
     either_end: Bools
+    dark_today: Ints
+    """The buses that a fault has cut off. No others may be left without supply."""
 
 
 @leaf
 def _grow(model: Model, genome: Genome, rows: Ints, tree: Tree) -> int:
-    """Counts the loops and the unsupplied buses."""
+    """Counts the loops, and the buses that it cuts off."""
     for branch in range(len(genome)):
         rows[branch] = 3 * branch + 1 + genome[branch]
-    return grow(model.grid, rows, tree) + unsupplied(tree)
+    faults = grow(model.grid, rows, tree) + unsupplied(tree)
+    for bus in model.dark_today:
+        faults -= tree.node_of[bus] == NONE
+    return faults
+
+
+@inlined
+def is_live(model: Model, tree: Tree, branch: int) -> bool:
+    """At both ends."""
+    ends = model.grid.ends
+    return bool(tree.node_of[ends[branch, 0]] != NONE and tree.node_of[ends[branch, 1]] != NONE)
+
+
+@kernel
+def survey_plans(model: Model, genomes: Genomes) -> tuple[Ints, Bools]:
+    """Each plan's loops and buses cut off, counted together, and the buses that it supplies."""
+    faults = np.zeros(len(genomes), np.int64)
+    supplied = np.zeros((len(genomes), len(model.grid.shunt)), np.bool_)
+    tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
+    for plan in range(len(genomes)):
+        faults[plan] = _grow(model, genomes[plan], rows, tree)
+        for index in range(tree.counts[1]):
+            supplied[plan, tree.nodes[index].bus] = True
+    return faults, supplied
 
 
 @kernel
@@ -61,7 +86,19 @@ def score_plans(model: Model, genomes: Genomes, bars: Bars) -> tuple[Floats, Flo
             loss_kw[plan] += weight * _loss(model, tree) * KVA_PER_PU
             if loss_kw[plan] <= bars.objective[plan] or len(model.weights) > 1:
                 violation[plan] += _excess(model, tree)
+        if violation[plan] < NO_FLOW / 2:
+            violation[plan] = graded(violation[plan])
     return loss_kw, violation
+
+
+@inlined
+def graded(excess: float) -> float:
+    """To 13 bits, or four digits, by Veltkamp's splitting.
+
+    Where some limit cannot be kept, the load flow's last digits would else outrank any loss.
+    """
+    scaled = excess * (2.0**40 + 1.0)
+    return scaled - (scaled - excess)
 
 
 @kernel
@@ -128,12 +165,14 @@ def _switches_on_loop(model: Model, tree: Tree, tie: int, loop: Ints) -> int:
 
 
 @leaf
-def _open_point(genome: Genome, number: int) -> int:
+def _list_ties(model: Model, tree: Tree, genome: Genome, ties: Ints) -> int:
+    """The open branches between supplied buses. Counts them."""
+    count = 0
     for branch in range(len(genome)):
-        number -= genome[branch] <= 0
-        if number < 0:
-            break
-    return branch
+        if genome[branch] <= 0 and is_live(model, tree, branch):
+            ties[count] = branch
+            count += 1
+    return count
 
 
 @kernel
@@ -142,14 +181,15 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
     moved, is_radial = genomes.copy(), np.zeros(len(genomes), np.bool_)
     tree, rows = new_tree(model.grid), np.empty(genomes.shape[1], np.int32)
     loop = np.empty(len(model.grid.shunt), np.int32)
-    open_points = genomes.shape[1] - len(loop) + len(model.grid.sources)
+    ties = np.empty(genomes.shape[1], np.int64)
     for plan in range(len(genomes)):
         genome = moved[plan]
         while _grow(model, genome, rows, tree) == 0:
             is_radial[plan] = True
+            open_points = _list_ties(model, tree, genome, ties)
             if open_points == 0:
                 break
-            tie = _open_point(genome, below(stream, open_points))
+            tie = ties[below(stream, open_points)]
             count = _switches_on_loop(model, tree, tie, loop)
             opened = np.int64(tie)
             if count > 0 and not (model.either_end[tie] and uniform(stream) < OTHER_END_CHANCE):
@@ -164,7 +204,10 @@ def exchange_branches(model: Model, genomes: Genomes, stream: Stream) -> tuple[G
 
 @kernel
 def loop_of(model: Model, genome: Genome, tie: int) -> Ints:
-    """The switchable branches of the loop that `tie` keeps open, in a radial plan."""
+    """The switchable branches of the loop that `tie` keeps open, in a radial plan.
+
+    A tie to a bus that has no supply has none.
+    """
     tree, loop = new_tree(model.grid), np.empty(len(model.grid.shunt), np.int32)
     _grow(model, genome, np.empty(len(genome), np.int32), tree)
-    return loop[: _switches_on_loop(model, tree, tie, loop)]
+    return loop[: _switches_on_loop(model, tree, tie, loop) if is_live(model, tree, tie) else 0]

@@ -24,14 +24,20 @@ def range_tables(switching: Switching, genome: Genome) -> list[Table]:
                 condition.name,
                 100 * condition.weight,
                 float(kw),
-                float(lowest_pu.min()),
-                float(highest_pu.max()),
+                float(np.nanmin(lowest_pu)),
+                float(np.nanmax(highest_pu)),
             ]
             for condition, kw, lowest_pu, highest_pu in zip(
                 switching.conditions, flows.loss_kw, flows.lowest_pu, flows.highest_pu, strict=True
             )
         ],
     )
+    if switching.mesh or len(switching.survey(genome)[0]) or len(model.dark_today):
+        note = (
+            "No interval load flow is made for closed loops, held voltages, loads that follow the "
+            "voltage, or a network with a fault."
+        )
+        return [each.model_copy(update={"note": note})]
     if switching.operation.regulators:
         return [each.model_copy(update={"note": "Where taps move, no interval load flow is made."})]
     source_v2 = model.controls.source_v2 if model.controls else None

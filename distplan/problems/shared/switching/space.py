@@ -23,7 +23,10 @@ class Switched:
         self.switching, model = switching, switching.model
         lower = np.where(model.switchable, np.where(model.either_end, -1, 0), 1).astype(GENE_TYPE)
         self.genes = Genes(lower, np.ones_like(lower))
-        self.open_points = len(self.genes) - len(model.grid.shunt) + len(model.grid.sources)
+        order = np.arange(len(lower))
+        taken, reachable = spanning_forest(model.grid.ends, switching.is_source, order)
+        self._is_beyond_reach = ~reachable[model.grid.ends[:, 0]]
+        self.open_points = int((~taken & ~self._is_beyond_reach).sum())
         self.move_count = max(1, MOVES_PER_OPEN_POINT * self.open_points)
 
     def existing(self) -> Genome:
@@ -31,10 +34,11 @@ class Switched:
 
     def sample(self, count: int, rng: Generator) -> Genomes:
         """Random radial plans."""
-        model, is_source = self.switching.model, self.switching.network.buses.is_source
+        model, is_source = self.switching.model, self.switching.is_source
         orders = np.argsort(rng.random((count, len(self.genes))) + model.switchable, axis=1)
         plans = [spanning_forest(model.grid.ends, is_source, order)[0] for order in orders]
-        return np.array(plans, GENE_TYPE).reshape(orders.shape)
+        genomes = np.array(plans, GENE_TYPE).reshape(orders.shape)
+        return np.where(self._is_beyond_reach, self.switching.today, genomes)
 
     def neighbours(self, genomes: Genomes, rng: Generator) -> Genomes:
         moved, is_radial = kernels.exchange_branches(self.switching.model, genomes, new_stream(rng))
@@ -60,7 +64,8 @@ class Switched:
         switching, flows = self.switching, self.switching.flows(genome)
         losses_kw = [kw if ok else None for kw, ok in zip(flows.loss_kw, flows.solved, strict=True)]
         after = switching.network_after(genome)
-        return audit_conditions(switching.network, after, switching.operation, losses_kw)
+        dark = switching.survey(genome)[1] & ~switching.cut_off(genome)
+        return audit_conditions(switching.network, after, switching.operation, losses_kw, dark=dark)
 
     def export(self, genome: Genome) -> dict[str, str]:
         from distplan.io.pandapower.export import planned_net
