@@ -69,10 +69,6 @@ class Circuit:
     def node_of(self, bus: int) -> int:
         return int(self.node_of_row[self._net.bus.index.get_loc(bus)])
 
-    def nodes_of(self, table: str) -> Ints:
-        """By row of a table of things that stand at a bus; NONE where that has no supply."""
-        return self.node_of_row[bus_rows(self._net, self._net[table], "bus")[:, 0]]
-
     def intact(self, situation: Situation) -> Batch:
         """One row, with the elements of `links`."""
         elements = self.elements[self.links]
@@ -89,7 +85,8 @@ class Circuit:
 
         def at_nodes(table: str, *names: str) -> list[Any]:
             """The nodes of the rows that are in use, and those columns; NaN for a missing one."""
-            at, own = self.nodes_of(table), net[table]
+            own = net[table]
+            at = self.node_of_row[bus_rows(net, own, "bus")[:, 0]]
             in_service, *columns = (
                 np.asarray(situation.columns.get((table, name), own.get(name, at * np.nan)), float)
                 for name in ("in_service", *names)

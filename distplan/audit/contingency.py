@@ -2,14 +2,15 @@
 
 The screening solves an outage's loop with equivalents around it, and allows for their error. To
 settle an outage, every subtree that is in doubt is put back in full. Only that finds a failure.
+What power-grid-model cannot be trusted with goes to pandapower.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from distplan.audit.aftermath import Aftermath
 from distplan.audit.batches import NODES_PER_TASK, Batch, solve_batches, solve_together
 from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.equivalents import Operated, reduce_subtrees
@@ -22,19 +23,10 @@ from distplan.core.arrays import Floats, Ints
 from distplan.core.operation import ElementLimits
 from distplan.core.work import announce
 
-
-class Aftermath(NamedTuple):
-    """One outage in one state, restored by one open point or by none."""
-
-    outage: Outage
-    tie: Tie
-    state: int
-    excess: float
-    """Past the limits; infinite where the load flow does not converge."""
-    vm_pu: Floats
-    """By node; NaN at those that were left to an equivalent."""
-    loading: Floats
-    """By element, likewise."""
+WholeFlow = Callable[[Intact, Outage, Tie], tuple[Floats, Floats]]
+"""Voltages by node and loadings by element, from the other solver."""
+# Where generators hold voltages, power-grid-model may miss the solution, or find one far from it.
+DOUBTFUL_EXCESS = 0.1
 
 
 class Contingencies:
@@ -46,8 +38,16 @@ class Contingencies:
         states: Sequence[Intact],
         limits: ElementLimits,
         outages: list[Outage],
+        whole_flow: WholeFlow,
     ) -> None:
-        self._outages, self._state_count = outages, len(states)
+        self._outages, self._states, self._limits = outages, states, limits
+        self._whole_flow = whole_flow
+        self._uses_batches = all(state.solvers_agree(circuit) for state in states)
+        if self._uses_batches:
+            self._reduce(circuit)
+
+    def _reduce(self, circuit: Circuit) -> None:
+        outages, states, limits = self._outages, self._states, self._limits
         batches = zip(*(state.batch(circuit) for state in states), strict=True)
         nodes, links = map(np.concatenate, batches)
         operated = Operated(nodes, links, np.array([state.vm_pu for state in states]))
@@ -86,7 +86,16 @@ class Contingencies:
         return found, 0
 
     def settle(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
-        circuit, limits = self._reduced.circuit, self._reduced.limits
+        if self._uses_batches:
+            found = self._settled_in_batch(outage, tie, state)
+            has_generators = self._reduced.operated.nodes["held_pu"][state].any()
+            if found.excess < DOUBTFUL_EXCESS or not has_generators:
+                return found
+        vm_pu, loading = self._whole_flow(self._states[state], outage, tie)
+        return Aftermath(outage, tie, state, self._excess(vm_pu, loading), vm_pu, loading)
+
+    def _settled_in_batch(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
+        circuit = self._reduced.circuit
         wider: Restoration | None = self._restoration(self._key(outage, tie), tie)
         while wider:
             part = wider
@@ -94,9 +103,12 @@ class Contingencies:
             wider = part.widened(solved.vm_pu[0], state)
         vm_pu, loading = np.full(len(circuit), np.nan), np.full(len(circuit.elements), np.nan)
         vm_pu[part.nodes], loading[part.elements] = solved.vm_pu[0], solved.loading[0]
+        return Aftermath(outage, tie, state, self._excess(vm_pu, loading), vm_pu, loading)
+
+    def _excess(self, vm_pu: Floats, loading: Floats) -> float:
+        limits = self._limits
         past = limits.v_min_pu - vm_pu, vm_pu - limits.v_max_pu, loading - limits.loading
-        excess = np.inf if np.isnan(solved.vm_pu).any() else max(map(np.nanmax, past))
-        return Aftermath(outage, tie, state, float(excess), vm_pu, loading)
+        return np.inf if np.isnan(vm_pu).all() else float(np.nanmax(np.concatenate(past)))
 
     def _heads_beside_paths(self, circuit: Circuit) -> Ints:
         """The nodes that some switched path passes by, at a node that is no source."""
@@ -120,11 +132,15 @@ class Contingencies:
         self, outages: list[Outage], ties: slice, words: str
     ) -> Iterator[tuple[Outage, Tie, Floats]]:
         """With the most excess in each state."""
+        if not self._uses_batches:
+            unknown = np.full(len(self._states), np.inf)
+            yield from ((outage, tie, unknown) for outage in outages for tie in outage.ties[ties])
+            return
         sharing: dict[tuple[Anchors, Tie], list[Outage]] = defaultdict(list)
         for outage in outages:
             for tie in outage.ties[ties]:
                 sharing[self._key(outage, tie), tie].append(outage)
-        count, jobs = self._state_count, []
+        count, jobs = len(self._states), []
         for (key, tie), group in sharing.items():
             step = max(1, NODES_PER_TASK // (count * len(self._paths[key])))
             jobs += [(key, tie, group[at : at + step]) for at in range(0, len(group), step)]

@@ -13,6 +13,8 @@ from distplan.core.arrays import Floats
 from distplan.core.work import announce
 from distplan.io.pandapower.file import Net
 
+SOLVERS_AGREE_PU = 1e-5
+
 
 class Intact(NamedTuple):
     solution: Solution
@@ -27,6 +29,9 @@ class Intact(NamedTuple):
         batch.elements["tap"] = self.taps[circuit.links]
         return batch
 
+    def solvers_agree(self, circuit: Circuit) -> bool:
+        return bool(abs(self.vm_pu - self.solution.vm_pu[circuit.rows]).max() < SOLVERS_AGREE_PU)
+
 
 def solve_intact(
     net: Net, circuit: Circuit, units: RegulatedUnits, situations: Sequence[Situation]
@@ -39,8 +44,7 @@ def solve_intact(
     for at, solved in enumerate(solve_batches(batches)):
         taps[at, circuit.links], vm_pu[at] = solved.taps[0], solved.vm_pu[0]
     acting = circuit.links[acting_regulators(batches[0].nodes[0], batches[0].elements[0])]
-    acts = np.isin(len(net.line) + units.rows, acting)
-    units = RegulatedUnits(units.rows[acts], units.changers[acts])
+    units = units.among(acting, net)
     started = [
         replace(situation, taps=own[len(net.line) + units.rows])
         for situation, own in zip(situations, taps, strict=True)

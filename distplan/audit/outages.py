@@ -4,8 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.meshes import on_closed_loops
+from distplan.core.arrays import Floats, Ints
 from distplan.io.pandapower.export import Key
 from distplan.io.pandapower.file import Net
 
@@ -22,6 +25,13 @@ class Outage(NamedTuple):
     is_unit: bool = False
     """One unit of parallel transformers is lost, of those that the element stands for."""
     share_left: float = 0.0
+
+
+def shares_left(circuit: Circuit, elements: Ints, outages: Sequence[Outage]) -> Floats:
+    """[outage, element]: of its parallel units, the share that is still in service."""
+    lost, is_unit = np.array([(each.element, each.is_unit) for each in outages]).T[..., None]
+    is_hit = np.where(is_unit, elements, circuit.group[elements]) == lost
+    return np.where(is_hit, [[each.share_left] for each in outages], 1.0)
 
 
 def open_points(circuit: Circuit, groups: Iterable[Sequence[Key]]) -> list[Tie]:

@@ -5,12 +5,13 @@ by side as copies in one large network, which is solved once.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
 
+from distplan.audit.limited_gens import with_gens_apart
 from distplan.audit.loops import BRANCH_TABLES, conducts
 from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Acceleration, moved_taps
 from distplan.core.arrays import Complexes, Floats, Ints, Records
@@ -27,6 +28,11 @@ class RegulatedUnits(NamedTuple):
     rows: Ints
     """In the trafo table."""
     changers: Records
+
+    def among(self, elements: Ints, net: Net) -> "RegulatedUnits":
+        """Of a circuit, in which the transformers follow the lines."""
+        is_among = np.isin(len(net.line) + self.rows, elements)
+        return RegulatedUnits(self.rows[is_among], self.changers[is_among])
 
 
 NO_REGULATION = RegulatedUnits(np.zeros(0, int), np.zeros(0, TAP_CHANGER))
@@ -64,8 +70,10 @@ def solve_situations(
 ) -> Iterator[Solution]:
     """Controllers that the network stores do not act."""
     per_run = max(1, BUSES_PER_RUN // len(net.bus))
+    solvable = with_gens_apart(net)
     for start in range(0, len(situations), per_run):
-        yield from _solve_together(net, situations[start : start + per_run], units)
+        for solution in _solve_together(solvable, situations[start : start + per_run], units):
+            yield replace(solution, vm_pu=solution.vm_pu[: len(net.bus)])
 
 
 def _solve_together(
@@ -149,6 +157,10 @@ def run_flow(net: Net, **options: Any) -> bool:
         with quietly(), short_coupler_chains(net):
             pp.runpp(net, max_iteration=most_steps, **options)
     except pp.LoadflowNotConverged:
+        return False
+    except UserWarning as refusal:  # a closed coupler may tie two voltages together
+        if "different setpoints" not in str(refusal):
+            raise
         return False
     return True
 

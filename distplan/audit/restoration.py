@@ -9,7 +9,7 @@ from distplan.audit.batches import Batch, Solved
 from distplan.audit.circuit import Circuit
 from distplan.audit.equivalents import Operated
 from distplan.audit.graphs import ranges
-from distplan.audit.outages import Outage, Tie
+from distplan.audit.outages import Outage, Tie, shares_left
 from distplan.audit.pgm_flows import IMPEDANCE
 from distplan.core.arrays import Floats, Ints, Records
 from distplan.core.operation import ElementLimits
@@ -68,9 +68,7 @@ class Restoration:
         elements[:, : len(self._links)] = operated.links[states[:, None], self._links]
         elements[:, len(self._links) :] = circuit.elements[tie]
         elements["target_pu"][:, len(self._links) :] = self._reduced.targets_pu[:, tie][states]
-        lost, is_unit = np.array([(each.element, each.is_unit) for each in outages]).T[..., None]
-        is_hit = np.where(is_unit, self.elements, circuit.group[self.elements]) == lost
-        elements["share"] = np.where(is_hit, [[each.share_left] for each in outages], 1.0)
+        elements["share"] = shares_left(circuit, self.elements, outages)
         elements["ends"] = self._ends
         return Batch(nodes, elements)
 

@@ -1,12 +1,14 @@
 """One network in all its states, intact and after outages. Imports pandapower: load late."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from distplan.audit.aftermath import Aftermath, solve_in_pandapower
 from distplan.audit.circuit import NONE, Circuit
-from distplan.audit.contingency import Aftermath, Contingencies
+from distplan.audit.contingency import Contingencies
 from distplan.audit.examiner import Examiner, Fault, summarised
 from distplan.audit.intact import Intact, solve_intact
 from distplan.audit.operated import regulated_units
@@ -18,7 +20,6 @@ from distplan.core.operation import ElementLimits, Regulator
 from distplan.io.pandapower.export import Key, PlannedNet
 
 NAMED_OUTAGES = 8
-SOLVERS_AGREE_PU = 1e-5
 
 
 class Check(NamedTuple):
@@ -62,7 +63,7 @@ class StandingNetwork:
             if check.has_limits or not state.solution.converged:
                 faults += self._examiner.faults(state.solution, limits)
             faults += self._examiner.loss_faults(state.solution, check.loss_kw)
-            if check.has_outages and self.is_sound(state) and not self._solvers_agree(state):
+            if check.has_outages and self.is_sound(state) and not self._can_be_checked(state):
                 text = "power-grid-model disagrees with pandapower, so outages were not checked"
                 faults.append(Fault("solvers", check.situation.label, text))
         return summarised(faults)
@@ -78,13 +79,16 @@ class StandingNetwork:
         rated = np.concatenate([examiner.loading_limits(limits, t) for t in ("line", "trafo")])
         loading[: len(rated)] = rated
         low, high = (by_row[circuit.rows] for by_row in examiner.voltage_limits(limits))
-        return Contingencies(circuit, states, ElementLimits(low, high, loading), outages)
+        whole_flow = partial(solve_in_pandapower, self._net, circuit, self._units)
+        return Contingencies(
+            circuit, states, ElementLimits(low, high, loading), outages, whole_flow
+        )
 
     def outage_findings(
         self, states: Sequence[Intact], limits: ElementLimits, outages: list[Outage]
     ) -> Iterator[str]:
         """A state that is not sound even when intact has its finding already."""
-        if not (states := [s for s in states if self.is_sound(s) and self._solvers_agree(s)]):
+        if not (states := [s for s in states if self.is_sound(s) and self._can_be_checked(s)]):
             return
         if stranded := [self._lost(outage) for outage in outages if not outage.ties]:
             yield f"after the loss of {some(stranded)}: no supply, as no open point can restore it"
@@ -96,9 +100,9 @@ class StandingNetwork:
         if unsettled:
             yield f"up to {counted(unsettled, 'more outage')} of {len(outages):,} may break a limit"
 
-    def _solvers_agree(self, state: Intact) -> bool:
-        apart_pu = abs(state.vm_pu - state.solution.vm_pu[self.circuit.rows])
-        return bool(apart_pu.max() < SOLVERS_AGREE_PU)
+    def _can_be_checked(self, state: Intact) -> bool:
+        """With no generator to hold a voltage, solvers that disagree point to a fault of ours."""
+        return state.solvers_agree(self.circuit) or bool(self._net.gen.in_service.any())
 
     def _described(self, failure: Aftermath, label: str, limits: ElementLimits) -> str:
         node_of_row, lines = self.circuit.node_of_row, len(self._net.line)

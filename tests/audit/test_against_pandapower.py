@@ -7,15 +7,10 @@ import pandapower as pp
 import pytest
 
 from distplan.audit import batches
-from distplan.audit.examiner import Examiner
-from distplan.audit.operated import regulated_units, situation_in
+from distplan.audit.operated import regulated_units
 from distplan.audit.pandapower_flows import solve_situations
-from distplan.audit.standing import Check, StandingNetwork
-from distplan.core.operation import ElementLimits
 from distplan.core.work import TASK_RUNNER
-from distplan.io.pandapower.export import planned_net
-from distplan.io.pandapower.network import read_pandapower
-from distplan.problems.shared.operation.regulators import find_regulators
+from tests.audit.support import Audited
 from tests.networks import CABLE, ring, with_everything
 
 
@@ -40,44 +35,25 @@ def two_levels():
     return net
 
 
-class Audited:
-    def __init__(self, net):
-        self.network = network = read_pandapower(pp.to_json(net), "grid.json", [])
-        self.regulators, _ = find_regulators(network, True)
-        self.planned = planned_net(network, network)
-        examiner = Examiner(self.planned, network, [True] * len(network.branches))
-        self.standing = StandingNetwork(self.planned, network, self.regulators, examiner)
-        self.circuit, self.situation = (
-            self.standing.circuit,
-            situation_in("", {}, self.regulators, -1),
-        )
-        self.states = self.standing.solve([Check(self.situation)])
-        self.outages = [each for each in self.standing.outages(set(), True) if each.ties]
-
-    def contingencies(self, v_min_pu=0.9, loading=1.0):
-        buses, branches = np.ones(len(self.network.buses)), np.ones(len(self.network.branches))
-        limits = ElementLimits(v_min_pu * buses, 1.2 * buses, loading * branches)
-        return self.standing.contingencies(self.states, limits, self.outages)
-
-    def in_pandapower(self, outage, tie):
-        """Voltages by node, and loadings by element."""
-        net, keys = copy.deepcopy(self.planned.net), self.circuit.keys
-        group = np.flatnonzero(self.circuit.group == outage.element)
-        for at in [outage.element] if outage.is_unit else group:
-            table, index = keys[at]
-            if outage.share_left:
-                net[table].loc[index, "parallel"] -= 1
-            else:
-                net[table].loc[index, "in_service"] = False
-        for table, index in (keys[at] for at in tie):
-            own = (net.switch.et == table[0]) & (net.switch.element == index)
-            net.switch.loc[[index] if table == "switch" else own, "closed"] = True
-        units = regulated_units(self.planned, self.regulators)
-        fed = pp.topology.calc_distance_to_bus(net, net.ext_grid.bus.iloc[-1], weight=None)
-        ends = net.trafo.iloc[units.rows]
-        acts = fed[ends.hv_bus].to_numpy() < fed[ends.lv_bus].to_numpy()
-        (found,) = solve_situations(net, [self.situation], units._make(a[acts] for a in units))
-        return found.vm_pu[self.circuit.rows], np.hstack([*found.loading_percent.values()]) / 100
+def in_pandapower(audited, outage, tie):
+    """Voltages by node, and loadings by element."""
+    net, keys = copy.deepcopy(audited.planned.net), audited.circuit.keys
+    group = np.flatnonzero(audited.circuit.group == outage.element)
+    for at in [outage.element] if outage.is_unit else group:
+        table, index = keys[at]
+        if outage.share_left:
+            net[table].loc[index, "parallel"] -= 1
+        else:
+            net[table].loc[index, "in_service"] = False
+    for table, index in (keys[at] for at in tie):
+        own = (net.switch.et == table[0]) & (net.switch.element == index)
+        net.switch.loc[[index] if table == "switch" else own, "closed"] = True
+    units = regulated_units(audited.planned, audited.regulators)
+    fed = pp.topology.calc_distance_to_bus(net, net.ext_grid.bus.iloc[-1], weight=None)
+    ends = net.trafo.iloc[units.rows]
+    acts = fed[ends.hv_bus].to_numpy() < fed[ends.lv_bus].to_numpy()
+    (found,) = solve_situations(net, [audited.situation], units._make(a[acts] for a in units))
+    return found.vm_pu[audited.circuit.rows], np.hstack([*found.loading_percent.values()]) / 100
 
 
 def every_element():
@@ -90,7 +66,7 @@ def every_element():
 def solved(request):
     audited = Audited(request.param())
     cases = [(outage, tie) for outage in audited.outages for tie in outage.ties]
-    return audited, {case: audited.in_pandapower(*case) for case in cases}
+    return audited, {case: in_pandapower(audited, *case) for case in cases}
 
 
 def test_a_settled_outage_has_pandapowers_voltages_and_loadings(solved):
@@ -104,6 +80,19 @@ def test_a_settled_outage_has_pandapowers_voltages_and_loadings(solved):
             assert ours[is_solved] == pytest.approx(np.nan_to_num(theirs[is_solved]), abs=1e-5)
             compared += is_solved.sum()
     assert compared > 200
+
+
+def test_an_outage_that_is_handed_to_pandapower_is_the_same_outage(solved):
+    audited, expected = solved
+    doubted = [state._replace(vm_pu=state.vm_pu + 0.1) for state in audited.states]
+    contingencies = audited.contingencies(states=doubted)
+    kinds = {
+        (o.is_unit, o.share_left, audited.circuit.keys[o.element][0], t): o for o, t in expected
+    }
+    for (*_, tie), outage in kinds.items():
+        found, (vm_pu, loading) = contingencies.settle(outage, tie, 0), expected[outage, tie]
+        assert found.vm_pu == pytest.approx(vm_pu, abs=1e-6, nan_ok=True)
+        assert found.loading[: len(loading)] == pytest.approx(loading, abs=1e-5, nan_ok=True)
 
 
 def test_the_verdict_turns_exactly_where_pandapowers_does(solved):

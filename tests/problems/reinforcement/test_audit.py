@@ -225,3 +225,31 @@ def test_the_export_keeps_what_a_script_needs_to_operate_it(tmp_path):
     planned.ext_grid["vm_pu"] = 0.92
     pp.runpp(planned, run_control=True, numba=False)
     assert 1.0 <= planned.res_bus.vm_pu[10] <= 1.04
+
+
+@pytest.mark.parametrize(("load_mw", "lost"), [(1.0, set()), (2.0, {"10-20", "70-10"})])
+def test_a_closed_ring_carries_on_after_an_outage(tmp_path, load_mw, lost):
+    net = ring(load_mw)
+    net.switch["closed"] = True
+    found = findings(net, tmp_path)
+    assert {each.partition(", at ")[0] for each in found} == {
+        f"after the loss of line {line}" for line in lost
+    }
+
+
+def test_no_open_point_is_closed_to_relieve_a_mesh(tmp_path):
+    net = ring(2.0)
+    net.switch["closed"] = True
+    pp.create_switch(net, 40, pp.create_line(net, 10, 40, 1.0, CABLE), "l", closed=False)
+    assert len(findings(net, tmp_path)) == 2
+
+
+def test_a_plan_may_keep_todays_loops_and_close_no_other(tmp_path):
+    net = ring(0.5)
+    pp.create_line(net, 10, 30, 3.0, CABLE)
+    problem = problem_of(net, tmp_path)
+    plan = problem.existing()
+    assert problem.audit(plan).passed
+    plan[3] = 1
+    (finding,) = problem.audit(plan).findings
+    assert "it has 1 closed loop that must be open" in finding
