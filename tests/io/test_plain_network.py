@@ -139,12 +139,12 @@ def test_load_with_no_supply_is_kept_on_request():
     assert [b.line.id for b in network.branches] == ["100", "102", "103", "104", "105", "106"]
 
 
-def test_a_rating_of_zero_is_no_limit_and_stays_in_the_users_file():
+def test_a_rating_of_zero_or_none_is_no_limit_and_stays_in_the_users_file():
     net, notes = ring(), []
-    net.line.loc[101, "max_i_ka"] = 0.0
+    net.line.loc[[101, 102], "max_i_ka"] = 0.0, np.inf
     network = read(net, notes)
-    assert network.branches[1].line.type.max_current_a == np.inf
-    assert any("line 101 has max_i_ka = 0" in note for note in notes)
+    assert [b.line.type.max_current_a for b in network.branches[:3]] == [252, np.inf, np.inf]
+    assert any("line 101, 102 has a max_i_ka of 0 or none" in note for note in notes)
     assert PlannedNet(network).users_net().line.max_i_ka[101] == 0
 
 

@@ -67,6 +67,7 @@ def test_a_workbook_in_a_folder_of_tables_is_its_network(tmp_path):
     ("sheet", "column", "value", "message"),
     [
         ("line", "in_service", "maybe", "sheet 'line' row 2: in_service must be TRUE or FALSE"),
+        ("bus", None, "n/a", "sheet 'bus' row 2: the first column needs a whole-number index"),
         ("load", "p_mw", "1,2", "load 0: p_mw must be a number"),
         ("load", "bus", None, "load 0: bus is no bus of the network"),
         ("bus", "geo", '{"_module": "fractions", "_class": "Fraction"}', "would build a fractions"),
@@ -75,6 +76,16 @@ def test_a_workbook_in_a_folder_of_tables_is_its_network(tmp_path):
 def test_a_spoilt_cell_is_named(tmp_path, sheet, column, value, message):
     with pytest.raises(distplan.InputError, match=message):
         distplan.check(edited(tmp_path, sheet, column, value))
+
+
+def test_numbers_typed_as_text_and_headers_in_capitals_are_read(tmp_path):
+    book = openpyxl.load_workbook(WORKBOOK)
+    for row in book["bus"].iter_rows():
+        for cell in row[:3]:
+            cell.value = None if cell.value is None else str(cell.value).upper()
+    book.save(tmp_path / "grid.xlsx")
+    network = read_network_file(open_case(tmp_path / "grid.xlsx"), None)
+    assert network_flows(network).loss_kw[0] == pytest.approx(127.691, abs=1e-3)
 
 
 def test_a_pickle_is_refused_with_the_lines_that_convert_it(tmp_path):

@@ -234,7 +234,7 @@ def _obeys(column: Any, rule: str, name: str) -> Any:
         NOT_ZERO: (values > -inf) & (values != 0),
         SHARE: (values > 0) & (values <= 1),
     }[rule]
-    return in_range & ((values < inf) | (name == "max_i_ka"))
+    return in_range | column.isna() if name == "max_i_ka" else in_range & (values < inf)
 
 
 def _where(table: Any, name: str, is_faulty: Any, message: str) -> Iterator[str]:

@@ -13,7 +13,7 @@ from distplan.io.pandapower.elements import UNLIMITED_KA
 from distplan.io.pandapower.equivalents import replace_injections, spread_voltage_dependence
 from distplan.io.pandapower.file import PLAIN_TABLES, Net, copied, deserialise, quietly
 from distplan.io.pandapower.options import apply_options
-from distplan.io.pandapower.rewriting import Rewriting
+from distplan.io.pandapower.rewriting import Rewriting, numbers
 from distplan.io.pandapower.windings import replace_three_windings
 
 
@@ -30,7 +30,7 @@ def rewritten(net: Net) -> Rewriting:
     replace_injections(plain)
     spread_voltage_dependence(plain, net)
     apply_options(plain)
-    _lift_zero_ratings(plain)
+    _lift_missing_ratings(plain)
     replace_bays(plain)
     for name, table in net.items():
         if isinstance(table, pd.DataFrame) and "in_service" in table and name not in PLAIN_TABLES:
@@ -38,13 +38,15 @@ def rewritten(net: Net) -> Rewriting:
     return plain
 
 
-def _lift_zero_ratings(plain: Rewriting) -> None:
-    """Converted MATPOWER cases have them."""
+def _lift_missing_ratings(plain: Rewriting) -> None:
+    """Converted MATPOWER cases have them, and `to_json` saves an infinite one as a blank."""
     line = plain.net.line
-    if (is_unrated := line.max_i_ka == 0).any():
-        line["max_i_ka"] = line.max_i_ka.mask(is_unrated, UNLIMITED_KA)
+    if (is_unrated := numbers(line, "max_i_ka").fillna(0.0) == 0).any():
+        line["max_i_ka"] = numbers(line, "max_i_ka").mask(is_unrated, UNLIMITED_KA)
         unrated = some(line.index[is_unrated], 5)
-        plain.notes.append(f"line {unrated} has max_i_ka = 0, which is taken as no limit.")
+        plain.notes.append(
+            f"line {unrated} has a max_i_ka of 0 or none, and is taken as unlimited."
+        )
 
 
 @lru_cache(maxsize=2)

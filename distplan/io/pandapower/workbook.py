@@ -14,6 +14,7 @@ import pandas as pd
 from distplan.core.errors import InputError, some
 from distplan.io.cells import Cells, Raw
 from distplan.io.pandapower.file import empty_network, quietly
+from distplan.io.tables import normal_name
 
 _JSON_COLUMNS = ("geo", "object", "recycle", "q_min_characteristic", "q_max_characteristic")
 _TRUTHS = {"true": True, "false": False, "1.0": True, "0.0": False, "1": True, "0": False}
@@ -63,14 +64,24 @@ def _table(cells: Cells, dtypes: dict[str, str]) -> pd.DataFrame:
     grid = [[*row, *[""] * (width - len(row))] for row in (header, *(row for _, row in body))]
     numbers = [number for number, _ in body]
     columns: dict[str, Any] = {}
+    known = {normal_name(name): name for name in dtypes}
     for title, *values in list(zip(*grid, strict=True))[1:]:
-        if (name := str(_plain(title))) in columns or (title == "" and any(values)):
-            raise InputError(f"{cells.origin}: each column needs a name of its own, in row 1")
+        name = str(_plain(title))
+        name = name if name in dtypes else known.get(normal_name(name), name)
+        if name in columns or (title == "" and any(values)):
+            raise InputError(
+                f"{cells.origin}: as to_excel writes it, row 1 names each column once, and the "
+                "first column holds the index"
+            )
         if title != "":
             columns[name] = _column(name, values, dtypes.get(name, ""), numbers, cells.origin)
     index = [_plain(row[0]) for row in grid[1:]]
+    if "in_service" in dtypes or "closed" in dtypes:
+        index = [int(label) if str(label).isdecimal() else None for label in index]
     if blank := [number for number, label in zip(numbers, index, strict=True) if label is None]:
-        raise InputError(f"{cells.origin} row {some(blank)}: the first column needs the index")
+        raise InputError(
+            f"{cells.origin} row {some(blank)}: the first column needs a whole-number index"
+        )
     return pd.DataFrame(columns, index or pd.Index([], dtype="int64"))
 
 
