@@ -23,6 +23,11 @@ class Mesh(NamedTuple):
     rated_current: Floats
     """[element, end]"""
     shunt: Complexes
+    source_rad: Floats
+    current_share: Complexes
+    impedance_share: Complexes
+    plant_kva: Complexes
+    """These four are by bus, as in `Buses`."""
 
 
 class Control(NamedTuple):
@@ -42,7 +47,8 @@ def mesh_elements(network: Network) -> list[tuple[Branch, Element]]:
 
 
 def build_mesh(network: Network) -> Mesh:
-    shunt = np.conj(network.buses.shunt_kva / KVA_PER_PU)
+    buses = network.buses
+    shunt = np.conj(buses.shunt_kva / KVA_PER_PU)
     ends, admittance, shift_rad, rated = [], [], [], []
     for branch in network.branches:
         for element, part in zip(branch.elements, branch_circuits(network, branch), strict=True):
@@ -65,6 +71,10 @@ def build_mesh(network: Network) -> Mesh:
         np.array(shift_rad, float),
         np.array(rated, float).reshape(-1, 2),
         shunt[np.argsort(rank)],
+        np.radians(buses.source_deg),
+        np.array(buses.current_share, complex),
+        np.array(buses.impedance_share, complex),
+        np.array(buses.plant_kva, complex),
     )
 
 

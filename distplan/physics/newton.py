@@ -16,6 +16,8 @@ from distplan.physics.mesh import Control, Mesh
 MAX_ITERATIONS = 25
 LAST_STEP = 1e-7  # convergence is quadratic, so the error after it is rounding
 LONGEST_STEP = 1.0
+MOST_LOSSES = 0.1  # of the load, for a start
+_FLAT, _LINEAR, _GIVEN = range(3)
 
 
 class MeshFlows(NamedTuple):
@@ -44,6 +46,9 @@ class _Work(NamedTuple):
 
     voltage: Complexes
     wanted: Complexes
+    by_voltage: Complexes
+    by_square: Complexes
+    """The injection's parts: constant, times the voltage, and times its square."""
     power: Complexes
     step: Complexes
     free: Complexes
@@ -53,13 +58,41 @@ class _Work(NamedTuple):
     lower: Complexes
 
 
+class _Batch(NamedTuple):
+    circuits: Floats
+    kva: Complexes
+    plant_kva: Complexes
+    start_pu: Complexes
+    starts: Ints
+    """Tried in turn, until one converges."""
+
+
 def mesh_flows(
-    mesh: Mesh, control: Control, circuits: Floats | Ints, injection_kva: Complexes
+    mesh: Mesh,
+    control: Control,
+    circuits: Floats | Ints,
+    injection_kva: Complexes,
+    plant_kva: Complexes | None = None,
+    start_pu: Complexes | None = None,
 ) -> MeshFlows:
-    """Solve a batch. `circuits[plan, element]` or `injection_kva[plan, bus]` may be one row."""
-    plans = np.array(circuits, float, order="C", ndmin=2)
-    kva = np.array(injection_kva, complex, order="C", ndmin=2)
-    (count,) = np.broadcast_shapes(len(plans), len(kva))
+    """Solve a batch. `circuits[plan, element]` or `injection_kva[plan, bus]` may be one row.
+
+    `plant_kva` is the part of the injection that follows no voltage, if not the network's own.
+    `start_pu[bus]` are the voltages of a like state, to be tried first.
+    """
+    starts = [_FLAT]
+    if start_pu is not None:
+        starts = [_GIVEN, _LINEAR]
+    elif np.count_nonzero(control.held_pu) > 1 or mesh.shift_rad.any():
+        starts = [_LINEAR, _FLAT]
+    batch = _Batch(
+        np.array(circuits, float, order="C", ndmin=2),
+        np.array(injection_kva, complex, order="C", ndmin=2),
+        np.array(mesh.plant_kva if plant_kva is None else plant_kva, complex, order="C", ndmin=2),
+        np.array([] if start_pu is None else start_pu, complex),
+        np.array(starts),
+    )
+    (count,) = np.broadcast_shapes(len(batch.circuits), len(batch.kva))
     buses, edges = len(mesh.rank), len(mesh.pattern.edges)
     flows = MeshFlows(
         np.zeros(count, np.bool_),
@@ -68,22 +101,30 @@ def mesh_flows(
         np.zeros((count, buses), complex),
         np.zeros((count, len(mesh.ends), 2), complex),
     )
-    shapes = [(buses,)] * 5 + [(buses, 2), (edges, 2), (edges, 2)]
+    shapes = [(buses,)] * 7 + [(buses, 2), (edges, 2), (edges, 2)]
     work = _Work(*(np.zeros(shape, complex) for shape in shapes))
-    _solve_batch(mesh, control, plans, kva, work, flows)
+    _solve_batch(mesh, control, batch, work, flows)
     return flows
 
 
 @kernel
 def _solve_batch(
-    mesh: Mesh, control: Control, plans: Floats, kva: Complexes, work: _Work, flows: MeshFlows
+    mesh: Mesh, control: Control, batch: _Batch, work: _Work, flows: MeshFlows
 ) -> None:
     for plan in range(len(flows.converged)):
-        circuits = plans[min(plan, len(plans) - 1)]
-        _start(mesh, control, circuits, kva[min(plan, len(kva) - 1)], work)
-        for bus, at in enumerate(mesh.rank):
-            flows.supplied[plan, bus] = work.voltage[at] != 0
-        converged = _iterate(mesh, circuits, work)
+        circuits, converged = batch.circuits[min(plan, len(batch.circuits) - 1)], False
+        _set_injections(mesh, batch, plan, work)
+        for start in batch.starts:
+            _start_flat(mesh, control, circuits, work)
+            for bus, at in enumerate(mesh.rank):
+                flows.supplied[plan, bus] = work.voltage[at] != 0
+            if start == _GIVEN:
+                _start_from(mesh, batch.start_pu, work)
+            elif start == _LINEAR:
+                _start_linear(mesh, circuits, work)
+            converged = _iterate(mesh, circuits, work)
+            if converged:
+                break
         while converged and _release_generators(mesh, control, work):
             converged = _iterate(mesh, circuits, work)
         flows.converged[plan] = converged
@@ -92,11 +133,22 @@ def _solve_batch(
 
 
 @leaf
-def _start(mesh: Mesh, control: Control, circuits: Floats, kva: Complexes, work: _Work) -> None:
+def _set_injections(mesh: Mesh, batch: _Batch, plan: int, work: _Work) -> None:
+    for bus, at in enumerate(mesh.rank):
+        kva = batch.kva[min(plan, len(batch.kva) - 1), bus]
+        plant_kva = batch.plant_kva[min(plan, len(batch.plant_kva) - 1), bus]
+        dependent = (kva - plant_kva) * (1 / KVA_PER_PU)
+        work.by_voltage[at] = _masked(dependent, mesh.current_share[bus])
+        work.by_square[at] = _masked(dependent, mesh.impedance_share[bus])
+        work.wanted[at] = kva * (1 / KVA_PER_PU) - work.by_voltage[at] - work.by_square[at]
+
+
+@leaf
+def _start_flat(mesh: Mesh, control: Control, circuits: Floats, work: _Work) -> None:
     """Flat but for phase shifts, and 0 at the buses that no slack reaches."""
     voltage, spreading = work.voltage, True
     for bus, at in enumerate(mesh.rank):
-        voltage[at], work.wanted[at] = 1.0 * control.is_slack[bus], kva[bus] * (1 / KVA_PER_PU)
+        voltage[at] = _exp(0.0, mesh.source_rad[bus]) if control.is_slack[bus] else 0j
     while spreading:
         spreading = False
         for element in range(len(circuits)):
@@ -111,6 +163,59 @@ def _start(mesh: Mesh, control: Control, circuits: Floats, kva: Complexes, work:
         held, is_free = control.held_pu[bus], voltage[at] != 0 and not control.is_slack[bus]
         work.free[at] = complex(1.0 * is_free, 1.0 * (is_free and held == 0))
         voltage[at] *= held if held > 0 else 1.0
+
+
+@leaf
+def _start_from(mesh: Mesh, start_pu: Complexes, work: _Work) -> None:
+    for bus, at in enumerate(mesh.rank):
+        if work.free[at].real and start_pu[bus] != 0:
+            held = 1.0 if work.free[at].imag else abs(work.voltage[at]) / abs(start_pu[bus])
+            work.voltage[at] = start_pu[bus] * held
+
+
+@leaf
+def _start_linear(mesh: Mesh, circuits: Floats, work: _Work) -> None:
+    """From the flat start to a DC flow's angles, and to magnitudes between those that are held.
+
+    A small surplus is spent at the loads, as losses will spend it: a weak slack cannot take it.
+    """
+    voltage, free, delivered, drawn = work.voltage, work.free, 0.0, 1e-300
+    for at in range(len(voltage)):
+        work.step[at] = (work.wanted[at] + work.by_voltage[at] + work.by_square[at]).real
+        delivered += max(work.step[at].real, 0.0) * free[at].real
+        drawn -= min(work.step[at].real, 0.0) * free[at].real
+        work.diagonal[at, 0] = 1.0 - free[at].real
+        work.diagonal[at, 1] = 1j * (1.0 - free[at].imag)
+    with_losses = min(max(delivered / drawn, 1.0), 1.0 + MOST_LOSSES)
+    for at in range(len(voltage)):
+        work.step[at] *= free[at].real * (with_losses if work.step[at].real < 0 else 1.0)
+    _clear_edges(work)
+    for element in range(len(circuits)):
+        edge, admittance = mesh.pattern.edge_of[element], mesh.admittance[element]
+        start, end = voltage[mesh.ends[element, 0]], voltage[mesh.ends[element, 1]]
+        if circuits[element] == 0 or start == 0:
+            continue
+        weight = circuits[element] * abs(admittance[0, 1])
+        ratio = np.sqrt(abs(admittance[1, 1]) / abs(admittance[0, 0]))
+        across = start * end.conjugate() * _exp(0.0, -mesh.shift_rad[element])
+        gap = complex(np.arctan2(across.imag, across.real), np.log(abs(start) / abs(end) / ratio))
+        for side in range(2):
+            near, far = mesh.ends[element, side], mesh.ends[element, 1 - side]
+            blocks = work.upper if near < far else work.lower
+            for column in range(2):
+                pull = _masked(weight * (1j if column else 1 + 0j), free[near])
+                work.diagonal[near, column] += pull
+                blocks[edge, column] -= pull
+            work.step[near] += _masked((2 * side - 1) * weight * gap, free[near])
+    _eliminate(mesh, work)
+    for at, step in enumerate(work.step):
+        voltage[at] *= _exp(step.imag, step.real)
+
+
+@leaf
+def _clear_edges(work: _Work) -> None:
+    for edge in range(len(work.upper)):
+        work.upper[edge, 0] = work.upper[edge, 1] = work.lower[edge, 0] = work.lower[edge, 1] = 0j
 
 
 @leaf
@@ -137,8 +242,7 @@ def _iterate(mesh: Mesh, circuits: Floats, work: _Work) -> bool:
 def _linearise(mesh: Mesh, circuits: Floats, work: _Work) -> None:
     """The injections, the Jacobian, and in `step` the mismatch. Known values get unit rows."""
     voltage, power, free, own = work.voltage, work.power, work.free, work.step
-    for edge in range(len(work.upper)):
-        work.upper[edge, 0] = work.upper[edge, 1] = work.lower[edge, 0] = work.lower[edge, 1] = 0j
+    _clear_edges(work)
     for at in range(len(voltage)):
         power[at] = own[at] = voltage[at] * (mesh.shunt[at] * voltage[at]).conjugate()
     for element in range(len(circuits)):
@@ -152,10 +256,18 @@ def _linearise(mesh: Mesh, circuits: Floats, work: _Work) -> None:
             blocks[edge, 0] += _masked(-1j * across, free[near])
             blocks[edge, 1] += _masked(across, free[near])
     for at in range(len(voltage)):
-        known = (1 + 1j) - free[at]
+        known, (wanted, rate) = (1 + 1j) - free[at], _wanted(work, at)
         work.diagonal[at, 0] = _masked(1j * (power[at] - own[at]), free[at]) + known.real
-        work.diagonal[at, 1] = _masked(power[at] + own[at], free[at]) + 1j * known.imag
-        work.step[at] = _masked(work.wanted[at] - power[at], free[at])
+        work.diagonal[at, 1] = _masked(power[at] + own[at] - rate, free[at]) + 1j * known.imag
+        work.step[at] = _masked(wanted - power[at], free[at])
+
+
+@inlined
+def _wanted(work: _Work, at: int) -> tuple[complex, complex]:
+    """The injection at the present voltage, and how it follows the log-magnitude."""
+    square = work.voltage[at].real ** 2 + work.voltage[at].imag ** 2
+    linear, quadratic = work.by_voltage[at] * np.sqrt(square), work.by_square[at] * square
+    return work.wanted[at] + linear + quadratic, linear + 2 * quadratic
 
 
 @leaf
@@ -190,7 +302,7 @@ def _release_generators(mesh: Mesh, control: Control, work: _Work) -> bool:
     released = False
     for bus, at in enumerate(mesh.rank):
         if work.free[at] == 1:
-            kvar = (work.power[at] - work.wanted[at]).imag * KVA_PER_PU
+            kvar = (work.power[at] - _wanted(work, at)[0]).imag * KVA_PER_PU
             allowed = min(max(kvar, control.q_min_kvar[bus]), control.q_max_kvar[bus])
             if allowed != kvar:
                 work.wanted[at] += 1j * (allowed / KVA_PER_PU)

@@ -35,7 +35,7 @@ def main() -> None:
         return np.array(voltages)
 
     solvers = {
-        "distplan": lambda genomes: problem.market.operate(genomes).vm_pu,
+        "distplan": lambda genomes: abs(problem.market.operate(genomes).voltage_pu),
         "pandapower": partial(by_pandapower, init="flat"),
         "pandapower, recycling": partial(by_pandapower, recycle=RECYCLE),
     }

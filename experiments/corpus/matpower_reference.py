@@ -47,9 +47,10 @@ def reference_voltages(path: str | Path) -> dict[str, float] | None:
     branch, ends, at = branch[is_there], ends[is_there], gen[:, gn.GEN_BUS].astype(int)
 
     kinds = np.where(np.isin(np.arange(len(bus)), at), bus[:, bs.BUS_TYPE], bs.PQ)
-    if not (kinds == bs.REF).any():
-        kinds[np.flatnonzero(kinds == bs.PV)[0]] = bs.REF
     island = _groups(len(bus), ends)
+    for row in np.flatnonzero(kinds == bs.PV):  # runpf's rule, for each island
+        if bs.REF not in kinds[island == island[row]]:
+            kinds[row] = bs.REF
     supplied = np.isin(island, island[kinds == bs.REF])
     angles, magnitudes = (np.flatnonzero(supplied & k) for k in (kinds != bs.REF, kinds == bs.PQ))
     admittance, wanted = makeYbus(base_mva, bus, branch)[0], makeSbus(base_mva, bus, gen)

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import distplan
-from distplan.core.errors import InputError
 from distplan.io.cases import open_case
 from distplan.io.network_files import read_network_file
 from distplan.problems.shared.output.no_solution import diagnose
@@ -44,8 +43,9 @@ def test_a_fault_in_the_input_is_named_and_not_searched_on(name, problem, tmp_pa
 
 @pytest.mark.parametrize("name", CAUSES)
 def test_congestion_names_the_same_cause(name):
-    with pytest.raises(InputError, match=CAUSES[name]):
-        distplan.check(NETWORKS / name, problem="congestion")
+    result = distplan.check(NETWORKS / name, problem="congestion")
+    assert_has_no_figures(result)
+    assert re.search(CAUSES[name], result.plan.headline)
 
 
 @pytest.mark.parametrize("case", ["district", "village"])

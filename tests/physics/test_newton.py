@@ -18,7 +18,7 @@ def test_voltages_are_pandapowers_with_and_without_reactive_limits(tmp_path, nam
         pp.runpp(net, numba=False, tolerance_mva=1e-9, enforce_q_lims=limited)
         market = problem_for(path, problem="congestion", reactive_limits=limited).market
         flows = market.intact_flows(market.in_service)
-        angles = np.radians(net.res_bus.va_degree - net.ext_grid.va_degree[0])
+        angles = np.radians(net.res_bus.va_degree)
         theirs = (net.res_bus.vm_pu * np.exp(1j * angles)).to_numpy()
         assert abs(flows.voltage_pu[0] - theirs).max() < 1e-6
         assert market.market_mw[0] == pytest.approx(net.res_ext_grid.p_mw[0], abs=1e-5)

@@ -70,6 +70,8 @@ def test_a_users_pandapower_file_with_bids(tmp_path):
     )
     settings = {"lines_out": "0-1", "reactive_limits": True, "load_factor": 1.1}
     net.line.loc[1, "max_i_ka"] /= 4
+    net.line.loc[9, "max_i_ka"] *= 2
+    net.poly_cost = net.poly_cost.iloc[:0]
     saved(net, tmp_path)
     result = distplan.solve(
         tmp_path,
@@ -82,10 +84,10 @@ def test_a_users_pandapower_file_with_bids(tmp_path):
     )
     assert result.audited
     assert result.objective > 0
-    assert "has no bid" in result.notes[0]
+    assert any("Generator slack, 1, 2, 3, 4 has no bid" in note for note in result.notes)
     planned = pp.from_json(tmp_path / "out/network.json")
-    pp.runpp(planned, numba=False, enforce_q_lims=True)
-    assert abs(planned.res_line.p_from_mw[1]) < 130 / 4 < result.plan.tables[0].rows[0][2]
+    pp.runpp(planned, numba=False)
+    assert planned.res_line.loading_percent.max() < 100 < result.plan.tables[0].rows[0][2]
 
 
 def test_a_matpower_file(tmp_path):
@@ -95,9 +97,14 @@ def test_a_matpower_file(tmp_path):
         "mpc.gen = [1 90 0 99 -99 1 100 1 200 0; 2 0 0 99 -99 1 100 1 200 0];\n"
         "mpc.branch = [1 3 0 0.1 0 60 0 0 0 0 1; 2 3 0 0.1 0 0 0 0 0 0 1];\n"
     )
-    result = distplan.solve(tmp_path / "three.m", problem="congestion", budget=200, local=True)
+    options = {"problem": "congestion", "budget": 200, "local": True}
+    by_mw = distplan.solve(tmp_path / "three.m", settings={"flow_limit": "mw"}, **options)
+    assert by_mw.objective == pytest.approx(30 * 2 * 40, rel=1e-5)
+    result = distplan.solve(tmp_path / "three.m", out=tmp_path / "out", **options)
+    planned = pp.from_json(tmp_path / "out/network.json")
+    pp.runpp(planned, numba=False)
     assert result.audited
-    assert result.objective == pytest.approx(30 * 2 * 40, rel=1e-5)
+    assert np.hypot(*planned.res_ext_grid.iloc[0]) == pytest.approx(60, abs=1e-3)
 
 
 def test_nsga2_writes_a_front_with_its_compromise(tmp_path):
@@ -133,7 +140,7 @@ def test_fep_gathers_where_both_goals_are_partly_met():
     [
         ({"lines_out": "1-22"}, "unknown branch '1-22'"),
         ({"lines_out": "25-26"}, "cuts bus 26 off"),
-        ({"generators_out": "1"}, "the slack cannot be out"),
+        ({"generators_out": "1,2,5,8,11,13"}, "no generator can take its place"),
     ],
 )
 def test_bad_input_is_named(settings, message):

@@ -7,6 +7,7 @@ import numpy as np
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import Faults, InputError, some
 from distplan.io.matpower.tables import SLACK_BUS, VOLTAGE_BUS, MatpowerCase
+from distplan.physics.topology import components
 
 
 class VoltageControl(NamedTuple):
@@ -34,9 +35,17 @@ def voltage_control(case: MatpowerCase, notes: list[str]) -> VoltageControl:
         set_pu[row] = pu  # the last at a bus prevails
     is_source = is_reference & (set_pu > 0)
     if (is_idle := is_reference & ~is_source).any():
-        note = f"no generator runs at reference bus {some(ids[is_idle])}, so it is a load bus"
-        if not is_source.any():
-            is_source[first := np.flatnonzero(set_pu)[0]] = True
-            note += f", and bus {ids[first]}, the first that holds a voltage, is the slack"
-        notes.append(f"{case.origin}: {note}, as in MATPOWER.")
+        notes.append(
+            f"{case.origin}: no generator runs at reference bus {some(ids[is_idle])}, so it is a "
+            "load bus, as in MATPOWER."
+        )
+    # Open branches count: what could be switched to a source is no network of its own.
+    island = components(len(kinds), case.branch_ends)
+    heirs = np.flatnonzero((set_pu > 0) & ~np.isin(island, island[is_source]))
+    if len(heirs := heirs[np.unique(island[heirs], return_index=True)[1]]):
+        is_source[heirs] = True
+        notes.append(
+            f"{case.origin}: bus {some(ids[heirs])} is taken as a slack. It is the first that "
+            "holds a voltage in a network that has none."
+        )
     return VoltageControl(is_source, set_pu)

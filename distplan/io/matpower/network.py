@@ -5,7 +5,7 @@ from math import copysign, hypot, inf, pi, sqrt
 
 import numpy as np
 
-from distplan.core.arrays import Bools, Complexes, Floats, Ints
+from distplan.core.arrays import Bools, Complexes, Floats
 from distplan.core.errors import InputError, some
 from distplan.core.network import (
     Branch,
@@ -70,6 +70,10 @@ def passive_buses(
 ) -> Buses:
     """One for each row of mpc.bus, with sources and DC links but no other generator."""
     nothing, transfer_kva = np.zeros(len(base_kv)), 1000 * transfers_mva(case, notes)
+    v_min_pu, v_max_pu = (stated_voltage_limits(case.bus.get(c, nothing)) for c in ("VMIN", "VMAX"))
+    is_pinned = v_min_pu == v_max_pu
+    message = "VMIN equals VMAX where no voltage is held, so both are taken as not given."
+    notes += case.where("bus", is_pinned & (control.set_pu == 0), message)
     return Buses.named(
         case.bus_ids,
         v_nom_kv=base_kv,
@@ -79,8 +83,8 @@ def passive_buses(
         # Not as load, which may grow, or be shed.
         generation_kva=transfer_kva,
         shunt_kva=1000 * (case.bus["GS"] - 1j * case.bus["BS"]),
-        v_min_pu=stated_voltage_limits(case.bus.get("VMIN", nothing)),
-        v_max_pu=stated_voltage_limits(case.bus.get("VMAX", nothing)),
+        v_min_pu=np.where(is_pinned, np.nan, v_min_pu),
+        v_max_pu=np.where(is_pinned, np.nan, v_max_pu),
     )
 
 
@@ -92,7 +96,7 @@ def wired(case: MatpowerCase, buses: Buses, notes: list[str]) -> Network:
             f"{case.origin}: bus {some(np.array(ids)[~is_used])} is of type 4 and was left out."
         )
     branches = []
-    for row, (start, end) in enumerate(branch_ends(case).tolist()):
+    for row, (start, end) in enumerate(case.branch_ends.tolist()):
         if is_used[start] and is_used[end]:
             element = _element(case, row, base_kv[start], base_kv[end])
             element = replace(element, from_id=ids[start], to_id=ids[end])
@@ -113,15 +117,10 @@ def supplied_part(network: Network, has_power: Bools, origin: str, notes: list[s
     return network.on_buses(supplied)
 
 
-def branch_ends(case: MatpowerCase) -> Ints:
-    """[branch, end]: rows of mpc.bus."""
-    return np.column_stack([case.rows_of(case.branch[end]) for end in ("F_BUS", "T_BUS")])
-
-
 def charging_kvar(case: MatpowerCase, base_kv: Floats) -> Floats:
     """[branch, end]: what BR_B delivers at nominal voltage in a transformer, which has no place
     for it. 0 for a line."""
-    (from_kv, to_kv), tap = base_kv[branch_ends(case)].T, case.branch["TAP"]
+    (from_kv, to_kv), tap = base_kv[case.branch_ends].T, case.branch["TAP"]
     tap = np.where(tap, tap, 1.0)
     is_transformer = (from_kv != to_kv) | (tap != 1) | (case.branch["SHIFT"] != 0)
     half = 500 * case.base_mva * case.branch["BR_B"] * is_transformer
@@ -134,7 +133,7 @@ def unused_angle_limits(case: MatpowerCase) -> list[str]:
 
 def _transformer_charging_kva(case: MatpowerCase, base_kv: Floats, notes: list[str]) -> Complexes:
     """It goes to the buses, as the transformers are switched today."""
-    kvar, ends = charging_kvar(case, base_kv), branch_ends(case)
+    kvar, ends = charging_kvar(case, base_kv), case.branch_ends
     shunt_kva = np.zeros(len(base_kv), complex)
     is_there = (case.bus["BUS_TYPE"][ends] != ISOLATED_BUS).all(axis=1)
     closed = is_there & (case.branch["BR_STATUS"] > 0)

@@ -31,6 +31,11 @@ class MatpowerCase:
         order = np.argsort(self.bus["BUS_I"])
         return order[np.searchsorted(self.bus["BUS_I"], bus_numbers, sorter=order)]
 
+    @property
+    def branch_ends(self) -> Ints:
+        """[branch, end]: rows of mpc.bus."""
+        return np.column_stack([self.rows_of(self.branch[end]) for end in ("F_BUS", "T_BUS")])
+
     def table(self, name: str, needed: Sequence[str], usual: Sequence[str] = ()) -> Columns:
         """An optional matrix, by its `%column_names%` or else the `usual` ones. Empty if absent."""
         matrix = self.matrices.values.get(name, np.zeros(0))

@@ -11,7 +11,7 @@ from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
 from distplan.io.plan_files import open_table
 from distplan.io.tables import Column
 from distplan.physics.mesh import mesh_elements
-from distplan.problems.congestion.market import NO_LIMIT_MW, Market, State
+from distplan.problems.congestion.market import Market, State
 from distplan.problems.shared.output.drawing import draw_buses
 
 ACTIONS = ("redispatch", "shed", "balance")
@@ -20,15 +20,14 @@ SMALLEST_MW = 1e-9
 
 
 def action_table(market: Market, genome: Genome) -> Table:
-    """The slack's row is for information: its change follows from the others'."""
-    changes = genome - market.scheduled
-    units = [market.generators[at] for at in (*market.movable, 0)]
-    subjects = [(ACTIONS[0], unit.name, unit.bus_id) for unit in units[:-1]]
+    """A slack's row is for information: its change follows from the others'."""
+    units, state = market.generators, market.operate(genome[None])
+    subjects = [(ACTIONS[0], units[at].name, units[at].bus_id) for at in market.movable]
     subjects += [(ACTIONS[1], "", market.network.buses.ids[bus]) for bus in market.sheddable]
-    subjects.append((ACTIONS[2], units[-1].name, units[-1].bus_id))
-    changes = np.append(changes, market.operate(genome[None]).output_mw[0, 0] - market.market_mw[0])
-    up, down = np.hstack([market.gene_bids, market.bids[:, :1]])
-    costs = np.where(changes > 0, up, -down) * changes
+    subjects += [(ACTIONS[2], units[at].name, units[at].bus_id) for at in market.slacks]
+    slack_mw = (state.output_mw[0] - market.market_mw)[market.slacks]
+    changes = np.append(genome - market.scheduled, slack_mw)
+    costs = market.payments(changes[None])[0]
     rows: list[list[Cell]] = [
         [action, name or None, bus, round(float(mw), 9), round(float(cost), 6)]
         for (action, name, bus), mw, cost in zip(subjects, changes, costs, strict=True)
@@ -66,7 +65,7 @@ def read_actions(market: Market, path: Path) -> Genome:
 
 def severity(market: Market, flow_mw: Floats) -> Floats:
     """Equation 1, over the overloaded branches alone, as its Table 2 has it."""
-    loading = flow_mw / market.limit_mw
+    loading = flow_mw / market.limits.flow_mw
     return (loading**2 * (loading > 1)).sum(axis=-1)
 
 
@@ -76,7 +75,7 @@ def outage_severities(market: Market) -> Floats:
     for first in range(0, count, OUTAGES_AT_A_TIME):
         failed = np.arange(first, min(first + OUTAGES_AT_A_TIME, count))
         flows = market.intact_flows((np.arange(count) != failed[:, None]) * 1.0)
-        index = np.where(flows.converged, severity(market, market.flow_mw(flows)), np.inf)
+        index = np.where(flows.converged, severity(market, market.limits.carried_mw(flows)), np.inf)
         found.append(np.where(flows.supplied.all(axis=1), index, np.nan))
     return np.concatenate(found)
 
@@ -86,23 +85,32 @@ def describe_plan(market: Market, genome: Genome) -> Plan:
         market.operate(np.array([market.scheduled, genome])),
         action_table(market, genome),
     )
-    currency, overloads = market.settings.currency, (state.flow_mw > market.limit_mw).sum(axis=1)
+    currency, overloads = (
+        market.settings.currency,
+        (state.flow_mw > market.limits.flow_mw).sum(axis=1),
+    )
     shed_mw = float(genome[len(market.movable) :].sum())
     shed_cost = shed_mw * (market.settings.shedding_per_mwh or 0.0)
     raised_mw = float((state.output_mw[1] - market.market_mw).clip(min=0).sum())
     before = (
         f"overloads {counted(overloads[0], 'branch')}" if state.converged[0] else "has no load flow"
     )
+    if state.converged[0] and (others := (state.margins[0, len(market.elements) :] > 0).sum()):
+        before += f" and breaks {counted(others, 'limit')} on voltage or output"
+    index = float(severity(market, state.flow_mw[0])) if state.converged[0] else None
     is_changed = (genome != market.scheduled).any()
+    violations = list(_breaches(market, state))
     titles = ["Market dispatch", "Redispatched"][: 1 + is_changed]
     nodes = draw_buses(market.network.buses)
-    for bus in market.at_bus[market.is_running]:
+    for bus in market.operation.at_bus[market.is_running]:
         nodes[bus] = nodes[bus].model_copy(update={"is_source": True})
     return Plan(
         actions=actions,
         headline=f"The market's dispatch {before}."
         + f" The redispatch leaves {overloads[1] or 'none'} overloaded."
-        * int(is_changed and state.converged[1]),
+        * int(is_changed and state.converged[1])
+        + " Set points do not move, and no load is shed unless shedding_per_mwh is set."
+        * int(bool(violations) and is_changed and not market.settings.shedding_per_mwh),
         steps=Table(
             title="What to change",
             columns=["Action", "Generator", "Bus", "Change (MW)", f"Cost ({currency}/h)"],
@@ -111,17 +119,18 @@ def describe_plan(market: Market, genome: Genome) -> Plan:
         figures=[
             Figure(label="Output raised", value=raised_mw, unit="MW"),
             Figure(label="Load shed", value=shed_mw, unit="MW"),
-            Figure(label="Severity index before", value=float(severity(market, state.flow_mw[0]))),
+            Figure(label="Severity index before", value=index),
         ],
         costs={"Redispatch": float(state.cost[1]) - shed_cost, "Load shedding": shed_cost},
-        violations=list(_breaches(market, state)),
+        violations=violations,
         drawing=Drawing(
             nodes=nodes, views=[_view(market, state, *each) for each in enumerate(titles)]
         ),
         tables=[table for table in (_overloads(market, state), _ranking(market)) if table.rows],
         assumptions=[
+            *market.limits.origins,
             "Only active power is redispatched; voltage set points and taps stay as they are.",
-            "The slack takes up the rest and the losses, at its own bids.",
+            "A slack keeps its angle, and takes up the rest and the losses at its own bids.",
             "Voltage limits apply at the buses where no generator holds the voltage.",
         ],
     )
@@ -131,23 +140,26 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
     if not state.converged[1]:
         yield "the load flow does not converge"
         return
-    settings, flow_mw, vm_pu = market.settings, state.flow_mw[1], state.vm_pu[1]
-    for at in np.flatnonzero(flow_mw > market.limit_mw):
-        amount = f"{flow_mw[at]:.2f} {settings.flow_limit.upper()} (limit {market.limit_mw[at]:g})"
-        yield f"{market.elements[at].kind} {market.labels[at]} carries {amount}"
-    allowed = vm_pu.clip(settings.v_min_pu, settings.v_max_pu)
-    for bus in np.flatnonzero(market.watched & (vm_pu != allowed)):
+    limits, flow_mw, vm_pu = market.limits, state.flow_mw[1], abs(state.voltage_pu[1])
+    for at in np.flatnonzero(flow_mw > limits.flow_mw):
+        flow, limit = (limits.shown(at, mw[at]) for mw in (flow_mw, limits.flow_mw))
+        name = f"{market.elements[at].kind} {market.labels[at]}"
+        yield f"{name} carries {flow:.2f} {limits.unit} (limit {limit:g})"
+    allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
+    for bus in np.flatnonzero(limits.watched & (vm_pu != allowed)):
         name = market.network.buses.ids[bus]
         yield f"bus {name} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
-    if (slack_mw := state.output_mw[1, 0]) != (limit := slack_mw.clip(*market.slack_range_mw)):
-        yield f"the slack gives {slack_mw:.2f} MW (limit {limit:g})"
+    output_mw = state.output_mw[1]
+    allowed = output_mw.clip(market.least_mw, market.most_mw)
+    for at in market.checked[(output_mw != allowed)[market.checked]]:
+        yield f"{market.title(at)} gives {output_mw[at]:.2f} MW (limit {allowed[at]:g})"
 
 
 def _view(market: Market, state: State, row: int, title: str) -> View:
     links = []
     for at, (branch, element) in enumerate(mesh_elements(market.network)):
-        loading = float(state.flow_mw[row, at] / market.limit_mw[at])
-        is_known = state.converged[row] and market.limit_mw[at] < NO_LIMIT_MW
+        loading = float(state.flow_mw[row, at] / market.limits.rating_mw[at])
+        is_known = state.converged[row] and market.limits.is_rated[at]
         links.append(
             Link(
                 start=branch.from_bus,
@@ -155,31 +167,35 @@ def _view(market: Market, state: State, row: int, title: str) -> View:
                 label=f"{element.kind} {market.labels[at]}",
                 closed=bool(market.in_service[at]),
                 loading_percent=round(100 * loading, 1) if is_known else None,
-                over_limit=loading > 1,
+                over_limit=bool(state.flow_mw[row, at] > market.limits.flow_mw[at]),
             )
         )
     return View(title=title, links=links)
 
 
 def _overloads(market: Market, state: State) -> Table:
-    unit = market.settings.flow_limit.upper()
+    limits, rows = market.limits, []
+    for at in np.flatnonzero(state.flow_mw[0] > limits.flow_mw):
+        cells: list[Cell] = [limits.shown(at, mw[at]) for mw in (limits.flow_mw, *state.flow_mw)]
+        rows.append([market.labels[at], *cells[:2], cells[2] if state.converged[1] else None])
     return Table(
         title="Branches that the market's dispatch overloads",
-        columns=["Branch", *(f"{name} ({unit})" for name in ("Limit", "Before", "After"))],
-        rows=[
-            [market.labels[at], float(market.limit_mw[at]), *state.flow_mw[:, at].tolist()]
-            for at in np.flatnonzero(state.flow_mw[0] > market.limit_mw)
-        ],
+        columns=["Branch", *(f"{name} ({limits.unit})" for name in ("Limit", "Before", "After"))],
+        rows=rows,
     )
 
 
 def _ranking(market: Market) -> Table:
-    index = outage_severities(market)
+    """Empty where even the intact network has no load flow."""
+    index = np.zeros(0) if market.intact.start_pu is None else outage_severities(market)
     return Table(
         title="Single outages, by severity index",
-        note="In the intact network at the market's load and dispatch; ∞ where there is no load "
-        f"flow. {(index == 0).sum()} more overload nothing, and "
-        f"{np.isnan(index).sum()} cut buses off.",
+        note=f"In the intact network at the market's load and dispatch. {(index == 0).sum()} more "
+        f"overload nothing, and {np.isnan(index).sum()} cut buses off.",
         columns=["Outage", "Severity index"],
-        rows=[[market.labels[at], float(index[at])] for at in np.argsort(-index) if index[at] > 0],
+        rows=[
+            [market.labels[at], float(index[at]) if index[at] < np.inf else "no load flow"]
+            for at in np.argsort(-index)
+            if index[at] > 0
+        ],
     )

@@ -4,14 +4,16 @@ from time import perf_counter
 
 import numpy as np
 
-from distplan.core.arrays import Genome
+from distplan.core.arrays import Floats, Genome
 from distplan.problems.congestion.market import Market, State
+from distplan.problems.congestion.no_flow import LOSS_SHARES, balanced
 
 PROBE_MW = 1e-4
 MARGIN_MW = 1e-5  # so that the last step lands inside the limits
 PENALTY = 100.0  # per MW beyond a limit, in highest bids
 SHRINK = 0.5
 MAX_STEPS = 40
+CURVE_POINTS = 3.0 ** -np.arange(7)  # shares of a step, closest where a curve is followed now
 
 
 def polished(
@@ -22,15 +24,18 @@ def polished(
     deadline = perf_counter() + seconds
     probes = np.vstack([np.zeros(len(genome)), PROBE_MW * np.eye(len(genome))])
     radius, last_merit = float((market.upper - market.lower).max()), np.inf
-    price = PENALTY * max(market.bids.max(), market.gene_bids.max(), 1.0)
+    price = PENALTY * max(market.prices.highest, market.settings.shedding_per_mwh or 0.0)
     for _ in range(MAX_STEPS):
         if used + len(probes) > evaluations or perf_counter() > deadline:
             break
         state, used = market.operate(genome + probes), used + len(probes)
         if not state.converged.all():
-            if best is genome:
+            if best_rank[0] < np.inf:
+                genome, radius = (genome + best) / 2, radius * SHRINK
+            elif genome is best and used + len(LOSS_SHARES) <= evaluations:
+                genome, used = balanced(market), used + len(LOSS_SHARES)
+            else:
                 break
-            genome, radius = (genome + best) / 2, radius * SHRINK
             continue
         rank = float(state.margins[0].clip(min=0).sum()), float(state.cost[0])
         if rank < best_rank:
@@ -48,26 +53,46 @@ def polished(
 
 
 def _step(market: Market, genome: Genome, state: State, radius: float, price: float) -> Genome:
-    """Its variables: each gene's and the slack's rise over the market, their falls, excesses."""
+    """Its variables: each gene's and each slack's step, the segments of their costs, excesses."""
     from scipy import optimize, sparse
 
     rates = (state.margins[1:] - state.margins[0]).T / PROBE_MW
     near = state.margins[0] + radius * abs(rates).sum(axis=1) > -MARGIN_MW
-    rates, count, offset = rates[near], int(near.sum()), genome - market.scheduled
-    slack_rate = (state.output_mw[1:, 0] - state.output_mw[0, 0]) / PROBE_MW
-    balance, rows = np.append(slack_rate, -1.0), np.hstack([rates, np.zeros((count, 1))])
-    low = np.append(np.maximum(market.lower, genome - radius) - market.scheduled, -np.inf)
-    high = np.append(np.minimum(market.upper, genome + radius) - market.scheduled, np.inf)
-    ranges = [low.clip(min=0), high.clip(min=0)], [(-high).clip(min=0), (-low).clip(min=0)]
-    solution = optimize.linprog(
-        np.append(np.hstack([market.gene_bids, market.bids[:, :1]]), np.full(count, price)),
-        sparse.hstack([sparse.csr_array(np.hstack([rows, -rows])), -sparse.eye_array(count)]),
-        rates @ offset - state.margins[0, near] - MARGIN_MW,
-        np.concatenate([balance, -balance, np.zeros(count)])[None],
-        [slack_rate @ offset - (state.output_mw[0, 0] - market.market_mw[0])],
-        np.hstack([*ranges, np.outer([0, 1], np.full(count, 1e30))]).T,
+    slack_mw = (state.output_mw - market.market_mw)[:, market.slacks]
+    slack_rates = (slack_mw[1:] - slack_mw[0]).T / PROBE_MW
+    reach = radius * abs(slack_rates).sum(axis=1)
+    low = np.append(np.maximum(market.lower - genome, -radius), -reach)
+    high = np.append(np.minimum(market.upper - genome, radius), reach)
+    widths, slopes = _segments(market, np.append(genome - market.scheduled, slack_mw[0]), low, high)
+    eye, count = sparse.eye_array, int(near.sum())
+    segments = sparse.hstack([eye(len(low))] * len(widths))
+    lines = sparse.block_array(
+        [
+            [sparse.csr_array(np.pad(rates[near], ((0, 0), (0, len(reach))))), None, -eye(count)],
+            [sparse.csr_array(np.hstack([slack_rates, -np.eye(len(reach))])), None, None],
+            [eye(len(low)), -segments, None],
+        ],
+        format="csr",
     )
-    if not solution.success:
-        return np.zeros(len(genome))
-    up, down = solution.x[: 2 * len(balance)].reshape(2, -1)
-    return (up - down)[:-1] - offset
+    most = np.concatenate([high, widths.ravel(), np.full(count, np.inf)])
+    solution = optimize.linprog(
+        np.concatenate([0 * low, slopes.ravel(), np.full(count, price)]),
+        lines[:count],
+        -state.margins[0, near] - MARGIN_MW,
+        lines[count:],
+        np.append(0 * reach, low),
+        np.column_stack([np.append(low, np.zeros(len(most) - len(low))), most]),
+    )
+    return np.asarray(solution.x[: len(genome)]) if solution.success else np.zeros(len(genome))
+
+
+def _segments(
+    market: Market, change_mw: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Widths and slopes, [segment, variable], of the payments for steps from `low` to `high`."""
+    shares = CURVE_POINTS if market.prices.has_curves else np.ones(1)
+    points = [np.outer(shares, low), np.outer(shares, high), (-change_mw).clip(low, high)]
+    steps = np.sort(np.vstack(points), axis=0)
+    widths, rises = np.diff(steps, axis=0), np.diff(market.payments(change_mw + steps), axis=0)
+    is_wide = widths > 1e-9
+    return widths, np.where(is_wide, rises / np.where(is_wide, widths, 1.0), 0.0)

@@ -3,38 +3,36 @@
 A genome holds the output of each generator that can move, and then the load shed at each bus.
 """
 
-from dataclasses import replace
-from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
-from distplan.core.abilities.results import NoFlow
-from distplan.core.arrays import Bools, Floats, Genomes
-from distplan.core.errors import Faults, InputError, some, unknown
+from distplan.core.arrays import Bools, Complexes, Floats, Genomes
+from distplan.core.errors import InputError, some
 from distplan.io.cases import Case
-from distplan.io.generators import BID_COLUMNS, Generator, read_generation
+from distplan.io.generators import read_generation
 from distplan.io.network_tables import refuse_too_many_buses
-from distplan.io.tables import Column
-from distplan.physics.mesh import Control, build_mesh, mesh_elements
-from distplan.physics.newton import MeshFlows, mesh_flows
+from distplan.physics.mesh import mesh_elements
+from distplan.physics.newton import MeshFlows
+from distplan.problems.congestion.flows import Operation, generation_mesh
+from distplan.problems.congestion.limits import NO_LIMIT_MW, Limits
+from distplan.problems.congestion.outages import after_outages
+from distplan.problems.congestion.prices import Prices
 from distplan.problems.congestion.settings import CongestionSettings
-from distplan.problems.shared.output.no_solution import diagnose
 
 MAX_BUSES = 3000
 MW_PER_PU_OF_VOLTAGE = 1000.0  # weighs a voltage's excess against a flow's
-NO_LIMIT_MW = 1e9
 
 
 class State(NamedTuple):
     """One row per plan."""
 
     converged: Bools
-    vm_pu: Floats
+    voltage_pu: Complexes
     flow_mw: Floats
-    """By element, at its more loaded end; in MVA if limits are."""
+    """By element, at its more loaded end, in the measure of the limits."""
     output_mw: Floats
-    """By generator, the slack first."""
+    """By generator."""
     cost: Floats
     margins: Floats
     """In MW beyond each limit, and negative within it: first the elements', then all others."""
@@ -42,175 +40,142 @@ class State(NamedTuple):
 
 class Market:
     def __init__(self, case: Case, settings: CongestionSettings) -> None:
-        self.settings = settings
-        self.network, generators = read_generation(case)
-        self.generators = _with_bids(case, generators, settings)
+        self.settings, self.generation = settings, read_generation(case, settings.reactive_limits)
+        self.network, self.generators = self.generation.network, self.generation.generators
         buses, self.elements = self.network.buses, [e for _, e in mesh_elements(self.network)]
         refuse_too_many_buses(len(buses), case.name, MAX_BUSES)
         self.labels = [f"{element.from_id}-{element.to_id}" for element in self.elements]
-        self.mesh = build_mesh(self.network)
-        self.limit_mw = self.mesh.rated_current.min(axis=1).clip(max=NO_LIMIT_MW)
-        self.at_bus = np.array([buses.position[each.bus_id] for each in self.generators])
-        self.in_service, self.is_running = self._after_outages()
-        self.control = self._control(self.is_running | settings.outage_holds_voltage)
-        self.market_mw = self._column("p_mw")
-        if isnan(self.market_mw[0]):
-            intact = self.intact_flows(np.ones(len(self.elements)))
-            if not intact.converged[0]:
-                raise InputError(f"{case.name}, intact: {self.diagnosis().explanation}")
-            self.market_mw[0] = self._slack_mw(intact, self._intact_kva())[0]
-        self.market_mw *= self.is_running
-        least_mw = np.minimum(self._column("p_min_mw"), self.market_mw)
-        most_mw = np.maximum(self._column("p_max_mw"), self.market_mw)
-        self.slack_range_mw = np.clip([least_mw[0], most_mw[0]], -NO_LIMIT_MW, NO_LIMIT_MW)
-        self.movable = 1 + np.flatnonzero((self.is_running & (least_mw < most_mw))[1:])
-        self.load_kva = buses.load_kva * settings.load_factor
-        self.sheddable = np.flatnonzero((self.load_kva.real > 0) & bool(settings.shedding_per_mwh))
-        nothing, price = np.zeros(len(self.sheddable)), settings.shedding_per_mwh or 0.0
-        reach_mw = 2 * abs(self.load_kva).sum() / 1000 + abs(self.market_mw).sum()
-        self.lower = np.append(least_mw[self.movable].clip(min=-reach_mw), nothing)
-        self.upper = np.append(
-            most_mw[self.movable].clip(max=reach_mw), self.load_kva[self.sheddable].real / 1000
+        self.mesh, self.load_kva = (
+            generation_mesh(self.generation),
+            buses.load_kva * settings.load_factor,
         )
-        self.scheduled = np.append(self.market_mw[self.movable], nothing)
-        self.bids = np.array([self._column("bid_up"), self._column("bid_down")])
-        self.gene_bids = np.hstack([self.bids[:, self.movable], np.full((2, len(nothing)), price)])
-        self._refuse_what_cannot_be_solved()
+        self.in_service, self.is_running, is_slack = after_outages(
+            self.elements, self.generators, settings, case.notes
+        )
+        self.holds = self.is_running | settings.outage_holds_voltage
+        self.operation = Operation(
+            self.generation, self.mesh, self.is_running, self.holds, is_slack
+        )
+        self.control, self.slacks = self.operation.control, self.operation.slacks
+        self.market_mw = self._intact_dispatch(case.notes) * self.is_running
+        self.operation.start_at(
+            self.in_service, self.market_mw, self.load_kva, self.intact.start_pu
+        )
+        self.limits = Limits(
+            case, self.generation, self.mesh, self.control, self._supplied(), settings
+        )
+        self._lay_out_genes(is_slack, case.notes)
+        can_move = is_slack | np.isin(np.arange(len(is_slack)), self.movable)
+        self.prices = Prices(case, self.generators, self.market_mw, can_move, settings)
 
     def operate(self, genomes: Genomes) -> State:
-        moved, settings = len(self.movable), self.settings
-        output_mw = np.tile(self.market_mw, (len(genomes), 1))
-        output_mw[:, self.movable] = genomes[:, :moved]
-        kva = self._injections(output_mw, self.served_kva(genomes))
-        flows = mesh_flows(self.mesh, self.control, self.in_service, kva)
-        output_mw[:, 0] = np.where(flows.converged, self._slack_mw(flows, kva), output_mw[:, 0])
-        change_mw = output_mw - self.market_mw
-        cost = (self.bids[0] * change_mw.clip(min=0) - self.bids[1] * change_mw.clip(max=0)).sum(
-            axis=1
+        output_mw, limits = self.outputs_mw(genomes), self.limits
+        flows, slack_mw = self.operation.solve(self.in_service, output_mw, self.served_kva(genomes))
+        output_mw[:, self.slacks] = np.where(
+            flows.converged[:, None], slack_mw, output_mw[:, self.slacks]
         )
-        cost += np.ascontiguousarray(genomes[:, moved:]).sum(axis=1) * (
-            settings.shedding_per_mwh or 0.0
-        )
-        flow_mw, vm_pu = self.flow_mw(flows), np.abs(flows.voltage_pu)
-        watched = vm_pu[:, self.watched]
+        cost = self.prices.payments(output_mw - self.market_mw).sum(axis=1)
+        shed_mw = np.ascontiguousarray(genomes[:, len(self.movable) :]).sum(axis=1)
+        cost += shed_mw * (self.settings.shedding_per_mwh or 0.0)
+        flow_mw, vm_pu = limits.carried_mw(flows), np.abs(flows.voltage_pu)
         margins = (
-            flow_mw - self.limit_mw,
-            MW_PER_PU_OF_VOLTAGE * (settings.v_min_pu - watched),
-            MW_PER_PU_OF_VOLTAGE * (watched - settings.v_max_pu),
-            (output_mw[:, :1] - self.slack_range_mw) * [-1, 1],
+            flow_mw - limits.flow_mw,
+            MW_PER_PU_OF_VOLTAGE * (limits.v_min_pu - vm_pu)[:, limits.watched],
+            MW_PER_PU_OF_VOLTAGE * (vm_pu - limits.v_max_pu)[:, limits.watched],
+            (self.least_mw - output_mw)[:, self.checked],
+            (output_mw - self.most_mw)[:, self.checked],
         )
-        return State(
-            flows.converged,
-            vm_pu,
-            flow_mw,
-            output_mw,
-            cost,
-            np.ascontiguousarray(np.hstack(margins)),
-        )
+        stacked = np.ascontiguousarray(np.hstack(margins))
+        return State(flows.converged, flows.voltage_pu, flow_mw, output_mw, cost, stacked)
 
-    def served_kva(self, genomes: Genomes) -> Genomes:
+    def outputs_mw(self, genomes: Genomes) -> Floats:
+        """[plan, generator], with the slacks as in the market."""
+        output_mw = np.tile(self.market_mw, (len(genomes), 1))
+        output_mw[:, self.movable] = genomes[:, : len(self.movable)]
+        return output_mw
+
+    def served_kva(self, genomes: Genomes) -> Complexes:
         """[plan, bus]"""
         served = np.tile(self.load_kva, (len(genomes), 1))
-        shed_kw = 1000 * genomes[:, len(self.movable) :]
-        served[:, self.sheddable] *= 1 - shed_kw / self.load_kva[self.sheddable].real
+        if self.settings.shedding_per_mwh:
+            shed_kw = 1000 * genomes[:, len(self.movable) :]
+            served[:, self.sheddable] *= 1 - shed_kw / self.load_kva[self.sheddable].real.clip(1e-9)
         return served
 
-    def flow_mw(self, flows: MeshFlows) -> Floats:
-        kva = flows.power_kva
-        return abs(kva.real if self.settings.flow_limit == "mw" else kva).max(axis=2) / 1000
+    def payments(self, change_mw: Floats) -> Floats:
+        """Per hour, for changes from the market: [plan, each gene and then each slack]."""
+        moved, genes = len(self.movable), len(self.scheduled)
+        units, columns = (
+            np.append(self.movable, self.slacks),
+            np.r_[:moved, genes : len(change_mw.T)],
+        )
+        by_unit = np.zeros((len(change_mw), len(self.generators)))
+        by_unit[:, units] = change_mw[:, columns]
+        paid = change_mw * (self.settings.shedding_per_mwh or 0.0)
+        paid[:, columns] = self.prices.payments(by_unit)[:, units]
+        return paid
 
     def intact_flows(self, circuits: Floats) -> MeshFlows:
         """At the market's dispatch and load, with every generator running."""
-        control = self._control(np.ones(len(self.generators), np.bool_))
-        return mesh_flows(self.mesh, control, circuits, self._intact_kva())
+        output_mw = np.nan_to_num(self._column("p_mw"))[None]
+        return self.intact.solve(circuits, output_mw, self.network.buses.load_kva[None])[0]
 
-    def diagnosis(self) -> NoFlow:
-        """Of the intact network at the market's dispatch."""
-        buses, control = self.network.buses, self._control(np.ones(len(self.generators), np.bool_))
-        as_run = replace(
-            buses,
-            generation_kva=self._intact_kva()[0] + buses.load_kva + buses.storage_kva,
-            held_pu=control.held_pu * ~buses.is_source,
-            q_min_kvar=control.q_min_kvar,
-            q_max_kvar=control.q_max_kvar,
-        )
-        return diagnose(replace(self.network, buses=as_run))
-
-    def _intact_kva(self) -> Genomes:
-        return self._injections(self._column("p_mw")[None], self.network.buses.load_kva[None])
-
-    def _injections(self, output_mw: Floats, load_kva: Genomes) -> Genomes:
-        """Without the slack's."""
-        kva = self.network.buses.generation_kva - self.network.buses.storage_kva - load_kva
-        np.add.at(kva.T, self.at_bus[1:], 1000 * output_mw[:, 1:].T)
-        return kva
-
-    def _slack_mw(self, flows: MeshFlows, kva: Genomes) -> Floats:
-        return (flows.injection_kva - kva)[:, self.at_bus[0]].real / 1000
+    def title(self, unit: int | np.intp) -> str:
+        is_alone = self.slacks.tolist() == [unit]
+        return "the slack" if is_alone else f"generator {self.generators[unit].name}"
 
     def _column(self, name: str) -> Floats:
         return np.array([getattr(each, name) for each in self.generators], float)
 
-    def _control(self, holds: Bools) -> Control:
-        buses, at = self.network.buses, self.at_bus[holds]
-        held_pu = np.zeros(len(buses))
-        held_pu[at[::-1]] = self._column("v_set_pu")[holds][::-1]
-        q_range = [np.full(len(buses), sign * np.inf) for sign in (-1, 1)]
-        if self.settings.reactive_limits:
-            names = "q_min_mvar", "q_max_mvar"
-            q_range = [1000.0 * np.bincount(at, self._column(n)[holds], len(buses)) for n in names]
-        return Control(held_pu, buses.is_source, *q_range)
-
-    def _after_outages(self) -> tuple[Floats, Bools]:
-        faults, in_service = Faults(), np.ones(len(self.elements))
-        for name in self.settings.lines_out:
-            found = [at for at, e in enumerate(self.elements) if e.answers_to(name)]
-            if len(found) > 1:
-                ids = some(f"'{self.elements[at].kind} {self.elements[at].id}'" for at in found)
-                faults.append(f"lines_out: '{name}' could be {ids}; name one of those")
-            elif not found:
-                faults.append(f"lines_out: {unknown('branch', name, self.labels[:12])}")
-            in_service[found] = 0
-        names = [each.name for each in self.generators]
-        for name in self.settings.generators_out:
-            if name not in names[1:]:
-                slack = "the slack cannot be out; make another generator the slack"
-                cause = slack if name in names else unknown("generator", name, names)
-                faults.append(f"generators_out: {cause}")
-        faults.raise_if_any()
-        return in_service, ~np.isin(names, self.settings.generators_out)
-
-    def _refuse_what_cannot_be_solved(self) -> None:
-        buses, supplied = self.network.buses, self.intact_flows(self.in_service).supplied[0]
-        needed = buses.has_power
-        needed[self.at_bus[self.is_running]] = True
-        if (needed & ~supplied).any():
-            cut_off = some(np.array(buses.ids)[needed & ~supplied])
-            raise InputError(f"lines_out cuts bus {cut_off} off, which no redispatch can mend")
-        if not len(self.scheduled):
-            raise InputError(
-                "no generator but the slack can move; add one, or set shedding_per_mwh"
+    def _intact_dispatch(self, notes: list[str]) -> Floats:
+        output_mw, is_slack = self._column("p_mw"), self._column("is_slack") > 0
+        every, load_kva = np.ones(len(is_slack), np.bool_), self.network.buses.load_kva
+        self.intact = Operation(self.generation, self.mesh, every, every, is_slack)
+        circuits, known_mw = np.ones(len(self.elements)), np.nan_to_num(output_mw)
+        has_flow = self.intact.start_at(circuits, known_mw, load_kva, self.generation.start_pu)
+        if np.isnan(output_mw).any() and has_flow:
+            output_mw[is_slack] = self.intact.solve(circuits, known_mw[None], load_kva[None])[1][0]
+        elif np.isnan(output_mw).any():
+            output_mw[is_slack] = self.intact.lacking_mw(known_mw, load_kva) / is_slack.sum()
+            notes.append(
+                "The saved dispatch has no load flow, so the slack's market output is taken as "
+                "the load less the other generation."
             )
-        self.watched = supplied & (self.control.held_pu == 0)
+        return output_mw
 
+    def _supplied(self) -> Bools:
+        operation, buses = self.operation, self.network.buses
+        flows = operation.solve(self.in_service, self.market_mw[None], self.load_kva[None])[0]
+        needed, supplied = buses.has_power, flows.supplied[0]
+        needed[operation.at_bus[self.is_running]] = True
+        if (needed & ~supplied).any():
+            cause = "lines_out" if self.settings.lines_out else "generators_out"
+            cut_off = some(np.array(buses.ids)[needed & ~supplied])
+            raise InputError(f"{cause} cuts bus {cut_off} off, which no redispatch can mend")
+        return np.asarray(supplied)
 
-def _with_bids(
-    case: Case, generators: list[Generator], settings: CongestionSettings
-) -> list[Generator]:
-    own = {each.name: (each.bid_up, each.bid_down) for each in generators}
-    if case.has_table("bids"):
-        faults = Faults()
-        sheet = case.table("bids", (Column("generator", "text"), *BID_COLUMNS), faults)
-        sheet.refer("generator", dict.fromkeys(own, 0), "generator", f"these: {some(own)}")
-        up, down = (sheet[column.name] for column in BID_COLUMNS)
-        own |= {name: (up[row], down[row]) for name, row in sheet.index("generator").items()}
-        faults.raise_if_any()
-    if lacking := [name for name, bids in own.items() if np.isnan(bids).any()]:
-        case.notes.append(
-            f"Generator {some(lacking)} has no bid, so {settings.bid_per_mwh:g} "
-            f"{settings.currency}/MWh was assumed; a table of bids gives the true ones."
+    def _lay_out_genes(self, is_slack: Bools, notes: list[str]) -> None:
+        self.least_mw, self.most_mw = (
+            self._column(name).clip(-NO_LIMIT_MW, NO_LIMIT_MW) for name in ("p_min_mw", "p_max_mw")
         )
-    own = {name: tuple(np.nan_to_num(bids, nan=settings.bid_per_mwh)) for name, bids in own.items()}
-    if gaining := [name for name, bids in own.items() if sum(bids) < 0]:
-        raise InputError(f"the up and down bids of generator {some(gaining)} add up to less than 0")
-    return [replace(g, bid_up=own[g.name][0], bid_down=own[g.name][1]) for g in generators]
+        # The market's dispatch is a genome too, even where it breaks a generator's limits.
+        low_mw = np.minimum(self.least_mw, self.market_mw)
+        high_mw = np.maximum(self.most_mw, self.market_mw)
+        is_free = self.is_running & ~is_slack & (self._column("is_controllable") > 0)
+        is_beyond = (low_mw < self.least_mw) | (high_mw > self.most_mw)
+        self.movable = np.flatnonzero(is_free & (low_mw < high_mw))
+        self.checked = np.flatnonzero(is_slack | (is_free & is_beyond))
+        """The generators whose limits the genes' bounds do not keep."""
+        shed_mw = self.load_kva.real.clip(min=0) / 1000 * bool(self.settings.shedding_per_mwh)
+        self.sheddable = np.flatnonzero(shed_mw)
+        if not len(self.movable) + len(self.sheddable):
+            self.sheddable = np.zeros(1, int)  # a search needs a gene, if only a fixed one
+            notes.append(
+                "No generator but the slack can move, so the dispatch can only be checked; "
+                "shedding_per_mwh would let load be shed."
+            )
+        nothing = np.zeros(len(self.sheddable))
+        reach_mw = 2 * abs(self.load_kva).sum() / 1000 + abs(self.market_mw).sum()
+        self.lower = np.append(low_mw[self.movable].clip(min=-reach_mw), nothing)
+        self.upper = np.append(high_mw[self.movable].clip(max=reach_mw), shed_mw[self.sheddable])
+        self.scheduled = np.append(self.market_mw[self.movable], nothing)

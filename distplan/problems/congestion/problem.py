@@ -14,6 +14,7 @@ from distplan.io.cases import Case
 from distplan.problems.congestion import description
 from distplan.problems.congestion.gradient import polished
 from distplan.problems.congestion.market import Market
+from distplan.problems.congestion.no_flow import diagnosis
 from distplan.problems.congestion.settings import CongestionSettings
 from distplan.problems.shared.kernels.scoring import NO_FLOW
 
@@ -64,7 +65,7 @@ class Congestion(Redispatch):
         generators.csv  bus, p_market_mw, p_max_mw, v_set_pu, is_slack, bid_up_usd_per_mwh,
                         bid_down_usd_per_mwh; optional: generator (a name; default: its bus),
                         p_min_mw, q_min_mvar, q_max_mvar
-        Or a pandapower or MATPOWER file, and bids.csv: generator and the two bids.
+        Or a pandapower or MATPOWER file. Its costs serve, or bids.csv: generator and the two bids.
         """
 
     def __init__(self, case: Case, settings: CongestionSettings) -> None:
@@ -101,14 +102,15 @@ class Congestion(Redispatch):
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         market, state = self.market, self.market.operate(genome[None])
-        return {
-            "overload_mw": (state.flow_mw - market.limit_mw).clip(min=0).sum(),
+        by_flow = {
+            "overload_mw": (state.flow_mw - market.limits.flow_mw).clip(min=0).sum(),
             "severity_index": description.severity(market, state.flow_mw[0]).item(),
-            "shed_mw": genome[len(market.movable) :].sum(),
         }
+        shed = {"shed_mw": genome[len(market.movable) :].sum()}
+        return by_flow | shed if state.converged[0] else shed
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
-        return None if self.market.operate(genome[None]).converged[0] else self.market.diagnosis()
+        return None if self.market.operate(genome[None]).converged[0] else diagnosis(self.market)
 
     def read_plan(self, path: Path) -> Genome:
         return description.read_actions(self.market, path)
@@ -121,4 +123,4 @@ class Congestion(Redispatch):
     def export(self, genome: Genome) -> dict[str, str]:
         from distplan.problems.congestion.audit import redispatched_net
 
-        return {"network.json": redispatched_net(self.market, genome).to_json()}
+        return {"network.json": redispatched_net(self.market, genome)[0].to_json()}

@@ -102,12 +102,12 @@ class Transmission(Study):
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         additions = self.additions(genome)
+        shed_mw = max(description.sheds_mw(self, genome).values())
         return {
             "investment": sum(cost for *_, cost in additions),
             "circuits": sum(count for _, kind, _, count, _ in additions if kind == CIRCUITS),
             "shifters": sum(count for _, kind, _, count, _ in additions if kind != CIRCUITS),
-            "shed_mw": max(description.sheds_mw(self, genome).values()),
-        }
+        } | ({"shed_mw": shed_mw} if shed_mw < np.inf else {})
 
     def describe(self, genome: Genome) -> Plan:
         return description.describe_plan(self, genome)

@@ -35,15 +35,18 @@ class VoltageSettings(Settings):
         return self
 
 
-class RadialSettings(VoltageSettings):
+class LimitSettings(VoltageSettings):
+    normal_loading: float = Field(1.0, gt=0, le=5)
+    """Highest current over rating in normal operation; 1.0 is 100 %."""
+
+
+class RadialSettings(LimitSettings):
     v_nom_kv: float | None = Field(None, gt=0)
     """Line-to-line voltage, where the input gives none."""
     source_pu: float = Field(1.0, gt=0.5, lt=1.5)
     """Source voltage of a network given as tables."""
     frequency_hz: float = Field(50.0, gt=0)
     """Of a network given as tables."""
-    normal_loading: float = Field(1.0, gt=0, le=5)
-    """Highest current over rating in normal operation; 1.0 is 100 %."""
 
     @property
     def limits(self) -> Limits:

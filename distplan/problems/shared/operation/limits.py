@@ -8,14 +8,14 @@ from distplan.core.arrays import Floats
 from distplan.core.errors import InputError, counted, some
 from distplan.core.network import Network
 from distplan.core.operation import ElementLimits
-from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings, OutageSettings
+from distplan.problems.shared.inputs.settings import STORED_LIMITS, LimitSettings, OutageSettings
 
 AFTER_AN_OUTAGE = "After an outage"
 NO_BAND_PU = 0.0, 2.0
 _KINDS = ("Lowest voltage", "bus"), ("Highest voltage", "bus"), ("Highest loading", "branch")
 
 
-def normal_limits(network: Network, settings: NetworkSettings) -> tuple[ElementLimits, list[str]]:
+def normal_limits(network: Network, settings: LimitSettings) -> tuple[ElementLimits, list[str]]:
     """With a sentence on each kind of limit."""
     limits, origins, replaced = [], [], overriding_settings(network, settings)
     for name, (title, noun), stored in zip(
@@ -44,7 +44,7 @@ def normal_limits(network: Network, settings: NetworkSettings) -> tuple[ElementL
     return ElementLimits(*limits), origins
 
 
-def overriding_settings(network: Network, settings: NetworkSettings) -> list[str]:
+def overriding_settings(network: Network, settings: LimitSettings) -> list[str]:
     """Those that the user gave, and that differ from a stored limit."""
     return [
         name
@@ -78,7 +78,7 @@ def _emergency_origins(settings: OutageSettings) -> Iterator[str]:
         yield "by default"
 
 
-def _stored(network: Network, settings: NetworkSettings) -> ElementLimits:
+def _stored(network: Network, settings: LimitSettings) -> ElementLimits:
     """NaN where there is none."""
     buses = network.buses
     # Files pin a source's voltage by a band of no width. That is a set point, not a limit.
