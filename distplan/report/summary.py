@@ -36,7 +36,7 @@ def verdict(result: Result) -> Verdict:
         subject = "This plan" if result.plan.actions.rows else "The network as it stands"
         if was_searched(result):
             subject = "Even the best plan found"
-        detail = f"{subject} has none, so no {result.objective_name} can be given."
+        detail = f"{subject} has a state with none, so no {result.objective_name} can be given."
         return Verdict("bad", "No load flow solution", detail, violations)
     # An audit that faults a plan already known to break limits only confirms that.
     if audit and not audit.passed and not violations:

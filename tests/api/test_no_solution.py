@@ -41,6 +41,33 @@ def test_a_fault_in_the_input_is_named_and_not_searched_on(name, problem, tmp_pa
     assert CAUSES[name] in (tmp_path / "report.html").read_text()
 
 
+def test_an_experiment_records_the_cause_and_no_penalty(tmp_path):
+    case = (NETWORKS / "huge_capacitance.json").as_posix()
+    (tmp_path / "sweep.toml").write_text(
+        f'case = "{case}"\nproblem = "reconfiguration"\nseeds = 2\nbudget = 100\nislands = 2\n'
+    )
+    distplan.run(tmp_path / "sweep.toml", out=tmp_path / "out", local=True)
+    trials, history = (pd.read_parquet(tmp_path / f"out/{n}.parquet") for n in ("trials", "history"))
+    assert trials.objective.isna().all()
+    assert trials.error.str.contains("has a capacitance").all()
+    assert set(trials.metrics) == {"{}"}
+    assert set(history.objective) == {math.inf}
+
+
+def test_a_network_that_is_only_overloaded_is_planned(tmp_path):
+    net = pp.from_json(NETWORKS / "tap_without_changer.json")
+    net.load[["p_mw", "q_mvar"]] *= 9
+    pp.to_json(net, case := tmp_path / "heavy.json")
+    today = distplan.check(case, settings={"n_minus_1": False})
+    assert math.isnan(today.objective)
+    assert "the network carries about" in today.plan.headline
+    assert "loss_cost" not in today.metrics
+    assert distplan.solve(case, settings={"n_minus_1": False}, budget=1000, local=True).audited
+    reliability = distplan.check(case, problem="reliability")
+    assert reliability.objective == pytest.approx(1.75, abs=0.01)
+    assert "The load flow has no solution" in reliability.plan.headline
+
+
 @pytest.mark.parametrize("name", CAUSES)
 def test_congestion_names_the_same_cause(name):
     result = distplan.check(NETWORKS / name, problem="congestion")
