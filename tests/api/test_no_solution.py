@@ -47,7 +47,9 @@ def test_an_experiment_records_the_cause_and_no_penalty(tmp_path):
         f'case = "{case}"\nproblem = "reconfiguration"\nseeds = 2\nbudget = 100\nislands = 2\n'
     )
     distplan.run(tmp_path / "sweep.toml", out=tmp_path / "out", local=True)
-    trials, history = (pd.read_parquet(tmp_path / f"out/{n}.parquet") for n in ("trials", "history"))
+    trials, history = (
+        pd.read_parquet(tmp_path / f"out/{n}.parquet") for n in ("trials", "history")
+    )
     assert trials.objective.isna().all()
     assert trials.error.str.contains("has a capacitance").all()
     assert set(trials.metrics) == {"{}"}

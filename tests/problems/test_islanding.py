@@ -11,7 +11,8 @@ from distplan.physics.mesh import build_mesh, sources_alone
 from distplan.physics.newton import mesh_flows
 from distplan.physics.topology import components
 from distplan.problems.islanding import audit
-from tests.networks import ring, saved
+from tests.networks import CABLE, ring, saved
+from tests.random_networks import random_network
 from tests.support import generator, outcome_of, problem_for
 
 CASE = "baranwu33-islands"
@@ -137,6 +138,42 @@ def test_a_priority_load_comes_before_others(tmp_path):
         assert result.audited
         served.append(result.plan.tables[0].rows[0][-1])
     assert served == ["20, 30", "30, 40"]
+
+
+def test_a_gen_runs_an_island_between_joined_sources(tmp_path):
+    net = ring(0.4)
+    net.switch["closed"], net.load["const_z_p_percent"] = True, 60.0
+    net.switch.loc[0, ["bus", "element"]] = 20, 100
+    net.line.loc[106, "to_bus"] = pp.create_bus(net, 20.0, index=80)
+    pp.create_ext_grid(net, 80)
+    net.ext_grid.loc[0, "bus"] = 20
+    pp.create_gen(net, 40, 2.6)
+    result = distplan.check(saved(net, tmp_path), problem="islanding")
+    assert result.audited
+    assert result.metrics["shortage_kw"] == 0
+
+
+def test_a_loop_is_opened_for_the_islands_or_else_refused(tmp_path):
+    net = ring(0.4)
+    net.switch["closed"] = True
+    pp.create_sgen(net, 30, 1.3)
+    pp.create_sgen(net, 60, 1.3)
+    problem = problem_for(saved(net, tmp_path), problem="islanding", all_lines_switchable=True)
+    assert problem.metrics(problem.existing())["loss_kw"] > 0
+    assert audit.island_findings(problem.blackout, problem.existing()) == []
+    net.switch = net.switch[:0]
+    pp.create_switch(net, 20, pp.create_line(net, 20, 50, 1.0, CABLE), "l", closed=False)
+    with pytest.raises(distplan.InputError, match="an island must be radial"):
+        distplan.check(saved(net, tmp_path), problem="islanding")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_islands_in_networks_of_every_element_hold_in_pandapower(seed, tmp_path):
+    case = saved(random_network(seed, meshed=False), tmp_path)
+    problem = problem_for(case, problem="islanding", all_lines_switchable=True)
+    genome = problem.existing()
+    assert problem.blackout.islands(genome).output.any()
+    assert audit.island_findings(problem.blackout, genome) == []
 
 
 def test_the_loss_is_the_mean_over_the_conditions():

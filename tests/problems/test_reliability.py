@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -10,7 +11,8 @@ from distplan.io.cases import named_cases
 from distplan.problems.reliability.enumeration import enumerate_failures
 from distplan.problems.shared.reliability.goal import branch_states
 from distplan.problems.shared.reliability.supply import INDEX_NAMES
-from tests.networks import ring, saved
+from tests.networks import empty, ring, saved
+from tests.random_networks import random_network
 from tests.support import copied, generator, need_case, problem_for, replace_in
 
 CASE = "three-feeders"
@@ -33,6 +35,54 @@ def test_a_ring_by_hand(tmp_path):
     result = distplan.check(saved(ring(), tmp_path), problem="reliability")
     assert (result.metrics["saifi"], result.metrics["caidi_h"]) == pytest.approx((6 * 0.03, 12))
     assert result.plan.assumptions[0].startswith("Assumed, not measured")
+
+
+def test_a_closed_ring_by_hand(tmp_path):
+    """Any of seven cables trips it all. Its one switch then frees the sound side within an hour."""
+    net = ring()
+    net.switch["closed"] = True
+    result = distplan.solve(saved(net, tmp_path), problem="reliability", budget=50, local=True)
+    assert result.audited
+    assert not result.plan.actions.rows
+    assert "1 closed loop" in result.notes[-1]
+    hours = (3 * 12 + 4 * 1) * 0.06, (4 * 12 + 3 * 1) * 0.06
+    assert (result.metrics["saifi"], result.objective) == pytest.approx((7 * 0.06, np.mean(hours)))
+    opened = distplan.check(tmp_path, problem="reliability", settings={"open": "line 103"})
+    assert opened.metrics["saifi"] == pytest.approx(3 * 0.06)
+
+
+@pytest.mark.parametrize("kv", [20.0, 110.0])
+def test_a_ring_with_breakers_on_every_line_loses_nobody(kv, tmp_path):
+    """At high voltage they need not be in the file."""
+    net = ring()
+    net.bus["vn_kv"], net.switch["closed"] = kv, True
+    for end in ("from_bus", "to_bus") * (kv < 50):
+        pp.create_switches(net, net.line[end], net.line.index, "l", type="CB")
+    result = distplan.check(saved(net, tmp_path), problem="reliability")
+    assert result.audited
+    assert result.objective == 0
+
+
+@pytest.mark.parametrize(("units", "hours"), [(1, 0.01 * 100), (2, 0.0)])
+def test_a_three_winding_transformer_fails_as_one_unit(units, hours, tmp_path):
+    net = empty()
+    buses = [pp.create_bus(net, kv) for kv in (110, 20, 10)]
+    pp.create_ext_grid(net, buses[0])
+    pp.create_loads(net, buses[1:], 1.0)
+    for _ in range(units):
+        pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV")
+    result = distplan.check(saved(net, tmp_path), problem="reliability")
+    assert result.audited
+    assert result.objective == pytest.approx(hours)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_networks_of_every_element_get_indices_that_their_audit_confirms(seed, tmp_path):
+    case = saved(random_network(seed), tmp_path)
+    result = distplan.solve(case, problem="reliability", budget=100, islands=1, local=True)
+    assert result.objective > 0
+    assert result.audited or result.plan.violations
+    assert not [finding for finding in result.audit.findings if "is out for" in finding]
 
 
 @pytest.mark.parametrize("seed", range(4))

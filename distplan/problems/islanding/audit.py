@@ -28,7 +28,9 @@ def island_findings(blackout: Blackout, genome: Genome) -> list[str]:
     planned = planned_net(switching.network, switching.network_after(np.where(opened, 0, genome)))
     net, index = planned.net, [planned.bus_index.get(name) for name in buses.ids]
     net.ext_grid.drop(net.ext_grid.index, inplace=True)
-    net.sgen["in_service"] = net.storage["in_service"] = False
+    for table in ("gen", "sgen", "storage"):
+        net[table]["in_service"] = False
+    net.load[net.load.filter(like="const_").columns] = 0.0
     peak = blackout.peak
     net.load["p_mw"] *= peak.load_factor
     net.load["q_mvar"] *= peak.load_factor if peak.reactive_factor is None else peak.reactive_factor

@@ -117,9 +117,10 @@ def _close_way(model: Emergency, ways: Ints, bus: int, rows: Ints, closed: Ints)
 
 
 @leaf
-def _reach(model: Emergency, rows: Ints, tree: Tree, start: int) -> None:
+def _reach(model: Emergency, rows: Ints, tree: Tree, start: int) -> int:
+    """Counts the loops, which only a plan that is meshed itself can give."""
     clear(tree)
-    spread(model.grid, rows, tree, plant(model.grid, tree, start))
+    return spread(model.grid, rows, tree, plant(model.grid, tree, start))
 
 
 @leaf
@@ -136,7 +137,8 @@ def _operate(
 
     Its generators share P and Q by their capacities, and the largest takes up what is left.
     """
-    _reach(model, rows, tree, start)
+    if _reach(model, rows, tree, start):
+        return False
     needed, capacity, largest = 0j, 0j, start
     for index in range(tree.counts[1]):
         bus = tree.nodes[index].bus

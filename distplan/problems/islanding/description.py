@@ -62,7 +62,7 @@ def describe_islanding(blackout: Blackout, genome: Genome, concessions: Concessi
             *operating_assumptions(switching),
             "Islands are formed for the highest load, in steady state. Only the listed generators "
             "run in them; a live bus has all its load served, and no tie is closed. Storage is "
-            "off, and taps stand as saved.",
+            "off, taps stand as saved, and loads do not follow the voltage.",
             f"In an island: {low:g} to {high:g} pu and {100 * loading:g} % loading, by the "
             "emergency_ settings.",
         ],

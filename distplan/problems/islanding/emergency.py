@@ -10,7 +10,9 @@ from distplan.io.cases import Case
 from distplan.io.network_tables import refuse_too_many_buses
 from distplan.io.tables import Column
 from distplan.physics.circuits import KVA_PER_PU
+from distplan.physics.grid import switched_grid
 from distplan.physics.radial import Limits
+from distplan.physics.topology import branch_ends, spanning_forest
 from distplan.physics.tree import NONE
 from distplan.problems.islanding.cells import Emergency, Islands, form_islands
 from distplan.problems.islanding.settings import IslandingSettings
@@ -42,8 +44,10 @@ class Blackout:
         self.priority = _read_priorities(case, switching)
         level = np.unique(self.priority, return_inverse=True)[1]
         self._weights = settings.priority_weight ** (level.max() - level)
+        _refuse_fixed_loops(switching, case.name)
+        grid = switched_grid(switching.network, switching.operation.regulators)
         self.model = Emergency(
-            switching.model.grid._replace(source_v2=np.full(len(buses), settings.island_pu**2)),
+            grid._replace(source_v2=np.full(len(buses), settings.island_pu**2)),
             switching.model.switchable,
             self.peak.of_load(buses.load_kva) / KVA_PER_PU,
             capacity_kva / KVA_PER_PU,
@@ -77,6 +81,20 @@ class Blackout:
         )
 
 
+def _refuse_fixed_loops(switching: Switching, origin: str) -> None:
+    """A path between two sources is none, since an island has no source."""
+    network, fixed = switching.network, np.flatnonzero(~switching.model.switchable)
+    taken, _ = spanning_forest(branch_ends(network), np.zeros(len(network.buses), np.bool_), fixed)
+    if loops := [network.branches[at] for at in fixed[~taken[fixed]]]:
+        advice = "; if its lines can be opened, set all_lines_switchable" * any(
+            branch.is_line for branch in loops
+        )
+        raise InputError(
+            f"{origin}: an island must be radial, but {some(map(network.name, loops), 5)} closes a "
+            f"loop on which no line has a switch{advice}"
+        )
+
+
 def _read_generators(case: Case, switching: Switching) -> Complexes:
     buses, faults = switching.network.buses, Faults()
     if case.has_table("generators"):
@@ -99,8 +117,8 @@ def _read_generators(case: Case, switching: Switching) -> Complexes:
         )
     if not 0 < (count := np.count_nonzero(capacity_kva)) <= MAX_GENERATORS:
         raise InputError(
-            f"{case.name}: {count} buses have a generator; list 1 to {MAX_GENERATORS} in a table "
-            "of generators (bus, p_max_kw)"
+            f"{case.name}: {count} buses have a generator with an output; list 1 to "
+            f"{MAX_GENERATORS} in a table of generators (bus, p_max_kw)"
         )
     return capacity_kva
 

@@ -99,7 +99,7 @@ class Islanding(LeastShortage):
     def metrics(self, genome: Genome) -> dict[str, float]:
         shortage, loss_kw = (
             self.blackout.shortage(genome[None]),
-            self.switching.score(genome[None]).objective,
+            self.switching.flow(genome).loss_kw,
         )
         found = {
             "loss_kw": loss_kw[0],

@@ -43,7 +43,7 @@ class Reconfiguration(LeastLoss):
 
     def __init__(self, case: Case, settings: NetworkSettings) -> None:
         network = read_radial_network(case, settings, keeps_dark=True)
-        super().__init__(read_switching(case, settings, network, keeps_loops=True))
+        super().__init__(read_switching(case, settings, network))
         self._exposure, self._finisher = read_exposure(case, network.buses), Finisher(self)
         self._lack = lack_of_choice(self.switching, self.start)
         case.notes += self._lack.notes

@@ -1,15 +1,16 @@
-"""A reliability study's network: from the tables of sections, or any radial case."""
+"""A reliability study's network: from the tables of sections, or any other case."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from distplan.core.errors import Faults, InputError, some, unknown
+from distplan.core.errors import Faults, InputError, counted, some, unknown
 from distplan.core.network import Branch, Buses, LineType, Network
 from distplan.io.cases import Case
 from distplan.io.network_tables import END_COLUMNS, read_ends
 from distplan.io.tables import Column, Sheet
 from distplan.physics.reliability import DISCONNECTOR, NO_DEVICE, PROTECTION
+from distplan.physics.tearing import on_closed_loops, tear_loops
 from distplan.physics.topology import branch_ends, spanning_forest, survey_graph
 from distplan.problems.reliability.settings import ReliabilitySettings
 from distplan.problems.shared.output.designed_network import laid_branch
@@ -53,6 +54,23 @@ def read_supply(case: Case, settings: ReliabilitySettings) -> tuple[Supply, list
     replaces = settings.transformer_restoration == "replacement"
     supply = replace(supply, amounts=amounts, devices=devices, replaces_transformers=replaces)
     return _switched(supply, feeders, settings, case.notes)
+
+
+def with_loops_kept(network: Network, notes: list[str]) -> Network:
+    """No search opens them, since a mesh may well be more reliable than any of its trees."""
+    torn = tear_loops(network)
+    if torn is network:
+        return network
+    first = network.name(network.branches[survey_graph(network)[0][0]])
+    notes.append(
+        f"The network has {counted(len(torn.buses) - len(network.buses), 'closed loop')} or joined "
+        f"sources, as through {first}. They stay closed; the setting open opens one."
+    )
+    branches = [
+        replace(branch, switchable=False, opens_at_either_end=False) if on_loop else branch
+        for branch, on_loop in zip(network.branches, on_closed_loops(torn), strict=False)
+    ]
+    return replace(network, branches=branches)
 
 
 def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, list[str]]:
@@ -147,7 +165,7 @@ def _switched(
     ties = ~closed & ~named["open"] & ~out & out.any()
     order = np.concatenate([np.flatnonzero(closed), np.flatnonzero(ties)])
     taken, supplied = spanning_forest(ends, buses.is_source, order)
-    if named["close"].any() and (closed & ~taken).any():
+    if named["close"].any() and (closed & ~taken).sum() > len(survey_graph(network)[0]):
         raise InputError("close: that makes a loop; name a section of it in open")
     if not (supplied.all() or out.any()):
         raise InputError(

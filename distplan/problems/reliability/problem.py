@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Bools, Floats, Genome, Genomes, Ints
+from distplan.core.errors import some
 from distplan.core.plan import Audit, Cell, Drawing, Figure, Plan, Table
 from distplan.core.scores import Scores
 from distplan.io.cases import Case
 from distplan.io.files import csv_text
 from distplan.physics.reliability import ABSENT, CLOSED
-from distplan.physics.topology import components
-from distplan.problems.reliability.inputs import read_supply
+from distplan.physics.topology import branch_ends, components
+from distplan.problems.reliability.inputs import read_supply, with_loops_kept
 from distplan.problems.reliability.learning import (
     Lesson,
     learn_history,
@@ -60,12 +62,13 @@ class Reliability(Switched):
         load_points.csv  bus, customers, average_kw
         components.csv   component (line, cable or transformer), failure_rate (a year, per km or
                          unit), repair_h, switching_h; optional: replacement_h
-        Any other radial case does too. 'distplan reliability' gives the indices as it stands.
+        Any other network does too. 'distplan reliability' gives the indices as it stands.
         """
 
     def __init__(self, case: Case, settings: ReliabilitySettings) -> None:
         self.settings, (self.supply, self._feeders) = settings, read_supply(case, settings)
-        super().__init__(read_switching(case, settings, self.supply.network))
+        network = with_loops_kept(self.supply.network, case.notes)
+        super().__init__(read_switching(case, settings, network))
         self._history = (
             read_history(case, settings.history_inputs) if settings.history_inputs else None
         )
@@ -88,6 +91,11 @@ class Reliability(Switched):
             found["surrogate_speedup"] = lesson.speedup
         return found
 
+    def missing_flow(self, genome: Genome) -> NoFlow | None:
+        """The indices need no load flow, but mean nothing where the input is at fault."""
+        found = super().missing_flow(genome)
+        return found if found and found.is_hopeless else None
+
     def describe(self, genome: Genome) -> Plan:
         switching, actions = self.switching, self.actions(genome)
         before, after = (self.supply.indices(self._by_bus(g))[0] for g in (switching.today, genome))
@@ -97,6 +105,7 @@ class Reliability(Switched):
         )
         states = {"Today": switching.today} | ({"Planned": genome} if actions.rows else {})
         indices, lesson = self._index_rows(genome), self._lesson(genome)
+        no_flow = super().missing_flow(genome)
         in_percent = [[*row[:5], 100 * float(row[5] or 0), *row[6:]] for row in indices]
         tables = [
             Table(title="Indices", columns=["Of", "Customers", *INDEX_LABELS], rows=in_percent),
@@ -109,7 +118,8 @@ class Reliability(Switched):
         return Plan(
             actions=actions,
             headline=change * bool(actions.rows) + f"The average customer loses supply {saifi:.3f} "
-            f"times a year, for {saidi_h:.2f} hours in all.",
+            f"times a year, for {saidi_h:.2f} hours in all."
+            + (f" {no_flow.explanation}" if no_flow else ""),
             steps=steps_table(actions) if actions.rows else tables.pop(0),
             figures=[
                 Figure(label="SAIFI", value=saifi, unit="1/year"),
@@ -180,16 +190,19 @@ class Reliability(Switched):
 
     def _subjects(self, genome: Genome) -> dict[str, Bools]:
         """The system, and each feeder that has customers: all behind a line from a substation."""
-        network, ends = self.supply.network, self.switching.model.grid.ends
+        network, ends = self.supply.network, branch_ends(self.supply.network)
         closed, is_line = genome > 0, np.array([b.is_line for b in network.branches])
         station = components(len(network.buses), ends[closed & ~is_line])
         inside = np.isin(station, station[network.buses.is_source])
         feeder = feeder_of(ends[closed], inside)
         subjects = {SYSTEM: np.ones(len(inside), np.bool_)}
+        names: dict[int, list[str]] = {}  # a closed ring has two heads
         for head in np.flatnonzero(closed & (inside[ends].sum(axis=1) == 1)):
-            members = feeder == feeder[ends[head, int(inside[ends[head, 0]])]]
+            first_bus = ends[head, int(inside[ends[head, 0]])]
+            names.setdefault(feeder[first_bus], []).append(self._feeders[head])
+        for number, heads in names.items():
+            members, name = feeder == number, some(heads, 3)
             if self.supply.exposure.customers[members].any():
-                name = self._feeders[head]
                 subjects[name] = members | subjects.get(name, False)
         return subjects
 

@@ -1,7 +1,5 @@
 """The breakers and disconnectors that a network file implies, and what can fail between them."""
 
-from collections import Counter
-
 import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Ints
@@ -38,8 +36,7 @@ def assume_protection(network: Network) -> tuple[Ints, Floats, list[str]]:
 def _star_points(network: Network) -> set[int]:
     """Of three-winding transformers: the buses inside them, which are none of the user's."""
     legs = [b for b in network.branches if isinstance(b.elements[0], Winding)]
-    ends = Counter((b.elements[0].id, bus) for b in legs for bus in (b.from_bus, b.to_bus))
-    return {bus for (_, bus), count in ends.items() if count > 1}
+    return {leg.from_bus for leg in legs} - set(network.buses.position.values())
 
 
 def _busbars(network: Network) -> Bools:

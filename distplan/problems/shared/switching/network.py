@@ -178,22 +178,13 @@ def read_switching(
     settings: NetworkSettings,
     network: Network | None = None,
     unused_columns: Collection[str] = ("n_minus_1",),
-    keeps_loops: bool = False,
 ) -> Switching:
-    """Of the case's own network, unless one is given. With no conditions, it is taken as saved.
-
-    Loops that have no switch are refused, unless the problem `keeps_loops`.
-    """
+    """Of the case's own network, unless one is given. With no conditions, it is taken as saved."""
     network = network or read_radial_network(case, settings)
     operation = read_operation(
         case, network, settings, AS_GIVEN, takes_study_cases=False, unused_columns=unused_columns
     )
-    switching = Switching(network, operation)
-    Faults(
-        f"{network.name(network.branches[at])} closes a loop on which no line has a switch"
-        for at in (() if keeps_loops else switching.fixed_loops)
-    ).raise_if_any()
-    return switching
+    return Switching(network, operation)
 
 
 def read_radial_network(case: Case, settings: NetworkSettings, keeps_dark: bool = False) -> Network:
