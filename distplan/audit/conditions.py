@@ -44,9 +44,10 @@ def audit_conditions(
         for each, loss_kw in zip(operation.conditions, losses_kw, strict=True)
         for edge in dict.fromkeys((*operation.band_edges, 0))
     ]
-    standing = StandingNetwork(planned, after, regulators, Examiner(planned, before, dark=dark))
+    examiner = Examiner(planned, before, dark=dark)
+    standing = StandingNetwork(planned, after, regulators, examiner)
     findings = standing.normal_findings(checks, standing.solve(checks), operation.normal)
-    return _audit(len(checks), ["supply", "radial operation", "loading", "voltage"], findings)
+    return _audit(len(checks), ["supply", examiner.loop_check, "loading", "voltage"], findings)
 
 
 def _audit(count: int, checks: list[str], findings: list[str]) -> Audit:

@@ -74,7 +74,10 @@ class Examiner:
         may_loop = [_stays_closed(b) for b in network.branches] if may_loop is None else may_loop
         allowed = {at for at, may in enumerate(may_loop) if may}
         allowed |= {at for at, b in enumerate(network.branches) if is_dark[b.from_bus]}
-        self._loops = count_loops(net, (key for key, at in branch.items() if at not in allowed))
+        radial = (key for key, at in branch.items() if at not in allowed)
+        kept, self._loops = count_loops(net, radial)
+        self.loop_check = "loops that must be open" if kept else "radial operation"
+        """In the words of a summary."""
 
     def voltage_limits(self, limits: Limits | ElementLimits) -> tuple[Floats, Floats]:
         """The lowest and the highest, by row of the bus table."""

@@ -13,8 +13,8 @@ from distplan.io.pandapower.file import Net
 BRANCH_TABLES = ("line", "trafo", "impedance")
 
 
-def count_loops(net: Net, radial: Iterable[Key]) -> int:
-    """Those through any of the `radial` elements.
+def count_loops(net: Net, radial: Iterable[Key]) -> tuple[int, int]:
+    """Those that pass none of the `radial` elements, and the further ones that these close.
 
     A path between two sources is a loop, and elements in parallel are none.
     """
@@ -42,7 +42,8 @@ def count_loops(net: Net, radial: Iterable[Key]) -> int:
         distinct = np.unique(np.sort(ends, axis=1), axis=0)
         return len(distinct) - len(node) + len(np.unique(components(len(node), distinct)))
 
-    return loops(np.concatenate([allowed, others])) - loops(allowed)
+    kept = loops(allowed)
+    return kept, loops(np.concatenate([allowed, others])) - kept
 
 
 def conducts(net: Net, table: str) -> Bools:

@@ -15,7 +15,7 @@ from distplan.audit.operated import regulated_units
 from distplan.audit.outages import Outage, Tie, list_outages, open_points
 from distplan.audit.pandapower_flows import Situation
 from distplan.core.errors import counted, some
-from distplan.core.network import Network
+from distplan.core.network import Network, Winding
 from distplan.core.operation import ElementLimits, Regulator
 from distplan.io.pandapower.export import Key, PlannedNet
 
@@ -50,7 +50,14 @@ class StandingNetwork:
         self._network, self._branches = network, {k: b for keys, b in branches for k in keys}
 
     def outages(self, exempt: set[Key], transformers_fail: bool) -> list[Outage]:
-        return list_outages(self._net, self.circuit, self.ties, exempt, transformers_fail)
+        """A three-winding transformer does not fail."""
+        outages = list_outages(self._net, self.circuit, self.ties, exempt, transformers_fail)
+        windings = {
+            self.circuit.position.get(key)
+            for key, branch in self._branches.items()
+            if branch.is_transformer and isinstance(branch.elements[0], Winding)
+        }
+        return [outage for outage in outages if outage.element not in windings]
 
     def solve(self, checks: Sequence[Check]) -> list[Intact]:
         return solve_intact(self._net, self.circuit, self._units, [c.situation for c in checks])

@@ -249,7 +249,20 @@ def test_a_plan_may_keep_todays_loops_and_close_no_other(tmp_path):
     pp.create_line(net, 10, 30, 3.0, CABLE)
     problem = problem_of(net, tmp_path)
     plan = problem.existing()
-    assert problem.audit(plan).passed
+    audit = problem.audit(plan)
+    assert audit.passed
+    assert "radial" not in audit.summary
     plan[3] = 1
     (finding,) = problem.audit(plan).findings
     assert "it has 1 closed loop that must be open" in finding
+
+
+def test_a_three_winding_transformer_does_not_fail(tmp_path):
+    net = behind_transformers(ring(0.2), 25)
+    third = pp.create_bus(net, 10.0)
+    pp.create_transformer3w(net, net.ext_grid.bus[0], 10, third, "63/25/38 MVA 110/20/10 kV")
+    net.trafo3w["shift_mv_degree"] = 150.0
+    pp.create_load(net, 10, 36.0)
+    (finding,) = findings(net, tmp_path, transformer_outages=True)
+    assert finding.startswith("after the loss of transformer")
+    assert "trafo3w 0 is loaded to" in finding

@@ -37,13 +37,13 @@ def audit_plan(study: Study, genome: Genome) -> Audit:
     has_outages = settings.n_minus_1 and any(c.n_minus_1 for c in study.operation.conditions)
     exempt = _spurs(study) if has_outages else None
     audits = [_Era(study, plan, years, exempt) for plan, years in eras]
-    summary = audits[0].summary
+    summary, loops = audits[0].summary, audits[0].loop_check
     if len(audits) > 1:
         summary += f", and today's network likewise until year {built - 1}"
     uses_batches = any(each.outage_count for each in audits)
     return Audit(
         solver=examiner.SOLVER + f" and {pgm_flows.SOLVER}" * uses_batches,
-        summary=f"{summary}; checked for supply, radial operation, loading, voltage and losses.",
+        summary=f"{summary}; checked for supply, {loops}, loading, voltage and losses.",
         findings=[finding for each in audits for finding in each.findings],
     )
 
@@ -71,7 +71,7 @@ class _Era:
         may_loop = [branch.closed for branch in study.inputs.network.branches]
         judge = examiner.Examiner(planned, network, may_loop)
         standing = StandingNetwork(planned, network, operation.regulators, judge)
-        self._years = self._turning_years(years)
+        self._years, self.loop_check = self._turning_years(years), judge.loop_check
         states, checks = self._checks()
         normal = self._with_new_lines(operation.normal, study.settings.normal_loading)
         is_large = len(self._plan.network.buses) > ENDS_EARLY_ABOVE_BUSES
