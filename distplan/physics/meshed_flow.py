@@ -48,7 +48,7 @@ PROGRESS = 0.4
 LONGEST_STEP_PU = 1e6
 FAR_OFF_V2, WARY_SWEEPS = 0.03, 12
 """With such a mismatch, voltages are not believed, nor is a collapse, for so many sweeps."""
-LONG_STEP_V2, DEGREES = 0.3, 8
+LONG_STEP_V2, DEGREES, MOST_APPROACH_STEPS = 0.3, 8.0, 24
 
 
 @leaf
@@ -152,15 +152,19 @@ def solve(grid: Grid, tree: Tree, flow: Floats, work: Compensation, tolerance_v2
 @leaf
 def _approach(grid: Grid, tree: Tree, flow: Floats, work: Compensation) -> None:
     """The tree alone may be far past collapse. So the first step is that of the lossless flow, and
-    if that is a long one, the losses come in by degrees. Voltages stay at no load."""
+    if that is a long one, the losses come in by degrees, each once the last is nearly met.
+    Voltages stay at no load."""
     work.counts[APPROACHED] = 1
-    for degree in range(DEGREES):
-        loss_share = every_lane((degree / DEGREES) ** 2)
+    degree = every_lane(0.0)
+    for step in range(MOST_APPROACH_STEPS):
+        loss_share = degree * (1.0 / DEGREES)
         mismatch = _sweep(grid, tree, flow, work, loss_share, -1.0)[2]
         sensitivities.factorise(grid, tree, flow, work, loss_share)
         _take_steps(flow, work)
-        if degree == 0 and peak(mismatch) < LONG_STEP_V2:
+        is_near = above(LONG_STEP_V2, mismatch)
+        if peak(1.0 - is_near) == 0.0 and (step == 0 or peak(DEGREES - degree) == 0.0):
             break
+        degree = minimum(degree + is_near, DEGREES)
 
 
 @leaf

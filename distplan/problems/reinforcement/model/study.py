@@ -17,6 +17,7 @@ from distplan.problems.reinforcement.model.compiling import compile_model, with_
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
+from distplan.problems.reinforcement.model.meshes import refuse_outages_of_a_dense_mesh
 from distplan.problems.reinforcement.model.proposals import propose_feeders
 from distplan.problems.reinforcement.model.route_maker import RouteMaker, substation_buses
 from distplan.problems.reinforcement.model.survey import Survey, survey_plan
@@ -43,6 +44,7 @@ class Study:
         self.years = range(settings.horizon_years + 1)
 
         self.model = compile_model(inputs, torn, self.routes, settings)
+        refuse_outages_of_a_dense_mesh(self.model)
         self.existing = self.model.routes["today"].copy()
         self.bottleneck_year = next((year for year in self.years if self._fails_in(year)), None)
         """The first year in which today's network breaks a limit, if any."""

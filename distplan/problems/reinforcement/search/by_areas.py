@@ -25,6 +25,7 @@ from distplan.problems.reinforcement.model.area_models import (
 from distplan.problems.reinforcement.model.areas import Area
 from distplan.problems.reinforcement.model.arrays import GENE_TYPE, Model
 from distplan.problems.reinforcement.model.evaluation import score
+from distplan.problems.reinforcement.model.meshes import effort
 from distplan.problems.reinforcement.search import supplies
 from distplan.problems.reinforcement.search.alternatives import Offer, make_offer, sized
 from distplan.problems.reinforcement.search.local_search import LocalSearch
@@ -61,11 +62,12 @@ def plan_by_areas(
     is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
     is_rough = len(whole.buses) <= MEDIUM_NETWORK_BUSES and any(a.infeeds > 1 for a in areas)
     if is_small or is_rough or score(whole, genome[None]).violation[0] > 0:
-        moves = usual_moves_per_call(whole) if is_small else MENDING_MOVES_PER_CALL
+        moves = max(MENDING_MOVES_PER_CALL // effort(whole), 2)
+        moves = usual_moves_per_call(whole) if is_small else moves
         space = SearchSpace(whole, genome, currency, moves)
         stage = Stage(space, 1.0, "auto", title="the whole network", start=genome)
         budget = DEFAULT_WHOLE_MOVES if is_small else DEFAULT_MENDING_MOVES
-        (found,) = yield [replace(stage, default_budget=budget)]
+        (found,) = yield [replace(stage, default_budget=budget // effort(whole))]
         genome = found.best.genomes[0]
     return genome
 
@@ -218,7 +220,7 @@ def _better_sized(model: Model, genome: Genome) -> tuple[Genome, bool]:
 
 
 def _default_budget(part: _Part, least: int) -> int:
-    return max(least, DEFAULT_MOVES_PER_BUS * _buses([part]))
+    return max(least, DEFAULT_MOVES_PER_BUS * _buses([part])) // effort(part.model)
 
 
 def _buses(parts: list[_Part]) -> int:

@@ -15,6 +15,7 @@ from distplan.problems.reinforcement.model.arrays import GENE_TYPE, Model
 from distplan.problems.reinforcement.model.condensing import condensed
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.flows import COLLAPSE_PENALTY
+from distplan.problems.reinforcement.model.meshes import effort
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 
 SAMPLED_FEEDERS = 2
@@ -24,10 +25,11 @@ SAMPLED_FEEDERS = 2
 def usual_moves_per_call(model: Model) -> int:
     """Enough for a deep episode, and few enough for islands to share often what they have found.
 
-    A call also scores the whole plan, so it never makes fewer than one move per bus.
+    A call also scores the whole plan, so it never makes fewer than one move per bus. In a mesh
+    each is slower, and there are fewer.
     """
     buses = len(model.buses)
-    return max(min(max(25 * buses, 1200), 5000), buses)
+    return max(max(min(max(25 * buses, 1200), 5000), buses) // effort(model), 2)
 
 
 class SearchSpace:
