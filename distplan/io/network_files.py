@@ -4,7 +4,6 @@ from distplan.core.errors import InputError
 from distplan.core.network import Network
 from distplan.io.cases import Case
 from distplan.io.matpower.network import read_matpower
-from distplan.physics.topology import survey_graph
 
 
 def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = False) -> Network:
@@ -21,15 +20,3 @@ def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = Fal
     if name.lower().endswith(".m"):
         return read_matpower(case.text(name), name, v_nom_kv, case.notes, keeps_dark)
     raise InputError(f"{name}: a network file is pandapower's .json or .xlsx, or MATPOWER's .m")
-
-
-def loop_faults(network: Network, origin: str) -> list[str]:
-    """One for each branch that would have to open for the network to be radial."""
-    faults = []
-    for branch in (network.branches[at] for at in survey_graph(network)[0]):
-        element = branch.elements[0]
-        faults.append(
-            f"{origin}: {element.kind} {element.id} (buses {network.label(branch)}) closes a loop, "
-            "or joins two sources; operation must be radial, so open a switch on that loop"
-        )
-    return faults

@@ -40,7 +40,8 @@ class RouteFinder:
     """Finds a branch by its two buses, in either order, and by its id where that is not enough."""
 
     def __init__(self, buses: Buses, branches: Sequence[Branch]) -> None:
-        self._position, self._branches = buses.position, branches
+        internal = {name: at for at, name in enumerate(buses.ids)}
+        self._position, self._branches = internal | buses.position, branches
         self._between: dict[frozenset[int], list[int]] = defaultdict(list)
         for at, branch in enumerate(branches):
             self._between[frozenset((branch.from_bus, branch.to_bus))].append(at)

@@ -10,16 +10,12 @@ from heapq import heappop, heappush
 import numpy as np
 
 from distplan.core.arrays import Bools, Ints
-from distplan.core.errors import InputError, counted
 from distplan.core.network import Branch, Buses, Joint, Network
-from distplan.core.operation import ElementLimits, Operation
 from distplan.physics.circuits import branch_circuits
 from distplan.physics.grid import build_grid
 from distplan.physics.topology import branch_ends, spanning_forest
 from distplan.physics.tree import on_loops
 
-MOST_COUPLINGS = 300
-"""Of loops and held voltages together. The work of a load flow grows with their cube."""
 UPWARDS_PU = 1e6
 """Counts as the impedance of a transformer from its low-voltage side, which is the last resort."""
 _SHARED_WITH_TWIN = ("v_nom_kv", "v_min_pu", "v_max_pu", "x", "y")
@@ -50,16 +46,6 @@ def tear_loops(network: Network, among: Bools | None = None) -> Network:
     return replace(network, buses=_with_twins(buses, originals), branches=branches + joints)
 
 
-def refuse_dense_mesh(torn: Network) -> None:
-    loops, held = sum(b.is_joint for b in torn.branches), int((torn.buses.held_pu > 0).sum())
-    if loops + held > MOST_COUPLINGS:
-        raise InputError(
-            f"the network has {counted(loops, 'closed loop')} and {counted(held, 'bus')} whose "
-            f"voltage generators hold, and this problem takes {MOST_COUPLINGS} of both together; "
-            "for a transmission network, use --problem transmission or congestion"
-        )
-
-
 def real_buses(torn: Network) -> Ints:
     """By bus: itself, or the one that it is a twin of."""
     real = np.arange(len(torn.buses))
@@ -76,20 +62,6 @@ def on_closed_loops(torn: Network) -> Bools:
         return np.zeros(len(torn.branches), np.bool_)
     rows = np.arange(len(torn.branches), dtype=np.int32)
     return on_loops(build_grid(torn, torn.branches), rows, joints)
-
-
-def torn_operation(torn: Network, operation: Operation) -> Operation:
-    """A twin has the limits of its bus, and a joint has none."""
-    real = real_buses(torn)
-
-    def extended(limits: ElementLimits) -> ElementLimits:
-        unlimited = np.full(len(torn.branches) - len(limits.loading), 1e3)
-        loading = np.append(limits.loading, unlimited)
-        return ElementLimits(limits.v_min_pu[real], limits.v_max_pu[real], loading)
-
-    return replace(
-        operation, normal=extended(operation.normal), emergency=extended(operation.emergency)
-    )
 
 
 def _shortest_paths(network: Network, closed: Bools) -> tuple[Bools, Ints]:

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import distplan
-from distplan.physics import tearing
 from distplan.problems.reinforcement.model import meshes
 from distplan.problems.reinforcement.model.areas import cut_into_areas
 from distplan.problems.reinforcement.model.arrays import OUTAGE
 from distplan.problems.reinforcement.search.local_search import LocalSearch
+from distplan.problems.shared.inputs import meshes as shared_meshes
 from tests.networks import CABLE, ring, saved, substation
 from tests.random_networks import random_network
 from tests.regions import enumerated_optimum, region, with_few_options
@@ -102,9 +102,14 @@ def test_a_mesh_past_a_limit_is_refused(tmp_path, monkeypatch):
     with pytest.raises(distplan.InputError, match="3 closed loops and held voltages in one mesh"):
         distplan.check(case)
     assert distplan.check(case, settings={"n_minus_1": False}).audited
-    monkeypatch.setattr(tearing, "MOST_COUPLINGS", 2)
+    monkeypatch.setattr(shared_meshes, "MOST_COUPLINGS", 2)
     with pytest.raises(distplan.InputError, match="2 closed loops and 1 bus"):
         distplan.check(case, settings={"n_minus_1": False})
+
+
+def test_a_heavy_mesh_is_never_said_to_have_no_load_flow(tmp_path):
+    with pytest.raises(distplan.InputError, match="made for distribution networks"):
+        distplan.check(saved(pn.case300(), tmp_path), settings={"n_minus_1": False})
 
 
 def test_a_three_winding_transformer_is_doubled_as_a_whole(tmp_path):

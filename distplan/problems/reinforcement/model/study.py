@@ -10,7 +10,7 @@ from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.core.network import Branch, Network, Transformer
 from distplan.core.scores import Bar, Scores
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.tearing import refuse_dense_mesh, tear_loops
+from distplan.physics.tearing import tear_loops
 from distplan.physics.topology import spanning_forest
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
@@ -22,6 +22,7 @@ from distplan.problems.reinforcement.model.proposals import propose_feeders
 from distplan.problems.reinforcement.model.route_maker import RouteMaker, substation_buses
 from distplan.problems.reinforcement.model.survey import Survey, survey_plan
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.shared.inputs.meshes import refuse_dense_mesh
 from distplan.problems.shared.money import annuity_factor, discount_factors
 
 
@@ -29,6 +30,7 @@ class Study:
     def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
         self.inputs, self.settings = inputs, settings
         self.operation = inputs.operation
+        refuse_dense_mesh(inputs.network)
         self.forecast = Forecast(inputs, settings)
         candidates = inputs.candidates
         if candidates is None:
@@ -36,7 +38,6 @@ class Study:
                 inputs.network, substation_buses(inputs), settings.detour_factor
             )
         torn = tear_loops(inputs.network)
-        refuse_dense_mesh(torn)
         maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn))
         self.routes = maker.routes(candidates, torn)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)

@@ -18,9 +18,10 @@ from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.grid import switched, switched_grid
 from distplan.physics.network_flow import network_flows
 from distplan.physics.radial import Flows, new_flows
-from distplan.physics.tearing import real_buses, refuse_dense_mesh, tear_loops
+from distplan.physics.tearing import real_buses, tear_loops
 from distplan.physics.topology import spanning_forest, survey_graph
 from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.meshes import refuse_dense_mesh
 from distplan.problems.shared.inputs.settings import NetworkSettings
 from distplan.problems.shared.inputs.switches import with_assumed_switches
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
@@ -74,7 +75,7 @@ class Switching:
         self.mesh: MeshedStates | None = None
         """None where the plain sweep is exact."""
         if torn is not network or len(grid.couplings) or len(grid.dependence):
-            refuse_dense_mesh(tear_loops(network))
+            refuse_dense_mesh(network)
             self.mesh = MeshedStates(torn, operation)
 
     def under(self, limits: ElementLimits) -> Self:
