@@ -23,7 +23,7 @@ class Costs(NamedTuple):
 class Finisher:
     def __init__(self, search: LeastLoss) -> None:
         self._switching, self._start = search.switching, search.start
-        self._restoration = search.restoration.of_power_alone()
+        self._restoration = search.restoration
 
     def breaks_limits(self, genome: Genome) -> bool:
         """Though it has a load flow."""

@@ -3,8 +3,6 @@
 A section is what lies between switches. Moves pick one up, or drop one with all behind it.
 """
 
-from copy import copy
-from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -17,10 +15,8 @@ from distplan.problems.shared.kernels.scoring import NO_FLOW
 from distplan.problems.shared.switching.kernels import survey_plans
 from distplan.problems.shared.switching.network import Switching
 
-MILLIWATTS_PER_KW = 1e6
-UNLOADED_MW, EMPTY_MW = 1000.0, 1.0
-"""What a bus counts for that has power but no load, and one that has neither, in milliwatts."""
 BELOW_GRADING = 2.0**-14
+"""Less than the step between two `graded` excesses."""
 FURTHER_SECTION_CHANCE = 0.6
 
 
@@ -31,28 +27,21 @@ class Restoration:
         reachable = spanning_forest(ends, switching.is_source, np.arange(len(ends)))[1]
         self.reachable = reachable[: len(buses)]
         self.load_kw = (buses.load_kva + buses.charging_kva).real.clip(min=0)
-        # Whole numbers add up exactly. An empty bus counts so that a search passes through it.
-        least = np.where(buses.has_power, UNLOADED_MW, EMPTY_MW)
-        waits = switching.survey(switching.today)[1] & self.reachable
-        self._worth = waits * np.maximum((MILLIWATTS_PER_KW * self.load_kw).round(), least)
-        self._total = self._worth.sum()
-        self.is_needed = bool((self._worth > EMPTY_MW).any())
+        # In whole watts, which add up exactly. A bus that only generates counts as one.
+        waits = switching.survey(switching.today)[1] & self.reachable & buses.has_power
+        self._waiting_w = waits * (1000 * self.load_kw).round().clip(min=1)
+        self.is_needed = bool(waits.any())
         at_fault = np.isin(ends, model.dark_today).any(axis=1) & reachable[ends[:, 0]]
         self.switches = np.flatnonzero(model.switchable & at_fault)
         """Those that bound a section which may be dark."""
-
-    def of_power_alone(self) -> Self:
-        """A copy to which empty buses are worth no switching."""
-        other = copy(self)
-        other._worth = np.where(self._worth > EMPTY_MW, self._worth, 0.0)
-        return other
 
     def dark_share(self, genomes: Genomes) -> Floats:
         """Of what is dark today, and within reach."""
         if not self.is_needed:
             return np.zeros(len(genomes))
         supplied = survey_plans(self._model, np.ascontiguousarray(genomes, np.int8))[1]
-        return np.asarray(~supplied[:, : len(self._worth)] @ self._worth / self._total)
+        waiting_w = self._waiting_w
+        return np.asarray(~supplied[:, : len(waiting_w)] @ waiting_w / waiting_w.sum())
 
     def ranked(self, genomes: Genomes, scores: Scores) -> Scores:
         """The limits come first, then what stays dark, then the loss."""
