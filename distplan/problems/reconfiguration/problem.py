@@ -22,7 +22,10 @@ from distplan.problems.shared.switching.network import (
 
 SHARES = (0.4, 0.4, 0.2)
 """Of the stages."""
-UNKEPT = "Where it finds no plan within the limits, a search takes none that loses more than today."
+UNKEPT = (
+    "Where a search finds no plan within the limits, it spends no loss on easing their breach, "
+    "beyond that of today's network with its loops opened."
+)
 
 
 class Reconfiguration(LeastLoss):
@@ -58,7 +61,9 @@ class Reconfiguration(LeastLoss):
         A search by them would then spend any loss, and leave any load dark, for the least relief.
         So it goes on by today's values: where it could not end a breach, and then everywhere.
         """
-        searched, start, pays = self.rehearsal(), self.start, self._finisher.pays_for_relief
+        searched = strict = self.rehearsal()
+        start, pays = self.start, self._finisher.pays_for_relief
+        as_today = held_at_start(self.switching, start, start)
         genome = (yield Stage(searched, SHARES[0], is_main=True, start=start)).best.genomes[0]
         for share, mending in zip(SHARES[1:], (genome, start), strict=True):
             if pays(genome):
@@ -67,7 +72,10 @@ class Reconfiguration(LeastLoss):
             else:  # only to use up a budget or a time limit
                 stage = Stage(searched, share, start=genome, default_budget=1)
             found = (yield stage).best.genomes[0]
-            genome = found if pays(genome) or not pays(found) else genome
+            if searched is strict:
+                genome = genome if pays(found) else found
+            elif as_today.score(found[None]).violation[0] == 0:
+                genome = found
         return Decision(self, genome)
 
     def finished(self, genome: Genome) -> Genome:

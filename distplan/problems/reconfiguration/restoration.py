@@ -3,7 +3,6 @@
 A section is what lies between switches. Moves pick one up, or drop one with all behind it.
 """
 
-
 import numpy as np
 from numpy.random import Generator
 
