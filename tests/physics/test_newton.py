@@ -44,3 +44,11 @@ def test_one_plan_that_diverges_does_not_lose_the_batch():
     flows = mesh_flows(market.mesh, market.control, np.ones(len(market.elements)), loads)
     assert flows.converged.tolist() == [True, False, True]
     assert (flows.voltage_pu[0] == flows.voltage_pu[2]).all()
+
+
+def test_a_large_case_with_a_weak_slack_converges(tmp_path):
+    net = public.case1888rte()
+    market = problem_for(saved(net, tmp_path), problem="congestion").market
+    pp.runpp(net, numba=False)
+    ours = abs(market.intact_flows(market.in_service).voltage_pu[0])
+    assert ours == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)

@@ -29,7 +29,7 @@ def case(tmp_path):
 def enumerated(system):
     """Cost and adequate years of every plan, year by year and outage by outage."""
     injections = 1.07 ** np.arange(40)[:, None] * np.array([75.0, -40, -30, -5])
-    *_, cost, existing, _ = np.array(system.corridors).T
+    cost, existing = np.array([(each.cost, each.existing) for each in system.corridors]).T
     for added in product(range(4), repeat=5):
         circuits = existing + added
         states = [circuits, *(circuits - outage for outage in np.eye(5)[circuits > 0])]
