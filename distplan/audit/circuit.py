@@ -31,6 +31,7 @@ class Circuit:
 
     def __init__(self, net: Net, units: RegulatedUnits = NO_REGULATION) -> None:
         self._net, switch = net, net.switch
+        self._columns: dict[tuple[str, str], Any] = {}
         self._in_service = net.bus.in_service.to_numpy(bool)
         fuses = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
         couplers = switch[(switch.et == "b") & ~fuses]
@@ -84,11 +85,10 @@ class Circuit:
         demand = nodes["demand"]
 
         def at_nodes(table: str, *names: str) -> list[Any]:
-            """The nodes of the rows that are in use, and those columns; NaN for a missing one."""
-            own = net[table]
-            at = self.node_of_row[bus_rows(net, own, "bus")[:, 0]]
+            """The nodes of the rows that are in use, and those columns."""
+            at = self.node_of_row[self._saved(table, "bus")]
             in_service, *columns = (
-                np.asarray(situation.columns.get((table, name), own.get(name, at * np.nan)), float)
+                np.asarray(situation.columns.get((table, name), self._saved(table, name)), float)
                 for name in ("in_service", *names)
             )
             return [values[(in_service > 0) & (at != NONE)] for values in (at, *columns)]
@@ -119,6 +119,15 @@ class Circuit:
         nodes["source_pu"][at], nodes["source_rad"][at] = source_pu, np.radians(degrees)
         nodes["held_pu"][at] = 0.0
         return nodes
+
+    def _saved(self, table: str, name: str) -> Any:
+        """A column, read once for all situations: NaN if missing, and buses by their rows."""
+        if (table, name) not in self._columns:
+            own = self._net[table]
+            values = np.asarray(own[name] if name in own else np.full(len(own), np.nan), float)
+            is_bus = name == "bus"
+            self._columns[table, name] = bus_rows(self._net, own, name)[:, 0] if is_bus else values
+        return self._columns[table, name]
 
     def _connected(self, name: str) -> Bools:
         """[row, end]"""
