@@ -48,6 +48,8 @@ def in_pandapower(audited, outage, tie):
     for table, index in (keys[at] for at in tie):
         own = (net.switch.et == table[0]) & (net.switch.element == index)
         net.switch.loc[[index] if table == "switch" else own, "closed"] = True
+        if table != "switch":
+            net[table].loc[index, "in_service"] = True
     units = regulated_units(audited.planned, audited.regulators)
     fed = pp.topology.calc_distance_to_bus(net, net.ext_grid.bus.iloc[-1], weight=None)
     ends = net.trafo.iloc[units.rows]
