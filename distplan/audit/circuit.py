@@ -14,9 +14,8 @@ from distplan.audit.loops import BRANCH_TABLES
 from distplan.audit.pandapower_flows import NO_REGULATION, RegulatedUnits, Situation
 from distplan.audit.pgm_flows import CURRENT, IMPEDANCE, NODE, POWER
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
-from distplan.io.pandapower.checks import BUS_COLUMNS
 from distplan.io.pandapower.export import Key
-from distplan.io.pandapower.file import Net
+from distplan.io.pandapower.file import BUS_COLUMNS, Net
 
 NONE = -1
 

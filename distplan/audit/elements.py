@@ -7,9 +7,8 @@ import numpy as np
 from distplan.audit.batches import ELEMENT
 from distplan.audit.taps import UNREGULATED
 from distplan.core.arrays import Floats, Ints, Records
-from distplan.io.pandapower.checks import BUS_COLUMNS
 from distplan.io.pandapower.elements import SWITCH_RX_RATIO, tap_turn
-from distplan.io.pandapower.file import Net
+from distplan.io.pandapower.file import BUS_COLUMNS, Net
 
 # Over the nominal voltage in kV: the impedance that stands for none, in a coupler that is closed.
 IDEAL_COUPLER_PU = 1e-7

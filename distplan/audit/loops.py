@@ -6,9 +6,8 @@ import numpy as np
 
 from distplan.audit.graphs import components
 from distplan.core.arrays import Bools, Ints
-from distplan.io.pandapower.checks import BUS_COLUMNS
 from distplan.io.pandapower.export import Key
-from distplan.io.pandapower.file import Net
+from distplan.io.pandapower.file import BUS_COLUMNS, Net
 
 BRANCH_TABLES = ("line", "trafo", "impedance")
 

@@ -15,8 +15,8 @@ from distplan.audit.limited_gens import with_gens_apart
 from distplan.audit.loops import BRANCH_TABLES, conducts
 from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Acceleration, moved_taps
 from distplan.core.arrays import Complexes, Floats, Ints, Records
-from distplan.io.pandapower.checks import BUS_COLUMNS, SWITCHED_TABLES
-from distplan.io.pandapower.file import Net, empty_network, quietly
+from distplan.io.pandapower.checks import SWITCHED_TABLES
+from distplan.io.pandapower.file import BUS_COLUMNS, Net, empty_network, quietly
 from distplan.io.pandapower.rewriting import short_coupler_chains
 
 BUSES_PER_RUN = 30_000

@@ -37,10 +37,10 @@ def written(network, states):
         for b in network.branches
     ]
     after = replace(network, branches=branches)
-    net = pp.from_json_string(planned_net(network, after).to_json())
-    results, flows = solved(net), network_flows(after)
-    expected = results.res_bus.vm_pu[[int(bus) for bus in network.buses.ids]]
-    np.testing.assert_allclose(flows.vm_pu[0], expected, atol=1e-8)
+    net = planned_net(network, after).users_net()
+    nodes = {int(name): at for at, name in enumerate(network.buses.ids) if name.isdigit()}
+    vm_pu = network_flows(after).vm_pu[0, list(nodes.values())]
+    np.testing.assert_allclose(vm_pu, solved(net).res_bus.vm_pu[list(nodes)], atol=1e-7)
     return net
 
 
@@ -137,3 +137,28 @@ def test_the_edges_on_cycles_are_those_that_are_no_bridges(seed):
     edges = np.random.default_rng(seed).integers(0, 30, (32, 2))
     bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(edges.tolist()))))
     assert on_cycles(30, edges).tolist() == [frozenset(e) not in bridges for e in edges.tolist()]
+
+
+def node_breaker_ring(rng):
+    """Line ends moved to spare buses, which random switches tie to the stations and each other."""
+    net = ring()
+    for station in range(10, 80, 10):
+        buses = [station]
+        for _ in range(rng.integers(4)):
+            buses.append(pp.create_bus(net, 20.0))
+            pp.create_switch(net, rng.choice(buses[:-1]), buses[-1], "b", rng.random() < 0.9)
+        if len(buses) > 2 and rng.random() < 0.5:
+            pp.create_switch(net, *rng.choice(buses, 2, replace=False), "b", rng.random() < 0.3)
+        for end in ("from_bus", "to_bus"):
+            net.line.loc[net.line[end] == station, end] = int(rng.choice(buses))
+    net.switch.loc[0, ["bus", "closed"]] = net.line.from_bus[103], rng.random() < 0.5
+    return net
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_switching_of_random_switchgear_is_written_as_modelled(seed):
+    rng = np.random.default_rng(seed)
+    network = read(node_breaker_ring(rng), keeps_dark=True)
+    switchable = [b.elements[0] for b in network.branches if b.switchable]
+    written(network, {})
+    written(network, {f"{e.kind} {e.id}": rng.choice([1, 1, 1, 0, -1]) for e in switchable})

@@ -10,8 +10,7 @@ import pandas as pd
 from distplan.core.arrays import Bools
 from distplan.core.errors import some
 from distplan.io.pandapower.equivalents import LOAD_SHARES, POWER_LIMITS
-from distplan.io.pandapower.file import BUS_COLUMNS as BUS_COLUMNS
-from distplan.io.pandapower.file import MODELLED_TABLES, Net
+from distplan.io.pandapower.file import BUS_COLUMNS, MODELLED_TABLES, Net
 from distplan.io.pandapower.options import option_faults
 from distplan.io.pandapower.rewriting import flags, in_service, numbers
 from distplan.io.pandapower.windings import SIDES, star_impedances
