@@ -63,7 +63,8 @@ def saved(source: Source, path: Path) -> tuple[Path, Shape]:
     path.parent.mkdir(parents=True, exist_ok=True)
     pp.to_json(net := source(), str(path))
     branches = sum(net[name].in_service.sum() for name in ("line", "trafo", "impedance"))
-    return path, Shape(len(net.bus), int(branches), len(net.gen), len(net.sgen), 0)
+    running = (net.sgen.p_mw * net.sgen.scaling * net.sgen.in_service > 0).sum()
+    return path, Shape(len(net.bus), int(branches), len(net.gen), int(running), 0)
 
 
 def fitting_problems(shape: Shape) -> list[str]:

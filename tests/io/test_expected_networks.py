@@ -151,7 +151,8 @@ def test_three_winding(tmp_path):
 
 def test_other_loads(tmp_path):
     result, net = audited("other_loads", tmp_path)
-    assert any("asymmetric_load" in note and "balanced" in note for note in result.notes)
+    assert "asymmetric_load 0 is spread evenly" in said(result)
+    assert "load 0 depends on the voltage" in said(result)
     assert len(net.asymmetric_load) == 1
 
 

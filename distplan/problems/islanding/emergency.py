@@ -90,8 +90,8 @@ def _refuse_fixed_loops(switching: Switching, origin: str) -> None:
             branch.is_line for branch in loops
         )
         raise InputError(
-            f"{origin}: an island must be radial, but {some(map(network.name, loops), 5)} closes a "
-            f"loop on which no line has a switch{advice}"
+            f"{origin}: an island must be radial, but no line has a switch on the loop through "
+            f"{some(map(network.name, loops), 5)}{advice}"
         )
 
 

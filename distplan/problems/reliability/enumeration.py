@@ -1,11 +1,15 @@
 """The same indices the slow way, for the audit: each failure in turn, by searching the graph."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from distplan.core.arrays import Bools, Floats, Ints
 from distplan.physics.reliability import CLOSED, NO_DEVICE, PROTECTION, TIE
 from distplan.problems.shared.reliability.supply import FACTORS, Supply
+
+KEPT_ZONES = 1000
 
 
 def enumerate_failures(supply: Supply, states: Ints) -> Floats:
@@ -28,11 +32,14 @@ def enumerate_failures(supply: Supply, states: Ints) -> Floats:
 
     closed = state == CLOSED
     guarded, zone = groups(closed & (device != PROTECTION)), groups(closed & (device == NO_DEVICE))
+    trips = lru_cache(KEPT_ZONES)(lambda number: is_cut_off(guarded == number, closed))
+    waits = lru_cache(KEPT_ZONES)(
+        lambda number: is_cut_off(zone == number, closed | (state == TIE))
+    )
     rate, switching_h, repair_h = (x[0] for x in supply.failure_modes(np.ones((1, len(FACTORS)))))
     result = np.zeros((2, buses))
     for branch in np.flatnonzero((states == CLOSED) & supply.amounts.any(axis=1)):
-        tripped = is_cut_off(guarded == guarded[buses + branch], closed)
-        waiting = is_cut_off(zone == zone[buses + branch], closed | (state == TIE))
+        tripped, waiting = trips(guarded[buses + branch]), waits(zone[buses + branch])
         rates = rate * supply.amounts[branch]
         result += tripped * np.array(
             [np.full(buses, rates.sum()), np.where(waiting, rates @ repair_h, rates @ switching_h)]
