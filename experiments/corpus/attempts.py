@@ -18,7 +18,7 @@ from distplan.io.cases import open_case
 from distplan.io.network_files import read_network_file
 from distplan.physics.network_flow import network_flows
 from distplan.problems.shared.switching.network import ANY_VOLTAGE_KV
-from distplan.report.summary import verdict
+from distplan.report.summary import has_flow, verdict
 from distplan.workflows.request import Request, set_up
 
 OPENING, SWEEP, NEWTON = "opening", "base case by sweep", "base case by Newton"
@@ -56,6 +56,8 @@ def _solved(step: Step) -> Outcome:
     with TemporaryDirectory() as folder:
         limits = {"budget": step.budget, "time_limit": step.time_limit_s, "islands": 1}
         result = distplan.solve(step.path, problem=step.what, local=True, out=folder, **limits)
+    if not has_flow(result):
+        return {"status": "found no load flow", "detail": result.plan.headline}
     found = verdict(result)
     status = "failed its audit" if found.title == "Failed audit" else "ran"
     return {"status": status, "verdict": found.title, "detail": "; ".join(found.faults[:1])}
