@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pandapower as pp
+import pandapower.networks
 import pandas as pd
 import pytest
 
@@ -107,6 +108,13 @@ def test_each_slip_is_told_from_the_others(table, rows, column, factor, cause, t
     found = diagnose(read_network_file(open_case(str(tmp_path / "slip.json")), None))
     assert found.is_hopeless
     assert re.search(cause, found.causes[0])
+
+
+def test_iwamotos_meshed_case_is_just_beyond_collapse(tmp_path):
+    pp.to_json(pandapower.networks.case11_iwamoto(), case := tmp_path / "iwamoto.json")
+    result = distplan.check(case, settings={"n_minus_1": False})
+    assert math.isnan(result.objective)
+    assert "carries about 99 % of its load" in result.plan.headline
 
 
 def test_a_sound_network_is_blamed_for_nothing():

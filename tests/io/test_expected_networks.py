@@ -95,7 +95,7 @@ def test_discharging_battery(tmp_path):
 def test_reactive_overload(tmp_path):
     today = checked("reactive_overload")
     assert not today.feasible
-    assert any("113.7 %" in breach for breach in today.plan.violations)
+    assert any("line 1-2 carries 113.69 %" in breach for breach in today.plan.violations)
     result, _ = audited("reactive_overload", tmp_path)
     assert result.plan.actions.rows
 

@@ -25,6 +25,11 @@ def polished(
     probes = np.vstack([np.zeros(len(genome)), PROBE_MW * np.eye(len(genome))])
     radius, last_merit = float((market.upper - market.lower).max()), np.inf
     price = PENALTY * max(market.prices.highest, market.settings.shedding_per_mwh or 0.0)
+    if market.operation.start_pu is None and evaluations > len(LOSS_SHARES):
+        used = 1  # a small budget affords no gradient, but should still end with a load flow
+        if not market.operate(genome[None]).converged[0]:
+            best = genome = balanced(market)
+            used += len(LOSS_SHARES)
     for _ in range(MAX_STEPS):
         if used + len(probes) > evaluations or perf_counter() > deadline:
             break

@@ -104,15 +104,16 @@ class Assessment:
         """Empty for an outage that is not the worst, as the survey keeps only part of it."""
         state, outage = int(breach["extreme"]["state"]), int(breach["extreme"]["outage"])
         if (state, outage) not in self._collapses:
+            ids = self.study.inputs.network.buses.ids  # twins follow these, and are left out
             if outage == NONE:
                 alone = self.study.survey(self.genome, [self.states[state]], outages=False)
-                bus, is_known = _lowest_collapsed(alone.sag[NORMAL])[0], has_collapsed(alone)
+                bus = _lowest_collapsed(alone.sag[NORMAL, : len(ids)])[0]
+                is_known = has_collapsed(alone)
             else:
-                sag = self.survey.sag[OUTAGE]
+                sag = self.survey.sag[OUTAGE, : len(ids)]
                 bus = _lowest_collapsed(sag)[0]
                 is_known = (sag["state"][bus], sag["outage"][bus]) == (state, outage)
-            name = self.study.inputs.network.buses.ids[bus]
-            self._collapses[state, outage] = f", worst at bus {name}" if is_known else ""
+            self._collapses[state, outage] = f", worst at bus {ids[bus]}" if is_known else ""
         return self._collapses[state, outage]
 
     def element(self, breach: Any) -> str:
@@ -156,7 +157,9 @@ class Assessment:
                 at = np.flatnonzero(past[mode] > 0)
                 yield self._found(kind, mode, at, extremes[mode], past[mode])
                 if kind == LOW_VOLTAGE and extremes[mode]["collapsed"].any():
-                    lowest = _lowest_collapsed(extremes[mode])
+                    lowest = _lowest_collapsed(
+                        extremes[mode, : len(self.study.inputs.network.buses)]
+                    )
                     yield self._found(COLLAPSE, mode, lowest, extremes[mode], past[mode])
 
     def _found(self, kind: int, mode: int, at: Any, extremes: Records, past: Any) -> Records:

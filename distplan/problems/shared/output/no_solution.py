@@ -15,11 +15,14 @@ from distplan.problems.shared.output.implausible import UNIT_SLIP, Suspect, susp
 USABLE_PU = (0.45, 1.6)
 """Newton's method also finds solutions at which no network can run."""
 SHARES = 10 ** -(np.arange(1, 141) / 20)
+NEARLY_ALL = 0.99
 HOPELESS_SHARE = 0.1
 """No plan mends a network that collapses under this share of its load."""
 HOPELESS_SHARE_OF_ONE = 0.02
 """One large connection may get a feeder of its own."""
 BEYOND_RATINGS = 20.0
+UNKNOWN = "no single value is to blame; check the units of powers, impedances and capacitances"
+BOTH = "load and generation"
 
 
 def diagnose(network: Network) -> NoFlow:
@@ -39,7 +42,7 @@ def diagnose(network: Network) -> NoFlow:
         return found
     if found_so_far and (found := _too_much_power(_Flow(found_so_far[-1].mended))):
         return NoFlow((*found.causes, *(each.text for each in found_so_far)), found.is_hopeless)
-    return NoFlow(tuple(each.text for each in found_so_far))
+    return NoFlow(tuple(each.text for each in found_so_far) or (UNKNOWN,))
 
 
 class _Flow:
@@ -57,6 +60,8 @@ class _Flow:
 
     def carried_share(self, kva: Complexes) -> float:
         """The most of that part of the demand with which it solves; 0 if it never does."""
+        if self.solves((1 - NEARLY_ALL) * kva):
+            return NEARLY_ALL
         low, high = 0, len(SHARES) - 1
         if not self.solves((1 - SHARES[high]) * kva):
             return 0.0
@@ -96,7 +101,7 @@ def _too_much_power(flow: _Flow) -> NoFlow | None:
                 + ". Is it 1,000 times too large, in kW for MW?" * is_slip
             )
             return NoFlow((text,), is_slip)
-    for name, kva, sign in [*parts, ("load and generation", buses.demand_kva, 1)]:
+    for name, kva, sign in [*parts, (BOTH, buses.demand_kva, 1)]:
         if kva.any() and (share := flow.carried_share(sign * kva)):
             return _all_too_large(flow.network, name, kva, share)
     return None
@@ -109,10 +114,10 @@ def _stands_out(kva: Complexes) -> Bools:
 
 def _all_too_large(network: Network, name: str, kva: Complexes, share: float) -> NoFlow:
     at = int(abs(kva).argmax())
-    carried = (
-        f"the network carries about {_percent(share)} of its {name} of {_power(kva.sum())}, "
-        f"the largest part of which is at bus {network.buses.ids[at]}"
-    )
+    carried = f"the network carries about {_percent(share)} of its {name}"
+    if name != BOTH:  # whose sum says nothing
+        where = f"the largest part of which is at bus {network.buses.ids[at]}"
+        carried += f" of {_power(kva.sum())}, {where}"
     if share >= HOPELESS_SHARE:
         return NoFlow((carried,))
     subject = {"load": "the loads are", "generation": "the generation is"}.get(name, "powers are")
