@@ -279,6 +279,8 @@ class Network:
     """Those that the input stores."""
     breakers: frozenset[tuple[str, str]] = frozenset()
     """The line and the bus of each circuit breaker that the input marks, by their ids."""
+    bay_lines: dict[str, str] = field(default_factory=dict)
+    """By id, for each bus of the input that lies within a line's bay: that line."""
 
     @property
     def coordinates_are_km(self) -> bool:

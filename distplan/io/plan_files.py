@@ -1,7 +1,7 @@
 """Reading a `plan.csv` back: its rows, and the branches that they mean."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from distplan.core.errors import Faults, unknown
@@ -39,7 +39,11 @@ def open_plan(
 class RouteFinder:
     """Finds a branch by its two buses, in either order, and by its id where that is not enough."""
 
-    def __init__(self, buses: Buses, branches: Sequence[Branch]) -> None:
+    def __init__(
+        self, buses: Buses, branches: Sequence[Branch], bay_lines: Mapping[str, str] | None = None
+    ) -> None:
+        """A row that names a bus within an open bay means the line of that bay."""
+        self._bay_lines = bay_lines or {}
         internal = {name: at for at, name in enumerate(buses.ids)}
         self._position, self._branches = internal | buses.position, branches
         self._between: dict[frozenset[int], list[int]] = defaultdict(list)
@@ -49,6 +53,10 @@ class RouteFinder:
     def find(self, sheet: Sheet, row: int, is_new: bool = False) -> int | None:
         """A branch with no elements is a candidate. Records a fault where it returns None."""
         names = {column: sheet[column][row] for column in ("from_bus", "to_bus")}
+        lines = {self._bay_lines[name] for name in names.values() if name in self._bay_lines}
+        for at, branch in enumerate(self._branches if len(lines) == 1 and not is_new else ()):
+            if branch.is_line and lines & {element.id for element in branch.elements}:
+                return at
         for column, name in names.items():
             if name not in self._position:
                 sheet.fault(row, column, f"unknown bus '{name}'; use one of the case's")

@@ -55,6 +55,15 @@ def test_a_node_breaker_ring_is_reconfigured_by_its_own_switches(tmp_path):
     assert 1000 * loss_mw == pytest.approx(64.86, abs=0.01)
 
 
+def test_a_plan_may_name_the_switch_of_an_open_bay(tmp_path):
+    plan = tmp_path / "plan.csv"
+    plan.write_text(
+        "action,element,branch,from_bus,to_bus\nclose,switch,6,14,6\nopen,line,3,4,11\n"
+    )
+    result = distplan.check(NETWORKS / "bay_switches.json", problem="reconfiguration", plan=plan)
+    assert result.audited and result.objective == pytest.approx(64.86, abs=0.01)
+
+
 def test_a_bay_opens_at_its_breaker_and_closes_throughout():
     net = ring()
     net.switch = net.switch.iloc[:0]

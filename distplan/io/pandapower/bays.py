@@ -62,6 +62,7 @@ class _Switchgear:
         self.bare = sorted(self._at.keys() - self._used)
         self.moved: dict[int, tuple[int, bool]] = {}
         """Where each bus that left has gone, and whether the two are tied today."""
+        self._bay_lines: dict[int, int] = {}
         self._dropped: list[int] = []
         self._idle: list[int] = []
 
@@ -99,7 +100,7 @@ class _Switchgear:
             self._detach(kept)
             kept.line, kept.ends = line, [busbar]
             self._lines[busbar].append(self._lines[bus].pop())
-            self.moved[bus] = busbar, kept.closed
+            self.moved[bus], self._bay_lines[bus] = (busbar, kept.closed), line
             bus = busbar
 
     def _detach(self, switch: _Switch) -> None:
@@ -117,6 +118,9 @@ class _Switchgear:
         for bus, (far, is_tied) in reversed(self.moved.items()):
             end, is_tied_on = final.get(far, (far, True))
             final[bus] = end, is_tied and is_tied_on
+            line = self._bay_lines.get(bus, plain.bay_lines.get(far))
+            if line is not None and not final[bus][1]:
+                plain.bay_lines[bus] = line
         plain.busbars = {bus: end for bus, (end, is_tied) in final.items() if is_tied}
         goal = pd.Series(
             [final[bus][0] if bus in final else bus for bus in net.bus.index], net.bus.index

@@ -62,6 +62,7 @@ def pandapower_network(
         pandapower_json=text,
         study_cases=cases,
         breakers=_line_breakers(plain.net),
+        bay_lines={str(bus): str(line) for bus, line in plain.bay_lines.items()},
     )
     remarks = [*plain.notes, *reader.notes, *unused_data(net), *implausible_values(net)]
     remarks += () if is_meshed else unenforced_limits(plain.net)

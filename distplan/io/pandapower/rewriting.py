@@ -34,6 +34,8 @@ class Rewriting:
     """The user's switches in series that one switch stands for, itself among them."""
     busbars: dict[int, int] = field(default_factory=dict)
     """For each bus of a chain or a bay that is tied to one that stays, that one."""
+    bay_lines: dict[int, int] = field(default_factory=dict)
+    """For each bus that an open switch parts from its busbar, the line in whose bay it lies."""
     notes: list[str] = field(default_factory=list)
 
     def add(self, table: str, rows: pd.DataFrame, origin: str, part: str = "") -> Ints:

@@ -94,9 +94,8 @@ def read_actions(study: Study, path: Path) -> Genome:
     sheet = open_plan(
         path, (Column("type", "text", ""), Column("circuits", "whole", 0, above=0)), faults
     )
-    finder = RouteFinder(
-        study.inputs.network.buses, [r.today for r in study.routes if not r.today.is_joint]
-    )
+    network, real = study.inputs.network, [r.today for r in study.routes if not r.today.is_joint]
+    finder = RouteFinder(network.buses, real, network.bay_lines)
     genome = study.existing.copy()
     # Investments first, as only what is built can be opened.
     for row in sorted(

@@ -31,7 +31,8 @@ def action_table(switching: Switching, genome: Genome) -> Table:
 def read_actions(switching: Switching, path: Path) -> Genome:
     faults, genome = Faults(), switching.today.copy()
     sheet = open_plan(path, [Column("at_bus", "text", "")], faults, _STATES)
-    finder = RouteFinder(switching.network.buses, switching.network.branches)
+    network = switching.network
+    finder = RouteFinder(network.buses, network.branches, network.bay_lines)
     for row, action in enumerate(sheet["action"]):
         if (at := finder.find(sheet, row)) is not None:
             genome[at], end = _STATES[action], sheet["at_bus"][row]
