@@ -96,8 +96,11 @@ def test_reactive_overload(tmp_path):
     today = checked("reactive_overload")
     assert not today.feasible
     assert any("line 1-2 carries 113.69 %" in breach for breach in today.plan.violations)
-    result, _ = audited("reactive_overload", tmp_path)
+    result = solved("reactive_overload")
     assert result.plan.actions.rows
+    # No output of the one generator gives less in runpp, so the rest takes shedding.
+    assert result.plan.violations == ["line 1-2 carries 105.28 % (limit 100)"]
+    audited("reactive_overload", tmp_path, settings={"shedding_per_mwh": 1000})
 
 
 def test_closed_ring(tmp_path):
