@@ -22,6 +22,7 @@ from distplan.problems.shared.switching.network import (
 
 SHARES = (0.4, 0.4, 0.2)
 """Of the stages."""
+FIRST_BUDGET, CALLS_TO_STALL = 1_000_000, 40
 UNKEPT = (
     "Where a search finds no plan within the limits, it spends no loss on easing their breach, "
     "beyond that of today's network with its loops opened."
@@ -64,13 +65,17 @@ class Reconfiguration(LeastLoss):
         searched = strict = self.rehearsal()
         start, pays = self.start, self._finisher.pays_for_relief
         as_today = held_at_start(self.switching, start, start)
-        genome = (yield Stage(searched, SHARES[0], is_main=True, start=start)).best.genomes[0]
+        # A large network would take long to stall at limits that it cannot keep.
+        budget = FIRST_BUDGET if CALLS_TO_STALL * self.evaluations_per_call > FIRST_BUDGET else None
+        stage = Stage(strict, SHARES[0], is_main=True, start=start, default_budget=budget)
+        genome = (yield stage).best.genomes[0]
         for share, mending in zip(SHARES[1:], (genome, start), strict=True):
             if pays(genome):
                 searched = LeastLoss(held_at_start(self.switching, start, mending), start)
                 stage = Stage(searched, share, title="within today's breaches", start=start)
-            else:  # only to use up a budget or a time limit
-                stage = Stage(searched, share, start=genome, default_budget=1)
+            else:  # only to go on with a search that was cut short
+                stage = Stage(searched, share, start=genome, default_budget=None if budget else 1)
+            budget = None
             found = (yield stage).best.genomes[0]
             if searched is strict:
                 genome = genome if pays(found) else found
