@@ -85,9 +85,8 @@ def _by_sweep(path: Path) -> Voltages:
 
 
 def _by_newton(path: Path) -> Voltages:
-    """As `congestion` does. Shedding gives it something to move in any network."""
-    request = Request(case=str(path), problem="congestion", settings={"shedding_per_mwh": 1000})
-    market = set_up(request).problem.market
+    """As `congestion` does."""
+    market = set_up(Request(case=str(path), problem="congestion")).problem.market
     flows = market.intact_flows(np.ones(len(market.elements)))
     vm_pu = np.where(flows.supplied[0], abs(flows.voltage_pu[0]), np.nan)
     return _by_id(market.network.buses.position, vm_pu) if flows.converged[0] else None

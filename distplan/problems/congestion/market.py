@@ -20,7 +20,8 @@ from distplan.problems.congestion.outages import after_outages
 from distplan.problems.congestion.prices import Prices
 from distplan.problems.congestion.settings import CongestionSettings
 
-MAX_BUSES = 3000
+MAX_BUSES, MAX_GENES_TIMES_BUSES = 10_000, 20_000_000
+"""A gradient holds a load flow for each gene."""
 MW_PER_PU_OF_VOLTAGE = 1000.0  # weighs a voltage's excess against a flow's
 
 
@@ -65,6 +66,11 @@ class Market:
             case, self.generation, self.mesh, self.control, self._supplied(), settings
         )
         self._lay_out_genes(is_slack, case.notes)
+        if len(self.scheduled) * len(buses) > MAX_GENES_TIMES_BUSES:
+            raise InputError(
+                f"{case.name} has {len(self.scheduled):,} generators and loads to move, and "
+                f"{len(buses):,} buses; the limit for their product is {MAX_GENES_TIMES_BUSES:,}"
+            )
         can_move = is_slack | np.isin(np.arange(len(is_slack)), self.movable)
         self.prices = Prices(case, self.generators, self.market_mw, can_move, settings)
 
