@@ -122,8 +122,7 @@ def test_control_that_is_not_modelled_is_named(tmp_path):
     assert regulators == []
     assert "trafo 0 is not modelled, as it does not hold the low-voltage side" in notes
     ConstControl(net, "load", "p_mw", 0)
-    with pytest.raises(distplan.InputError, match="controller 1: this kind"):
-        regulators_of(net, tmp_path)
+    assert "controller 1" in regulators_of(net, tmp_path)[1]
 
 
 def test_a_file_with_a_controller_says_whether_taps_move():

@@ -55,11 +55,11 @@ def plan_by_areas(
     genome = region.assembled()
     if not region.tiers:
         return genome
-    if failing := region.failing():
+    is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
+    if (failing := region.failing()) and not (is_small and region.lacks_only_voltage()):
         # Else the levels above would buy all there is to bring those a hair nearer their limits.
         return LocalSearch(without_limits(whole, failing)).mended(genome)
     genome = LocalSearch(whole).mended(genome)
-    is_small = len(whole.buses) <= SMALL_NETWORK_BUSES
     is_rough = len(whole.buses) <= MEDIUM_NETWORK_BUSES and any(a.infeeds > 1 for a in areas)
     if is_small or is_rough or score(whole, genome[None]).violation[0] > 0:
         moves = max(MENDING_MOVES_PER_CALL // effort(whole), 2)
@@ -132,6 +132,13 @@ class Region:
     def failing(self) -> list[Area]:
         parts = self._parts.values()
         return [p.area for p in parts if score(p.supplied_model, p.genome[None]).violation[0]]
+
+    def lacks_only_voltage(self) -> bool:
+        """Whether the top areas hold by themselves, and the others would at their best supply."""
+        lower = [part for tier in self.tiers for part in tier]
+        plans = [(with_supply(part.model, part.best), part.genome) for part in lower]
+        plans.append((without_limits(self._whole, [p.area for p in lower]), self.assembled()))
+        return not any(score(model, genome[None]).violation[0] for model, genome in plans)
 
     def _make_offers(self, parts: list[_Part]) -> None:
         offer = partial(make_offer, is_hurried=self._is_time_up)
