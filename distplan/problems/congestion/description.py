@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genome
+from distplan.core.arrays import Floats, Genome, Ints
 from distplan.core.errors import Faults, counted, unknown
 from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
 from distplan.io.plan_files import open_table
@@ -15,7 +15,7 @@ from distplan.problems.congestion.market import Market, State
 from distplan.problems.shared.output.drawing import draw_buses
 
 ACTIONS = ("redispatch", "shed", "balance")
-OUTAGES_AT_A_TIME = 100
+OUTAGES_AT_A_TIME, RANKED_TIMES_BUSES = 100, 1_000_000
 SMALLEST_MW = 1e-9
 
 
@@ -69,11 +69,11 @@ def severity(market: Market, flow_mw: Floats) -> Floats:
     return (loading**2 * (loading > 1)).sum(axis=-1)
 
 
-def outage_severities(market: Market) -> Floats:
+def outage_severities(market: Market, outages: Ints | None = None) -> Floats:
     """By element, at the market's dispatch. Infinite with no flow; NaN if a bus is cut off."""
     count, found = len(market.elements), []
-    for first in range(0, count, OUTAGES_AT_A_TIME):
-        failed = np.arange(first, min(first + OUTAGES_AT_A_TIME, count))
+    outages = np.arange(count) if outages is None else outages
+    for failed in np.split(outages, range(OUTAGES_AT_A_TIME, len(outages), OUTAGES_AT_A_TIME)):
         flows = market.intact_flows((np.arange(count) != failed[:, None]) * 1.0)
         index = np.where(flows.converged, severity(market, market.limits.carried_mw(flows)), np.inf)
         found.append(np.where(flows.supplied.all(axis=1), index, np.nan))
@@ -187,14 +187,19 @@ def _overloads(market: Market, state: State) -> Table:
 
 def _ranking(market: Market) -> Table:
     """Empty where even the intact network has no load flow."""
-    index = np.zeros(0) if market.intact.start_pu is None else outage_severities(market)
+    outages, index, count = np.zeros(0, int), np.zeros(0), len(market.elements)
+    if market.intact.start_pu is not None:
+        kva = abs(market.intact_flows(np.ones(count)).power_kva[0]).max(axis=1)
+        outages = np.sort(np.argsort(-kva)[: RANKED_TIMES_BUSES // len(market.network.buses)])
+        index = outage_severities(market, outages)
+    scope = f"Of the {len(outages):,} branches that carry most. " * (len(outages) < count)
     return Table(
         title="Single outages, by severity index",
-        note=f"In the intact network at the market's load and dispatch. {(index == 0).sum()} more "
-        f"overload nothing, and {np.isnan(index).sum()} cut buses off.",
+        note=f"{scope}In the intact network at the market's load and dispatch. "
+        f"{(index == 0).sum()} more overload nothing, and {np.isnan(index).sum()} cut buses off.",
         columns=["Outage", "Severity index"],
         rows=[
-            [market.labels[at], float(index[at]) if index[at] < np.inf else "no load flow"]
+            [market.labels[outages[at]], float(index[at]) if index[at] < np.inf else "no load flow"]
             for at in np.argsort(-index)
             if index[at] > 0
         ],

@@ -9,6 +9,7 @@ from distplan.problems.reinforcement.search.alternatives import sized
 from distplan.problems.reinforcement.search.differences import differing_parts
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 from tests.networks import empty, saved, substation
+from tests.random_networks import random_network
 from tests.regions import enumerated_optimum, with_few_options
 from tests.support import generator, outcome_of, problem_for
 
@@ -37,9 +38,10 @@ def test_sizing_a_tree_against_enumeration(tmp_path, seed):
     assert problem.evaluate(searched[None]).objective[0] == pytest.approx(least, rel=1e-9)
 
 
-@pytest.mark.parametrize("rules", ["A", "B"])
-def test_the_running_cost_of_a_walk_is_that_of_its_plan(rules):
-    problem = problem_for("grond31", rules=rules)
+@pytest.mark.parametrize(("is_meshed", "rules"), [(False, "A"), (False, "B"), (True, "A")])
+def test_the_running_cost_of_a_walk_is_that_of_its_plan(tmp_path, is_meshed, rules):
+    case = saved(random_network(2), tmp_path) if is_meshed else "grond31"
+    problem = problem_for(case, rules=rules, **{"load_growth": 0.03} if is_meshed else {})
     model = problem.search_model
     for seed in range(5):
         search = LocalSearch(model, generator(seed))

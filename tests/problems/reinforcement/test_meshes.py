@@ -10,12 +10,11 @@ import distplan
 from distplan.problems.reinforcement.model import meshes
 from distplan.problems.reinforcement.model.areas import cut_into_areas
 from distplan.problems.reinforcement.model.arrays import OUTAGE
-from distplan.problems.reinforcement.search.local_search import LocalSearch
 from distplan.problems.shared.inputs import meshes as shared_meshes
 from tests.networks import CABLE, ring, saved, substation
 from tests.random_networks import random_network
 from tests.regions import enumerated_optimum, region, with_few_options
-from tests.support import generator, outcome_of, problem_for
+from tests.support import outcome_of, problem_for
 
 
 def closed(net):
@@ -70,16 +69,6 @@ def test_a_random_network_of_all_elements_gets_an_audited_plan(tmp_path, seed):
     settings = {"load_growth": 0.05, "horizon_years": 25}
     result = distplan.solve(case, settings=settings, budget=1500, local=True)
     assert result.feasible and result.audited and result.plan.actions.rows
-
-
-def test_the_running_cost_of_a_walk_is_that_of_its_plan(tmp_path):
-    problem = problem_for(saved(random_network(2), tmp_path), load_growth=0.03, by_areas=False)
-    model = problem.search_model
-    for seed in range(3):
-        search = LocalSearch(model, generator(seed))
-        genome, _ = search.improved(problem.existing(), np.zeros(len(model.buses)), 200)
-        exact = problem.evaluate(genome[None]).objective[0]
-        assert search._draft.books["cost"][0] + model.sunk_cost == pytest.approx(exact, rel=5e-3)
 
 
 def test_a_loop_through_two_stations_makes_one_area_of_their_levels(tmp_path):
