@@ -96,6 +96,20 @@ def test_a_mesh_past_a_limit_is_refused(tmp_path, monkeypatch):
         distplan.check(case, settings={"n_minus_1": False})
 
 
+@pytest.mark.parametrize("element", ["sgen", "dcline"])
+def test_power_that_a_generator_draws_is_checked_at_peak_load(tmp_path, element):
+    net = ring()
+    if element == "sgen":
+        pp.create_sgen(net, 20, -6.5)
+    else:
+        pp.create_dcline(net, 20, 10, 6.0, 0.0, 0.0, 0.988, 1.0)
+    pp.runpp(net, numba=False)
+    result = distplan.check(saved(net, tmp_path), settings={"n_minus_1": False, "load_growth": 0})
+    (violation,) = result.plan.violations
+    assert f"carries {net.res_line.loading_percent.max():.1f} %" in violation
+    assert any("draws power" in note for note in result.notes)
+
+
 def test_a_heavy_mesh_is_never_said_to_have_no_load_flow(tmp_path):
     with pytest.raises(distplan.InputError, match="made for distribution networks"):
         distplan.check(saved(pn.case300(), tmp_path), settings={"n_minus_1": False})

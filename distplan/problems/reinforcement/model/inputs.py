@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Floats
-from distplan.core.errors import Faults
+from distplan.core.errors import Faults, some
 from distplan.core.network import Buses, Network
 from distplan.core.operation import Condition, Operation
 from distplan.io.cases import Case
@@ -23,6 +23,7 @@ from distplan.problems.shared.inputs.table_network import read_branch_table, rea
 from distplan.problems.shared.operation.reading import read_operation
 
 PEAK_LOAD = Condition("peak load", 1.0, 0.0)
+AS_SAVED = Condition("peak load with all generation", 1.0, 1.0)
 _STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
 
 
@@ -67,7 +68,16 @@ def _from_file(
 ) -> Inputs:
     network = with_assumed_switches(read_network_file(case, settings.v_nom_kv), settings)
     candidates = _read_candidates(case, network.buses, faults)
-    operation = read_operation(case, network, settings, two_extremes(settings))
+    drawing = np.array(network.buses.ids)[network.buses.generation_kva.real < 0]
+    defaults = two_extremes(settings) + [AS_SAVED] * bool(len(drawing))
+    operation = read_operation(case, network, settings, defaults)
+    if len(drawing):
+        case.notes.append(
+            f"At bus {some(drawing, 5)}, a DC link or a negative generator draws power. It is "
+            "scaled with the generation"
+            + f", so '{AS_SAVED.name}' is checked too" * (operation.conditions == defaults)
+            + ". Make it a load if it may draw while other generators are off."
+        )
     return Inputs(network, operation, catalogue, candidates, np.zeros(len(network.buses)))
 
 

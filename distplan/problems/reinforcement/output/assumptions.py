@@ -79,7 +79,7 @@ def _on_operation(study: Study) -> Iterator[str]:
     for origin in operation.origins:
         if settings.n_minus_1 or not origin.startswith(AFTER_AN_OUTAGE):
             yield origin
-    if operation.conditions == two_extremes(settings):
+    if operation.conditions[:2] == two_extremes(settings):
         yield (
             "Peak load comes with no generation, and peak generation with "
             f"{100 * settings.dg_state_load_share:g} % of that load."
