@@ -144,7 +144,9 @@ class Examiner:
                     f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu "
                     f"({limit_name} {limit[bus]:g})"
                 )
-                yield Fault(kind, when, text + _among(excess, "bus"), excess[bus])
+                yield Fault(
+                    kind, when, text + _among(int((excess > SLACK).sum()), "bus"), excess[bus]
+                )
         for table, percent in loading_percent.items():
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
@@ -154,7 +156,9 @@ class Examiner:
                     f"{worst} is loaded to "
                     f"{percent[row]:.2f} % ({limit_name} {100 * limit[row]:g} %)"
                 )
-                yield Fault(table, when, text + _among(excess, table), excess[row])
+                # The windings of a trafo3w are rows of their own, but one unit.
+                units = {self._label(table, at) for at in self._net[table].index[excess > SLACK]}
+                yield Fault(table, when, text + _among(len(units), table), excess[row])
 
 
 def _stays_closed(branch: Branch) -> bool:
@@ -162,6 +166,5 @@ def _stays_closed(branch: Branch) -> bool:
     return branch.closed and (branch.is_transformer or not branch.switchable)
 
 
-def _among(excess: Floats, noun: str) -> str:
-    count = (excess > SLACK).sum()
+def _among(count: int, noun: str) -> str:
     return f", the worst of {counted(count, noun)}" * int(count > 1)

@@ -84,7 +84,7 @@ def test_a_users_pandapower_file_with_bids(tmp_path):
     )
     assert result.audited
     assert result.objective > 0
-    assert any("Generator slack, 1, 2, 3, 4 has no bid" in note for note in result.notes)
+    assert any("Generators slack, 1, 2, 3, 4 have no bid" in note for note in result.notes)
     planned = pp.from_json(tmp_path / "out/network.json")
     pp.runpp(planned, numba=False)
     assert planned.res_line.loading_percent.max() < 100 < result.plan.tables[0].rows[0][2]

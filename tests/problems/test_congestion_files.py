@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import distplan
-from tests.networks import saved
+from tests.networks import ring, saved
 from tests.random_networks import random_network
 from tests.support import problem_for
 
@@ -221,3 +221,30 @@ def test_the_charging_of_a_matpower_transformer_loads_it_and_fails_with_it(tmp_p
 def test_faulty_generators_are_named(tmp_path, extra, message):
     with pytest.raises(distplan.InputError, match=message):
         check(matpower(tmp_path, TRIANGLE + extra))
+
+
+@pytest.mark.parametrize(("slack_cost", "price"), [(60, 60), (30, 40)])
+def test_an_exporting_slack_and_a_fixed_generator_set_the_market_price(tmp_path, slack_cost, price):
+    net = ring()
+    pp.create_poly_cost(net, pp.create_sgen(net, 20, 9.0, controllable=True), "sgen", 0)
+    pp.create_poly_cost(net, pp.create_gen(net, 70, 1.0, controllable=False), "gen", 40)
+    pp.create_poly_cost(net, 0, "ext_grid", slack_cost)
+    pp.create_sgen(net, 30, 0.1)
+    result = check(saved(net, tmp_path))
+    assert has_note(result, f"market price of {price} per MWh")
+    assert has_note(result, "Generators 0, sgen 1 do not move")
+
+
+def test_a_three_winding_transformer_is_named_as_one_unit(tmp_path):
+    net = ring()
+    net.ext_grid.loc[0, "bus"] = hv = pp.create_bus(net, 110.0)
+    lv = pp.create_bus(net, 10.0)
+    pp.create_transformer3w(net, hv, 10, lv, "63/25/38 MVA 110/20/10 kV")
+    pp.create_load(net, lv, 60.0)
+    path = saved(net, tmp_path)
+    result = check(path)
+    for texts in (result.plan.violations, result.audit.findings):
+        names = {text.partition(" carries")[0] for text in texts}
+        assert names == {"trafo3w 0 (hv winding)", "trafo3w 0 (lv winding)"}
+    (finding,) = distplan.check(path, problem="reconfiguration").audit.findings
+    assert "trafo3w 0 is loaded" in finding and "the worst of" not in finding

@@ -143,8 +143,7 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
     limits, flow_mw, vm_pu = market.limits, state.flow_mw[1], abs(state.voltage_pu[1])
     for at in np.flatnonzero(flow_mw > limits.flow_mw):
         flow, limit = (limits.shown(at, mw[at]) for mw in (flow_mw, limits.flow_mw))
-        name = f"{market.elements[at].kind} {market.labels[at]}"
-        yield f"{name} carries {flow:.2f} {limits.unit} (limit {limit:g})"
+        yield f"{market.names[at]} carries {flow:.2f} {limits.unit} (limit {limit:g})"
     allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
     for bus in np.flatnonzero(limits.watched & (vm_pu != allowed)):
         name = market.network.buses.ids[bus]
@@ -157,14 +156,14 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
 
 def _view(market: Market, state: State, row: int, title: str) -> View:
     links = []
-    for at, (branch, element) in enumerate(mesh_elements(market.network)):
+    for at, (branch, _) in enumerate(mesh_elements(market.network)):
         loading = float(state.flow_mw[row, at] / market.limits.rating_mw[at])
         is_known = state.converged[row] and market.limits.is_rated[at]
         links.append(
             Link(
                 start=branch.from_bus,
                 end=branch.to_bus,
-                label=f"{element.kind} {market.labels[at]}",
+                label=market.names[at],
                 closed=bool(market.in_service[at]),
                 loading_percent=round(100 * loading, 1) if is_known else None,
                 over_limit=bool(state.flow_mw[row, at] > market.limits.flow_mw[at]),

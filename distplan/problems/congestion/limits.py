@@ -92,8 +92,13 @@ def _unheeded(generation: Generation) -> Iterator[str]:
     fixed = [each for each in generation.generators if not each.is_controllable]
     if fixed:
         beyond = [each.name for each in fixed if not each.p_min_mw <= each.p_mw <= each.p_max_mw]
+        subject = (
+            "Generators {} do not move, as they have"
+            if len(fixed) > 1
+            else "Generator {} does not move, as it has"
+        )
         yield (
-            f"Generator {some([each.name for each in fixed], 5)} does not move, as it has "
+            f"{subject.format(some([each.name for each in fixed], 5))} "
             "controllable=False, which is pandapower's default for an sgen."
             + f" The output of {some(beyond, 5)} stays outside its limits."
             * bool(beyond)

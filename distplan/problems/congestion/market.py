@@ -3,12 +3,14 @@
 A genome holds the output of each generator that can move, and then the load shed at each bus.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Genomes
 from distplan.core.errors import InputError, some
+from distplan.core.network import Winding
 from distplan.io.cases import Case
 from distplan.io.generators import read_generation
 from distplan.io.network_tables import refuse_too_many_buses
@@ -45,7 +47,13 @@ class Market:
         self.network, self.generators = self.generation.network, self.generation.generators
         buses, self.elements = self.network.buses, [e for _, e in mesh_elements(self.network)]
         refuse_too_many_buses(len(buses), case.name, MAX_BUSES)
-        self.labels = [f"{element.from_id}-{element.to_id}" for element in self.elements]
+        alone = [replace(b, elements=(each,)) for b, each in mesh_elements(self.network)]
+        self.names = [self.network.name(branch) for branch in alone]
+        self.labels = [
+            name if isinstance(branch.elements[0], Winding) else self.network.label(branch)
+            for branch, name in zip(alone, self.names, strict=True)
+        ]
+        """'3-4', but a winding has no two buses to go by."""
         self.mesh, self.load_kva = (
             generation_mesh(self.generation),
             buses.load_kva * settings.load_factor,

@@ -7,7 +7,7 @@ import numpy as np
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import Faults, some, unknown
 from distplan.core.generators import Generator
-from distplan.core.network import Element
+from distplan.core.network import Element, Winding
 from distplan.problems.congestion.settings import CongestionSettings
 
 
@@ -32,7 +32,10 @@ def after_outages(
             ids = some(f"'{elements[at].kind} {elements[at].id}'" for at in found)
             faults.append(f"lines_out: '{name}' could be {ids}; name one of those")
         elif not found:
-            labels = [f"{element.from_id}-{element.to_id}" for element in elements[:12]]
+            labels = [
+                f"{e.kind} {e.id}" if isinstance(e, Winding) else f"{e.from_id}-{e.to_id}"
+                for e in elements[:12]
+            ]
             faults.append(f"lines_out: {unknown('branch', name, labels)}")
         in_service[found] = 0
     names = [each.name for each in generators]

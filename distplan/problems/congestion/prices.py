@@ -31,8 +31,9 @@ class Prices:
         self.bids = np.where(self._by_curve, 0.0, np.nan_to_num(bids, nan=settings.bid_per_mwh))
         """[up or down, generator]"""
         if (lacking := np.isnan(bids).any(axis=0) & ~has_curve & can_move).any():
+            subject = "Generators {} have" if lacking.sum() > 1 else "Generator {} has"
             case.notes.append(
-                f"Generator {some(names[lacking])} has no bid, so {settings.bid_per_mwh:g} "
+                f"{subject.format(some(names[lacking]))} no bid, so {settings.bid_per_mwh:g} "
                 f"{settings.currency}/MWh was assumed; a table of bids gives the true ones."
             )
         self._curves = _Curves([each.cost or CostCurve(()) for each in generators])
@@ -41,7 +42,10 @@ class Prices:
         least_mw, most_mw = np.array([(each.p_min_mw, each.p_max_mw) for each in generators]).T
         marginal = self._curves.marginal(np.minimum(market_mw, most_mw))
         # A unit at its minimum runs because it must, and sets no price.
-        is_setting = has_curve & can_move & (market_mw > np.maximum(least_mw, 0) + _SLIGHT_MW)
+        # A slack that exports still trades at its cost, whereas any other unit must generate.
+        trades = can_move & np.array([each.is_slack for each in generators])
+        floor_mw = np.maximum(least_mw, np.where(trades, -np.inf, 0.0))
+        is_setting = has_curve & (market_mw > floor_mw + _SLIGHT_MW)
         self.market_price = float(marginal.max(where=is_setting, initial=0.0))
         self.highest = max(float(self.bids.max()), float(marginal.max()), 1.0)
         first = self.payments(np.outer([1, -1], np.full(len(names), _SLIGHT_MW)))
@@ -52,7 +56,8 @@ class Prices:
             case.notes.append(
                 f"The file's cost curves give the prices, in {settings.currency}: a generator that "
                 "is raised is paid its extra cost, and one that is lowered its lost margin at the "
-                f"market price of {self.market_price:,.4g} per MWh, the highest marginal cost."
+                f"market price of {self.market_price:,.4g} per MWh, the highest marginal cost "
+                "among those that run above their minimum."
             )
 
     def payments(self, change_mw: Floats) -> Floats:
