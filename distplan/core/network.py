@@ -281,6 +281,8 @@ class Network:
     """The line and the bus of each circuit breaker that the input marks, by their ids."""
     bay_lines: dict[str, str] = field(default_factory=dict)
     """By id, for each bus of the input that lies within a line's bay: that line."""
+    lines_out: dict[frozenset[str], str] = field(default_factory=dict)
+    """By the ids of its two buses, each line of the input that is out of service for good."""
 
     @property
     def coordinates_are_km(self) -> bool:

@@ -40,10 +40,14 @@ class RouteFinder:
     """Finds a branch by its two buses, in either order, and by its id where that is not enough."""
 
     def __init__(
-        self, buses: Buses, branches: Sequence[Branch], bay_lines: Mapping[str, str] | None = None
+        self,
+        buses: Buses,
+        branches: Sequence[Branch],
+        bay_lines: Mapping[str, str] | None = None,
+        lines_out: Mapping[frozenset[str], str] | None = None,
     ) -> None:
         """A row that names a bus within an open bay means the line of that bay."""
-        self._bay_lines = bay_lines or {}
+        self._bay_lines, self._lines_out = bay_lines or {}, lines_out or {}
         internal = {name: at for at, name in enumerate(buses.ids)}
         self._position, self._branches = internal | buses.position, branches
         self._between: dict[frozenset[int], list[int]] = defaultdict(list)
@@ -57,12 +61,19 @@ class RouteFinder:
         for at, branch in enumerate(self._branches if len(lines) == 1 and not is_new else ()):
             if branch.is_line and lines & {element.id for element in branch.elements}:
                 return at
+        ends = frozenset(self._position.get(name, -1) for name in names.values())
+        found, wanted = self._between.get(ends, []), "" if is_new else sheet["branch"][row]
+        out = None if is_new else self._lines_out.get(frozenset(names.values()))
+        if out and (wanted == out or not (wanted or found)):
+            advice = "if it is sound, put it in service with an open switch"
+            sheet.fault(
+                row, "to_bus", f"line {out} is out of service, and taken as faulted; {advice}"
+            )
+            return None
         for column, name in names.items():
             if name not in self._position:
                 sheet.fault(row, column, f"unknown bus '{name}'; use one of the case's")
                 return None
-        found = self._between.get(frozenset(self._position[name] for name in names.values()), [])
-        wanted = "" if is_new else sheet["branch"][row]
         if is_new:
             found = [at for at in found if not self._branches[at].elements]
         elif wanted:

@@ -10,6 +10,7 @@ import pytest
 
 import distplan
 from distplan.io.pandapower.export import planned_net
+from distplan.io.pandapower.network import read_pandapower
 from distplan.physics.grid import switched
 from distplan.physics.network_flow import network_flows
 from distplan.physics.topology import on_cycles
@@ -171,3 +172,32 @@ def test_any_switching_of_random_switchgear_is_written_as_modelled(seed):
     switchable = [b.elements[0] for b in network.branches if b.switchable]
     written(network, {})
     written(network, {f"{e.kind} {e.id}": rng.choice([1, 1, 1, 0, -1]) for e in switchable})
+
+
+def notes_on(net):
+    notes = []
+    read_pandapower(pp.to_json(net), "net", notes)
+    return " ".join(notes)
+
+
+def test_power_at_a_bus_that_is_out_of_service_is_noted():
+    net = ring()
+    net.bus.loc[40, "in_service"] = False
+    pp.create_load(net, 40, 0.16, scaling=0.5)
+    pp.create_load(net, 40, 5.0, in_service=False)
+    pp.create_sgen(net, 40, 0.3)
+    notes = notes_on(net)
+    assert "1,080.0 kW of load was left out, as its bus is out of service: 40." in notes
+    assert "300.0 kW of generation was left out" in notes
+
+
+def test_standby_transformers_are_noted():
+    net = substation(units=4)
+    assert "standby" not in notes_on(net)
+    net.trafo.loc[1, "in_service"] = False
+    pp.create_switch(net, 10, 2, "t", closed=False)
+    net.trafo.loc[3, "lv_bus"] = end = pp.create_bus(net, 20.0)
+    chain(net, end, 10, ["DS", "CB", "DS"], [True, False, True])
+    notes = notes_on(net)
+    assert "Out of service, and left so: trafo 1." in notes
+    assert "Behind an open switch: trafo 2, 3." in notes

@@ -267,3 +267,25 @@ def test_a_plan_with_no_load_flow_ranks_behind_all_others(tmp_path, change):
     for genome in (problem.existing(), *problem.sample(3, generator())):
         assert problem.judged(genome).violation >= NO_FLOW / 2
         assert problem.missing_flow(genome)
+
+
+def test_an_open_point_that_changes_ends_takes_a_closing_and_an_opening(tmp_path):
+    net = ring()
+    pp.create_switch(net, 50, 103, "l")
+    path, plan = saved(net, tmp_path), tmp_path / "plan.csv"
+    net.switch["closed"] = [True, False]
+    close, opening = "close,40,50,40\n", "open,40,50,50\n"
+    for rows in (opening, close + opening, opening + close):
+        plan.write_text("action,from_bus,to_bus,at_bus\n" + rows)
+        result = distplan.check(path, plan=plan, **PROBLEM)
+        steps = [(row[0], row[-1]) for row in result.plan.actions.rows]
+        assert steps == [("close", "40"), ("open", "50")]
+        assert result.objective == pytest.approx(loss_kw(net))
+
+
+def test_a_plan_that_closes_a_faulted_line_is_told_so(tmp_path):
+    net, plan = substation(), tmp_path / "plan.csv"
+    net.line.loc[101, "in_service"] = False
+    plan.write_text("action,from_bus,to_bus\nclose,30,20\n")
+    with pytest.raises(distplan.InputError, match="line 101 is out of service, and taken as fault"):
+        distplan.check(saved(net, tmp_path), plan=plan, **PROBLEM)

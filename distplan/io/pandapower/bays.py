@@ -144,12 +144,16 @@ class _Switchgear:
                 net.bus[column] = pd.Series(stated, net.bus.index).groupby(goal).agg(tightest)
         net.bus = net.bus.drop(index=list(final))
         if in_bays:
+            subject = "switches {} each stand" if len(in_bays) > 1 else "switch {} stands"
             plain.notes.append(
-                f"switch {some(in_bays, 5)} stands in the bay of a line, and is operated as that "
-                "line's switch; plans name the line and its busbars."
+                f"{subject.format(some(in_bays, 5))} in the bay of a line. Such a switch is "
+                "operated as the line's own; plans name the line and its busbars."
             )
         if self._idle:
-            plain.notes.append(
-                f"switch {some(sorted(self._idle), 5)} stays open: it selects a busbar that is "
-                "coupled to the one in use."
+            idle = some(sorted(self._idle), 5)
+            subject = (
+                f"switches {idle} stay open: each"
+                if len(self._idle) > 1
+                else f"switch {idle} stays open: it"
             )
+            plain.notes.append(f"{subject} selects a busbar that is coupled to the one in use.")

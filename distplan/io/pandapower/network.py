@@ -16,6 +16,7 @@ from distplan.io.pandapower.checks import (
 )
 from distplan.io.pandapower.controllers import controller_notes
 from distplan.io.pandapower.file import Net, open_pandapower
+from distplan.io.pandapower.idle import power_out_of_service, standby_transformers
 from distplan.io.pandapower.operation import study_cases, tap_controls, unused_data
 from distplan.io.pandapower.options import unenforced_limits
 from distplan.io.pandapower.plain import rewritten
@@ -63,6 +64,7 @@ def pandapower_network(
         study_cases=cases,
         breakers=_line_breakers(plain.net),
         bay_lines={str(bus): str(line) for bus, line in plain.bay_lines.items()},
+        lines_out=reader.lines_out,
     )
     remarks = [*plain.notes, *reader.notes, *unused_data(net), *implausible_values(net)]
     remarks += () if is_meshed else unenforced_limits(plain.net)
@@ -91,7 +93,16 @@ class _Reader:
         if not is_meshed:
             wirings.add_lines_out_of_service(bool((users.switch.et == "l").any()))
             wirings.add_sectionalisers()
-        self.notes += wirings.notes
+        self.notes += [
+            *wirings.notes,
+            *power_out_of_service(net),
+            *standby_transformers(users, net),
+        ]
+        self.lines_out = {
+            frozenset((str(lines.from_bus[line]), str(lines.to_bus[line]))): str(line)
+            for lines in (users.line, net.line)
+            for line in wirings.faulted
+        }
         self._node = self._number_nodes(self._kept(keeps_dark))
         self._dead_ends: list[tuple[str, int]] = []
         self.branches = merge_parallel([b for w in wirings.all if (b := self._branch(w))])

@@ -40,6 +40,8 @@ class Wirings:
         net = self._net = plain.net
         self._plain, self._controls = plain, controls
         self.notes: list[str] = []
+        self.faulted = net.line.index[:0]
+        """The lines that are out of service, and may not be closed."""
         self.row = {int(index): row for row, index in enumerate(net.bus.index)}
         self.in_service = net.bus.in_service.to_numpy(bool)
         self.fused = fused_rows(net, ideal_couplers(net))
@@ -72,6 +74,7 @@ class Wirings:
             replace(wiring, connected=(False, False), drops_out=True)
             for wiring in self._branches("line", spare[is_tie])
         )
+        self.faulted = spare.index[~is_tie]
         fates = {
             "between supplied buses, and is taken as an open point that may be closed; delete it "
             "if it is faulted or dismantled": is_tie,

@@ -95,7 +95,7 @@ def read_actions(study: Study, path: Path) -> Genome:
         path, (Column("type", "text", ""), Column("circuits", "whole", 0, above=0)), faults
     )
     network, real = study.inputs.network, [r.today for r in study.routes if not r.today.is_joint]
-    finder = RouteFinder(network.buses, real, network.bay_lines)
+    finder = RouteFinder(network.buses, real, network.bay_lines, network.lines_out)
     genome = study.existing.copy()
     # Investments first, as only what is built can be opened.
     for row in sorted(

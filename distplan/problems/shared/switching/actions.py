@@ -17,14 +17,15 @@ _STATES = {"close": 1, "open": 0}
 
 def action_table(switching: Switching, genome: Genome) -> Table:
     changed = np.flatnonzero(genome != switching.today)
-    rows = [
-        [
-            "close" if genome[at] > 0 else "open",
-            *identify(switching, at),
-            open_end(switching, at, genome[at]),
-        ]
-        for at in changed[np.argsort(genome[changed] <= 0, kind="stable")]
+    # A line that stays open, but at its other end, takes a closing as well as an opening.
+    rows: list[list[Cell]] = [
+        ["close", *identify(switching, at), None if genome[at] > 0 else open_end(switching, at, 0)]
+        for at in changed[switching.today[changed] <= 0]
     ]
+    rows += (
+        ["open", *identify(switching, at), open_end(switching, at, genome[at])]
+        for at in changed[genome[changed] <= 0]
+    )
     return Table(columns=["action", "element", "branch", "from_bus", "to_bus", "at_bus"], rows=rows)
 
 
@@ -32,10 +33,14 @@ def read_actions(switching: Switching, path: Path) -> Genome:
     faults, genome = Faults(), switching.today.copy()
     sheet = open_plan(path, [Column("at_bus", "text", "")], faults, _STATES)
     network = switching.network
-    finder = RouteFinder(network.buses, network.branches, network.bay_lines)
+    finder = RouteFinder(network.buses, network.branches, network.bay_lines, network.lines_out)
+    opened_at: dict[int, str] = {}
     for row, action in enumerate(sheet["action"]):
         if (at := finder.find(sheet, row)) is not None:
-            genome[at], end = _STATES[action], sheet["at_bus"][row]
+            end = sheet["at_bus"][row]
+            if action == "close" and end and opened_at.get(at, "") not in ("", end):
+                continue  # it stays open at its other end
+            genome[at], opened_at[at] = _STATES[action], end if action == "open" else ""
             if action == "open" and end and end != open_end(switching, at, 0):
                 genome[at] = -1
                 if end != open_end(switching, at, -1):
