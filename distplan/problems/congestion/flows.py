@@ -73,8 +73,12 @@ class Operation:
 
     def lacking_mw(self, output_mw: Floats, load_kva: Complexes) -> float:
         """What is left to the slacks, losses aside."""
-        kva = self._injections(output_mw[None], load_kva[None])[0]
-        return float((self._network.buses.shunt_kva - kva).sum().real / 1000)
+        return float(self.drawn_mw(output_mw, load_kva).sum())
+
+    def drawn_mw(self, output_mw: Floats, load_kva: Complexes) -> Floats:
+        """By bus, at nominal voltage and without the slacks."""
+        kva = self._injections(output_mw[None], load_kva[None])[0][0]
+        return np.asarray((self._network.buses.shunt_kva - kva).real / 1000)
 
     def as_network(self, output_mw: Floats, load_kva: Complexes) -> Network:
         """With the generators as part of it."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
+from distplan.problems.congestion.dc_dispatch import sparing_dispatch
 from distplan.problems.congestion.limits import NO_LIMIT_MW
 from distplan.problems.congestion.market import Market
 from distplan.problems.shared.output.no_solution import diagnose
@@ -13,20 +14,32 @@ LOSS_SHARES = np.array([2, 0, 0.5, 1, 1.5, 2.5, 3, 3.5, 4, 5, 6, 8]) / 100
 
 
 def balanced(market: Market) -> Genome:
-    """The market's dispatch, with what it leaves to the slacks shared by all that can move."""
+    """The market's dispatch, with what it leaves to the slacks shared by all that can move.
+
+    Where that has no load flow, the same from a dispatch that spares the branches.
+    """
     ranges_mw = np.array([market.least_mw, market.most_mw])[:, market.slacks]
-    slack_mw = np.where((abs(ranges_mw) < NO_LIMIT_MW).all(axis=0), ranges_mw.mean(axis=0), 0).sum()
-    lacking_mw = market.operation.lacking_mw(market.market_mw, market.load_kva) - slack_mw
+    slack_mw = np.where((abs(ranges_mw) < NO_LIMIT_MW).all(axis=0), ranges_mw.mean(axis=0), 0)
+    genome, has_flow = _balanced_from(market, market.scheduled, slack_mw.sum())
+    if not has_flow and (sparing := sparing_dispatch(market, LOSS_SHARES[0])):
+        other, has_flow = _balanced_from(market, *sparing)
+        return other if has_flow else genome
+    return genome
+
+
+def _balanced_from(market: Market, start: Genome, slack_mw: float) -> tuple[Genome, bool]:
+    output_mw, served_kva = market.outputs_mw(start[None])[0], market.served_kva(start[None])[0]
+    lacking_mw = market.operation.lacking_mw(output_mw, served_kva) - slack_mw
     losses_mw = LOSS_SHARES * market.load_kva.real.sum() / 1000
-    genomes = np.array([_shared(market, lacking_mw + mw) for mw in losses_mw])
+    genomes = np.array([_shared(market, start, lacking_mw + mw) for mw in losses_mw])
     state = market.operate(genomes)
     excess_mw = np.where(state.converged, state.margins.clip(min=0).sum(axis=1), np.inf)
-    return np.asarray(genomes[excess_mw.argmin()])
+    return genomes[excess_mw.argmin()], bool(state.converged.any())
 
 
-def _shared(market: Market, lacking_mw: float) -> Genome:
+def _shared(market: Market, start: Genome, lacking_mw: float) -> Genome:
     """In proportion to the generators' room, and only beyond that by shedding."""
-    genome, moved = market.scheduled.copy(), len(market.movable)
+    genome, moved = start.copy(), len(market.movable)
     room_mw = (market.upper if lacking_mw > 0 else market.lower) - genome
     for genes in (slice(moved), slice(moved, None)):
         if total_mw := room_mw[genes].sum():
