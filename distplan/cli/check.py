@@ -20,13 +20,13 @@ def command(
 ) -> None:
     """Validate a case and show its violations, or score and audit a plan."""
     from distplan.api.checking import check
-    from distplan.report.summary import has_flow
+    from distplan.report.summary import has_flow, is_outgrown
     from distplan.report.terminal import print_line, print_result
 
     settings = options.parse_assignments(assignments)
     result = check(case, plan, problem=problem, scenario=scenario, settings=settings, progress=True)
     console = Console()
-    if has_flow(result):
+    if has_flow(result) or is_outgrown(result):
         print_line("The input is valid.", console, "green")
     print_result(result, console)
     raise typer.Exit(0 if result.feasible or plan is None else options.INFEASIBLE)

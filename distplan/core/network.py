@@ -11,6 +11,13 @@ from distplan.core.arrays import Bools, Complexes, Floats, Records
 if TYPE_CHECKING:
     from distplan.core.operation import Condition
 
+SET_POINTS_PU = (0.5, 1.5)
+"""A voltage set point beyond these is in another unit, such as kV or per cent."""
+
+
+def is_per_unit(set_point: Floats) -> Bools:
+    return (set_point > SET_POINTS_PU[0]) & (set_point < SET_POINTS_PU[1])
+
 
 @dataclass(frozen=True)
 class Buses:

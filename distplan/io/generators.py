@@ -7,6 +7,7 @@ import numpy as np
 
 from distplan.core.errors import Faults
 from distplan.core.generators import Generation, Generator
+from distplan.core.network import SET_POINTS_PU
 from distplan.io.cases import Case
 from distplan.io.matpower.control import voltage_control
 from distplan.io.matpower.generators import ANY_KV, matpower_generation
@@ -53,7 +54,7 @@ _GENERATOR_COLUMNS = (
     Column("p_max_mw"),
     Column("q_min_mvar", default=-inf),
     Column("q_max_mvar", default=inf),
-    Column("v_set_pu", above=0.5),
+    Column("v_set_pu", above=SET_POINTS_PU[0]),
     *BID_COLUMNS,
     Column("is_slack", "flag"),
 )
@@ -87,6 +88,9 @@ def _from_tables(case: Case, reactive_limits: bool) -> Generation:
         branches.fault(row, "x_pu", "a branch needs an impedance")
     for row in np.flatnonzero(units["p_min_mw"] > units["p_max_mw"]):
         units.fault(row, "p_max_mw", "it lies below p_min_mw")
+    for row in np.flatnonzero(units["v_set_pu"] >= (most_pu := SET_POINTS_PU[1])):
+        pu = units["v_set_pu"][row]
+        units.fault(row, "v_set_pu", f"{pu:g} must be less than {most_pu:g}; it is per unit")
     units["generator"][:] = np.where(units["generator"] == "", units["bus"], units["generator"])
     units.index("generator")
     faults.raise_if_any()

@@ -30,8 +30,20 @@ def has_flow(result: Result) -> bool:
     return not math.isnan(result.objective)
 
 
+def is_outgrown(result: Result) -> bool:
+    """Whether a network, left as it is, has a load flow today but not in every state studied."""
+    is_as_it_stands = not (was_searched(result) or result.plan.actions.rows)
+    return is_as_it_stands and not has_flow(result) and "peak_loss_today_kw" in result.metrics
+
+
 def verdict(result: Result) -> Verdict:
     audit, violations = result.audit, result.plan.violations
+    if is_outgrown(result):
+        detail = (
+            "The network carries today's peak load, but left as it is it collapses in a state "
+            f"listed here, so it has no {result.objective_name}. distplan solve looks for a plan."
+        )
+        return Verdict("caution", "Needs a plan", detail, violations)
     if not has_flow(result):
         subject = "This plan" if result.plan.actions.rows else "The network as it stands"
         if was_searched(result):

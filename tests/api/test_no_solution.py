@@ -11,10 +11,14 @@ import pandas as pd
 import pytest
 
 import distplan
+from distplan.api.checking import assess
+from distplan.core.errors import InputError
 from distplan.io.cases import open_case
 from distplan.io.network_files import read_network_file
+from distplan.io.pandapower.checks import implausible_values
 from distplan.problems.shared.output.no_solution import diagnose
 from distplan.report.summary import headline_figures, verdict
+from distplan.workflows.request import Request
 from distplan.workflows.result_files import read_result
 from tests.support import copied
 
@@ -95,6 +99,8 @@ def test_a_design_that_cannot_carry_its_load_has_no_cost(case, tmp_path):
     [
         ("load", slice(None), ["p_mw", "q_mvar"], 1e6, "1,000,000 times too large"),
         ("load", 2, "p_mw", 1e4, "the load at bus 4 is 14,000.0 MW"),
+        ("load", 2, "p_mw", 1e3, "the load at bus 4 is 1,400.0 MW.* in kW for MW"),
+        ("load", slice(None), "q_mvar", 1e3, "reactive power of the load .*kvar given as Mvar"),
         ("line", slice(None), "length_km", 1e3, "is that in metres"),
         ("line", 1, "r_ohm_per_km", 1e4, "line 1 from bus 2 to 3 has a resistance"),
         ("line", 0, "x_ohm_per_km", 1e4, "line 0 from bus 1 to 2 has a reactance"),
@@ -120,3 +126,101 @@ def test_iwamotos_meshed_case_is_just_beyond_collapse(tmp_path):
 def test_a_sound_network_is_blamed_for_nothing():
     case = open_case(str(NETWORKS / "tap_without_changer.json"))
     assert not diagnose(read_network_file(case, None)).causes
+
+
+def feeder(load_mw=1.0):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 5, [110, 20, 20, 20, 20])
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")
+    pp.create_lines(net, [1, 2, 3], [2, 3, 4], 2.0, "NA2XS2Y 1x150 RM/25 12/20 kV")
+    pp.create_loads(net, [2, 3, 4], [1.0, 1.0, load_mw], 0.3)
+    return net
+
+
+def saved(net, folder):
+    pp.to_json(net, folder / "case.json")
+    return folder / "case.json"
+
+
+@pytest.mark.parametrize("problem", ["reinforcement", "congestion"])
+def test_joined_infeeds_of_two_vector_groups_are_not_searched_on(problem, tmp_path):
+    net = feeder()
+    net.trafo.loc[pp.create_transformer(net, 0, 4, "25 MVA 110/20 kV"), "shift_degree"] = 0
+    result = distplan.solve(saved(net, tmp_path), problem=problem, budget=200, local=True)
+    assert_has_no_figures(result)
+    assert "phase shifts" in result.plan.headline
+    assert not (result.history or result.plan.actions.rows)
+
+
+def test_no_indices_are_written_or_confirmed_where_none_are_given(tmp_path):
+    request = Request.parse({"case": str(saved(feeder(1000), tmp_path)), "problem": "reliability"})
+    result = assess(request, tmp_path / "out")
+    assert_has_no_figures(result)
+    assert not result.audit.passed
+    assert {path.name for path in tmp_path.glob("out/*.csv")} == {"plan.csv"}
+
+
+def test_a_network_that_collapses_only_later_needs_a_plan(tmp_path):
+    result = distplan.check(saved(feeder(30), tmp_path), settings={"load_growth": 0.03})
+    assert math.isnan(result.objective)
+    assert verdict(result).title == "Needs a plan"
+    assert 0 < int(result.plan.violations[0].rpartition("is year ")[2]) < 30
+
+
+def test_a_plan_with_no_load_flow_gives_no_reasons(tmp_path):
+    case, settings = saved(feeder(20), tmp_path), {"load_growth": 0.2}
+    result = distplan.solve(case, settings=settings, budget=200, islands=1, local=True)
+    assert math.isnan(result.objective)
+    assert result.plan.violations[0].startswith("the first year with no load flow")
+    assert {row[-1] for row in result.plan.steps.rows if row[-2]} == {""}
+
+
+def test_a_collapse_is_not_placed_at_the_source(tmp_path):
+    net = feeder()
+    net.line.loc[1, "length_km"] = 1500
+    violations = distplan.check(saved(net, tmp_path)).plan.violations
+    assert violations[0].endswith("year 0")
+    assert not any("worst at bus 0" in text for text in violations)
+
+
+def test_no_saidi_is_given_without_customers(tmp_path):
+    net = feeder()
+    net.load = net.load[:0]
+    assert "SAIDI" not in [f.label for f in distplan.check(saved(net, tmp_path)).plan.figures]
+
+
+@pytest.mark.parametrize("table", ["ext_grid", "gen"])
+@pytest.mark.parametrize("set_point", [102, 20, 0.02])
+def test_a_set_point_that_is_not_per_unit_is_refused(table, set_point, tmp_path):
+    net = feeder()
+    pp.create_gen(net, 3, 1.0)
+    net[table]["vm_pu"] = set_point
+    with pytest.raises(InputError, match=f"{table} 0: vm_pu must be in per unit"):
+        distplan.check(saved(net, tmp_path))
+
+
+def test_matpower_and_tables_refuse_such_a_set_point_too(tmp_path):
+    (case := tmp_path / "two.m").write_text(
+        "mpc.version = '2';\nmpc.baseMVA = 10;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 20 1 1.1 0.9; 2 1 1 0 0 0 1 1 0 20 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 9 -9 102 10 1 9 0];\n"
+        "mpc.branch = [1 2 0.01 0.01 0 5 5 5 0 0 1 -360 360];\n"
+    )
+    with pytest.raises(InputError, match="VG must be in per unit"):
+        distplan.check(case)
+    generators = copied("ieee30-congestion", tmp_path) / "generators.csv"
+    pd.read_csv(generators, comment="#").assign(v_set_pu=102).to_csv(generators, index=False)
+    with pytest.raises(InputError, match=r"102 must be less than 1\.5"):
+        distplan.check(generators.parent)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "unit"), [("line", "max_i_ka", "A"), ("trafo", "sn_mva", "kVA")]
+)
+def test_a_rating_in_the_wrong_unit_gets_a_note(table, column, unit):
+    net = feeder()
+    assert not list(implausible_values(net))
+    net[table][column] *= 1000
+    (note,) = implausible_values(net)
+    assert f"is that in {unit}?" in note

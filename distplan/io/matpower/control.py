@@ -6,6 +6,7 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import Faults, InputError, some
+from distplan.core.network import SET_POINTS_PU, is_per_unit
 from distplan.io.matpower.tables import SLACK_BUS, VOLTAGE_BUS, MatpowerCase
 from distplan.physics.topology import components
 
@@ -24,11 +25,11 @@ def voltage_control(case: MatpowerCase, notes: list[str]) -> VoltageControl:
     if not is_reference.any():
         raise InputError(f"{case.origin}: no bus is a source; give the substation bus type 3")
     holds = (case.gen["GEN_STATUS"] > 0) & np.isin(kinds[rows], (VOLTAGE_BUS, SLACK_BUS))
-    message = "VG must be greater than 0"
-    Faults(case.where("gen", holds & (case.gen["VG"] <= 0), message)).raise_if_any()
+    rule = "must be in per unit, between {:g} and {:g}".format(*SET_POINTS_PU)
+    Faults(case.where("gen", holds & ~is_per_unit(case.gen["VG"]), f"VG {rule}")).raise_if_any()
     if not holds.any():  # a feeder that lists no generator at its substation
-        message = "VM of a source must be greater than 0"
-        Faults(case.where("bus", is_reference & (case.bus["VM"] <= 0), message)).raise_if_any()
+        is_odd = is_reference & ~is_per_unit(case.bus["VM"])
+        Faults(case.where("bus", is_odd, f"VM of a source {rule}")).raise_if_any()
         return VoltageControl(is_reference, case.bus["VM"] * is_reference)
     set_pu = np.zeros(len(kinds))
     for row, pu in zip(rows[holds], case.gen["VG"][holds], strict=True):

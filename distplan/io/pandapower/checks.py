@@ -9,6 +9,7 @@ import pandas as pd
 
 from distplan.core.arrays import Bools
 from distplan.core.errors import some
+from distplan.core.network import SET_POINTS_PU, is_per_unit
 from distplan.io.pandapower.equivalents import LOAD_SHARES, POWER_LIMITS
 from distplan.io.pandapower.file import BUS_COLUMNS, MODELLED_TABLES, Net
 from distplan.io.pandapower.options import option_faults
@@ -17,13 +18,14 @@ from distplan.io.pandapower.windings import SIDES, star_impedances
 
 ANY, POSITIVE, NOT_NEGATIVE = "a number", "greater than 0", "0 or more"
 NOT_ZERO, SHARE = "a number other than 0", "greater than 0, and at most 1"
+PER_UNIT = "in per unit, between {:g} and {:g}".format(*SET_POINTS_PU)
 _WARD = dict.fromkeys(("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"), ANY)
 _PHASES = [f"p_{phase}_mw" for phase in "abc"] + [f"q_{phase}_mvar" for phase in "abc"]
 _INJECTION = {"p_mw": ANY, "q_mvar": ANY, "scaling": ANY}
 _NETWORK_NUMBERS = {"f_hz": NOT_NEGATIVE, "sn_mva": POSITIVE}
 _NUMBERS = {
     "bus": {"vn_kv": POSITIVE},
-    "ext_grid": {"vm_pu": POSITIVE, "va_degree": ANY},
+    "ext_grid": {"vm_pu": PER_UNIT, "va_degree": ANY},
     "line": {
         **dict.fromkeys(("length_km", "parallel", "df"), POSITIVE),
         "max_i_ka": NOT_NEGATIVE,
@@ -53,11 +55,11 @@ _NUMBERS = {
     },
     "dcline": {
         **dict.fromkeys(("p_mw", "loss_percent", "loss_mw"), ANY),
-        **dict.fromkeys(("vm_from_pu", "vm_to_pu"), POSITIVE),
+        **dict.fromkeys(("vm_from_pu", "vm_to_pu"), PER_UNIT),
     },
-    "gen": {"p_mw": ANY, "scaling": ANY, "vm_pu": POSITIVE},
+    "gen": {"p_mw": ANY, "scaling": ANY, "vm_pu": PER_UNIT},
     "ward": _WARD,
-    "xward": _WARD | {"r_ohm": ANY, "x_ohm": ANY, "vm_pu": POSITIVE},
+    "xward": _WARD | {"r_ohm": ANY, "x_ohm": ANY, "vm_pu": PER_UNIT},
     "motor": {
         **dict.fromkeys(("pn_mech_mw", "loading_percent", "scaling"), NOT_NEGATIVE),
         "efficiency_percent": POSITIVE,
@@ -96,6 +98,9 @@ _ALL_BUS_COLUMNS = (
     | BUS_COLUMNS
     | {"trafo3w": ("hv_bus", "mv_bus", "lv_bus"), "dcline": ("from_bus", "to_bus")}
 )
+HIGHEST_LINE_KA, HIGHEST_WINDING_KA = 15.0, 60.0
+UNLIMITED_KA = 9000.0
+"""From here on a rating stands for no limit, as 99999 does."""
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
 
 
@@ -213,7 +218,8 @@ def _three_winding_faults(net: Net) -> Iterator[str]:
 
 
 def implausible_values(net: Net) -> Iterator[str]:
-    """Notes on what only an equivalent circuit can have."""
+    """Notes on what only an equivalent circuit can have, and on ratings in the wrong unit."""
+    yield from _oversized_ratings(net)
     for name, columns in (
         ("line", ("r_ohm_per_km", "c_nf_per_km")),
         ("trafo", ("vk_percent", "vkr_percent")),
@@ -224,6 +230,25 @@ def implausible_values(net: Net) -> Iterator[str]:
             yield from _where(table, name, numbers(table, column) < 0, negative)
 
 
+def _oversized_ratings(net: Net) -> Iterator[str]:
+    """They leave the load flow sound, and hide every overload."""
+    lines, advice = in_service(net.line), "It is taken as it stands, so no overload will show."
+    # Files converted from per-unit data have lines of 1 km, of no type, with nominal ratings.
+    is_typed = lines.reindex(columns=["std_type"]).std_type.notna()
+    if len(lines) and (numbers(lines, "length_km") == 1).all() and not is_typed.any():
+        return
+    rated_ka = numbers(lines, "max_i_ka")
+    is_high = (rated_ka > HIGHEST_LINE_KA) & (rated_ka < UNLIMITED_KA)
+    message = f"max_i_ka is up to {rated_ka[is_high].max():,.6g} kA; is that in A? {advice}"
+    yield from _where(lines, "line", is_high, message)
+    for name, column in (("trafo", "sn_mva"), ("trafo3w", "sn_lv_mva")):
+        units = in_service(net[name])
+        mva = numbers(units, column)
+        is_high = mva / (3**0.5 * numbers(units, "vn_lv_kv")) > HIGHEST_WINDING_KA
+        message = f"{column} is up to {mva[is_high].max():,.6g} MVA; is that in kVA? {advice}"
+        yield from _where(units, name, is_high, message)
+
+
 def _obeys(column: Any, rule: str, name: str) -> Any:
     values = pd.to_numeric(column, errors="coerce").astype(float)
     in_range = {
@@ -231,6 +256,7 @@ def _obeys(column: Any, rule: str, name: str) -> Any:
         POSITIVE: values > 0,
         NOT_NEGATIVE: values >= 0,
         NOT_ZERO: (values > -inf) & (values != 0),
+        PER_UNIT: is_per_unit(values),
         SHARE: (values > 0) & (values <= 1),
     }[rule]
     return in_range | column.isna() if name == "max_i_ka" else in_range & (values < inf)

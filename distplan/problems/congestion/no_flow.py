@@ -7,7 +7,7 @@ from distplan.core.arrays import Genome
 from distplan.problems.congestion.dc_dispatch import sparing_dispatch
 from distplan.problems.congestion.limits import NO_LIMIT_MW
 from distplan.problems.congestion.market import Market
-from distplan.problems.shared.output.no_solution import diagnose
+from distplan.problems.shared.output.no_solution import diagnose, is_usable
 
 LOSS_SHARES = np.array([2, 0, 0.5, 1, 1.5, 2.5, 3, 3.5, 4, 5, 6, 8]) / 100
 """Of the load. A weak slack cannot make up for a guess that is far off."""
@@ -49,7 +49,19 @@ def _shared(market: Market, start: Genome, lacking_mw: float) -> Genome:
     return genome.clip(market.lower, market.upper)
 
 
-def diagnosis(market: Market) -> NoFlow:
+def missing_flow(market: Market, genome: Genome) -> NoFlow | None:
+    """A solution at which no network can run counts as none, if the input is to blame for it."""
+    state = market.operate(genome[None])
+    if not state.converged[0]:
+        return _diagnosis(market)
+    vm_pu = abs(state.voltage_pu[0])
+    if is_usable(vm_pu[vm_pu > 0]):
+        return None
+    found = _of_input(market, balanced(market)[None])
+    return found if found.is_hopeless else None
+
+
+def _diagnosis(market: Market) -> NoFlow:
     """The input is blamed only where neither the market's dispatch nor a balanced one solves."""
     if market.operation.start_pu is not None:
         return NoFlow()
@@ -61,4 +73,9 @@ def diagnosis(market: Market) -> NoFlow:
         lacking_mw = market.intact.lacking_mw(market.market_mw, load_kva)
         cause = f"the saved dispatch leaves {lacking_mw:,.1f} MW to the slack"
         return NoFlow((f"{cause}; a balanced one has a load flow",))
+    return _of_input(market, genome)
+
+
+def _of_input(market: Market, genome: Genome) -> NoFlow:
+    load_kva = market.network.buses.load_kva
     return diagnose(market.intact.as_network(market.outputs_mw(genome)[0], load_kva))

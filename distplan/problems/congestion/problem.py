@@ -14,7 +14,7 @@ from distplan.io.cases import Case
 from distplan.problems.congestion import description
 from distplan.problems.congestion.gradient import polished
 from distplan.problems.congestion.market import Market
-from distplan.problems.congestion.no_flow import diagnosis
+from distplan.problems.congestion.no_flow import missing_flow
 from distplan.problems.congestion.settings import CongestionSettings
 from distplan.problems.shared.kernels.scoring import NO_FLOW
 
@@ -110,7 +110,7 @@ class Congestion(Redispatch):
         return by_flow | shed if state.converged[0] else shed
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
-        return None if self.market.operate(genome[None]).converged[0] else diagnosis(self.market)
+        return missing_flow(self.market, genome)
 
     def read_plan(self, path: Path) -> Genome:
         return description.read_actions(self.market, path)

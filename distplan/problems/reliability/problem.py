@@ -119,7 +119,7 @@ class Reliability(Switched):
             actions=actions,
             headline=change * bool(actions.rows) + f"The average customer loses supply {saifi:.3f} "
             f"times a year, for {saidi_h:.2f} hours in all."
-            + (f" {no_flow.explanation}" if no_flow else ""),
+            + (f" These indices need no load flow. {no_flow.explanation}" if no_flow else ""),
             steps=steps_table(actions) if actions.rows else tables.pop(0),
             figures=[
                 Figure(label="SAIFI", value=saifi, unit="1/year"),
@@ -144,6 +144,8 @@ class Reliability(Switched):
     def audit(self, genome: Genome) -> Audit:
         from distplan.problems.reliability.enumeration import enumerate_failures
 
+        if self.missing_flow(genome):  # no indices are given, so none are confirmed
+            return super().audit(genome)
         fast, slow = self._by_bus(genome)[0], enumerate_failures(self.supply, self._states(genome))
         findings = [
             f"bus {self.supply.network.buses.ids[bus]} is out for {slow[1, bus]:.6g} h a year in "
@@ -166,6 +168,8 @@ class Reliability(Switched):
         )
 
     def export(self, genome: Genome) -> dict[str, str]:
+        if self.missing_flow(genome):
+            return super().export(genome)
         tables = {
             "indices.csv": Table(
                 columns=["of", "customers", *INDEX_NAMES], rows=self._index_rows(genome)

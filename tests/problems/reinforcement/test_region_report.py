@@ -149,5 +149,5 @@ def test_a_collapse_names_its_worst_bus_and_has_no_loss(tmp_path):
     plan = problem.describe(problem.existing())
     assert "collapses" in plan.headline and plan.headline.endswith(", worst at bus 5.")
     (loss,) = (figure for figure in plan.figures if figure.label == "Peak loss today")
-    assert loss.value == "no load flow solution" and "kW" not in loss.note
+    assert loss.value == "no load flow" and "kW" not in loss.note
     assert "peak_loss_today_kw" not in problem.metrics(problem.existing())

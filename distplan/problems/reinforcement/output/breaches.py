@@ -104,7 +104,8 @@ class Assessment:
         """Empty for an outage that is not the worst, as the survey keeps only part of it."""
         state, outage = int(breach["extreme"]["state"]), int(breach["extreme"]["outage"])
         if (state, outage) not in self._collapses:
-            ids = self.study.inputs.network.buses.ids  # twins follow these, and are left out
+            buses = self.study.inputs.network.buses
+            ids = buses.ids  # twins follow these, and are left out
             if outage == NONE:
                 alone = self.study.survey(self.genome, [self.states[state]], outages=False)
                 bus = _lowest_collapsed(alone.sag[NORMAL, : len(ids)])[0]
@@ -113,6 +114,7 @@ class Assessment:
                 sag = self.survey.sag[OUTAGE, : len(ids)]
                 bus = _lowest_collapsed(sag)[0]
                 is_known = (sag["state"][bus], sag["outage"][bus]) == (state, outage)
+            is_known = is_known and not buses.is_source[bus]  # lowest only where no bus sags
             self._collapses[state, outage] = f", worst at bus {ids[bus]}" if is_known else ""
         return self._collapses[state, outage]
 

@@ -20,7 +20,11 @@ from distplan.problems.reinforcement.output.actions import (
 )
 from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
 from distplan.problems.reinforcement.output.breaches import Assessment, structural_breaches
-from distplan.problems.reinforcement.output.metrics import peak_loss_kw
+from distplan.problems.reinforcement.output.metrics import (
+    first_year_without_flow,
+    has_flows,
+    peak_loss_kw,
+)
 from distplan.problems.reinforcement.output.reasons import explain_investments
 from distplan.problems.reinforcement.output.review import Review, review_plan
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
@@ -54,6 +58,9 @@ def describe_plan(
         headline = "This plan is not a radial network that supplies every bus."
         return Plan(actions=action_table(study, genome), headline=headline, violations=violations)
     review = review_plan(study, genome)
+    is_solved = has_flows(study, genome)
+    if not is_solved and (year := first_year_without_flow(study, genome)) is not None:
+        violations.append(f"the first year with no load flow at peak load is year {year}")
     violations += review.violations()
     first_breaches = _first_breaches(review)
     investment = sum(action.price for action in actions)
@@ -77,10 +84,10 @@ def describe_plan(
     return Plan(
         actions=action_table(study, genome),
         headline=_headline(review, first_breaches, actions, violations),
-        steps=_steps(review, actions) if actions else None,
+        steps=_steps(review, actions, is_solved) if actions else None,
         figures=[
             *_figures(study, genome, investment, stations),
-            _saidi(study, genome, supply),
+            *_saidi(study, genome, supply),
             *(() if violations else _saving(review, by_hand)),
         ],
         costs={name: float(flow @ study.discount) for name, flow in flows.items()},
@@ -133,9 +140,11 @@ def _headline(
     return f"{cause} With {listed}, it {outcome}."
 
 
-def _steps(review: Review, actions: list[Action]) -> Table:
+def _steps(review: Review, actions: list[Action], is_solved: bool) -> Table:
+    """An investment's reason rests on the plan's load flows, so it needs `is_solved`."""
     study, genome = review.study, review.planned.assessment.genome
-    reasons = explain_investments(review, [a.route for a in actions if a.kind in INVESTMENTS])
+    routes = [action.route for action in actions if action.kind in INVESTMENTS]
+    reasons = explain_investments(review, routes) if is_solved else dict.fromkeys(routes, "")
     rows: list[list[Cell]] = []
     for kind, at, price in sorted(actions, key=lambda action: -action.price):
         route, value = study.routes[at], int(genome[at])
@@ -158,7 +167,7 @@ def _steps(review: Review, actions: list[Action]) -> Table:
         )
     cost = f"Cost ({study.settings.currency})"
     return Table(
-        title="What to build, and when",
+        title="What to build, and when" if is_solved else "Not to be built: it has no load flow",
         columns=["Year", "Action", "Where", "Details", cost, "Why"],
         rows=rows,
     )
@@ -190,16 +199,18 @@ def _figures(
 def _peak_loss(study: Study, genome: Genome) -> Figure:
     label, horizon = "Peak loss today", study.settings.horizon_years
     today_kw, then_kw = peak_loss_kw(study, study.existing, 0), peak_loss_kw(study, genome, horizon)
-    then = "no load flow solution" if then_kw is None else f"{then_kw:,.1f} kW"
+    then = "no load flow" if then_kw is None else f"{then_kw:,.1f} kW"
     note = f"{then} in year {horizon}"
     if today_kw is None:
-        return Figure(label=label, value="no load flow solution", note=note)
+        return Figure(label=label, value="no load flow", note="" if then_kw is None else note)
     return Figure(label=label, value=f"{today_kw:,.3f}", unit="kW", note=note)
 
 
-def _saidi(study: Study, genome: Genome, supply: Supply) -> Figure:
+def _saidi(study: Study, genome: Genome, supply: Supply) -> list[Figure]:
+    if not supply.exposure.customers.any():
+        return []
     before, after = supply.saidi_h(branch_states(np.array([study.existing, genome]), ABSENT))
-    return Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")
+    return [Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")]
 
 
 def _saving(review: Review, by_hand: Callable[[], Genome]) -> list[Figure]:

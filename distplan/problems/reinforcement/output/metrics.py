@@ -37,16 +37,27 @@ def peak_loss_kw(study: Study, genome: Genome, year: int) -> float | None:
 
 
 def missing_flow(study: Study, genome: Genome) -> NoFlow | None:
-    """The cost needs the peak of every year: today's network's until the plan is built."""
     if not study.is_radial(genome):
         return NoFlow(is_described=True)
-    before = study.yearly_loss_costs(study.existing, range(study.build_year))
-    peaks = [study.forecast.peak(year) for year in study.years[study.build_year :]]
-    losses_kw = study.losses_kw(genome, list(dict.fromkeys(peaks + study.states)))
-    if not (np.isnan(before).any() or np.isnan(losses_kw).any()):
+    if has_flows(study, genome):
         return None
     found = diagnose(study.inputs.network)
     return replace(found, is_described=not found.is_hopeless)
+
+
+def has_flows(study: Study, genome: Genome) -> bool:
+    """The cost needs the peak of every year: today's network's until the plan is built."""
+    before = study.yearly_loss_costs(study.existing, range(study.build_year))
+    peaks = [study.forecast.peak(year) for year in study.years[study.build_year :]]
+    losses_kw = study.losses_kw(genome, list(dict.fromkeys(peaks + study.states)))
+    return not (np.isnan(before).any() or np.isnan(losses_kw).any())
+
+
+def first_year_without_flow(study: Study, genome: Genome) -> int | None:
+    """At peak load, once the plan is built."""
+    years = study.years[study.build_year :]
+    losses_kw = study.losses_kw(genome, [study.forecast.peak(year) for year in years])
+    return next((int(year) for year, kw in zip(years, losses_kw, strict=True) if isnan(kw)), None)
 
 
 def _present_costs(

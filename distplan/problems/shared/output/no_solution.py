@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distplan.core.abilities.results import NoFlow
-from distplan.core.arrays import Bools, Complexes
+from distplan.core.arrays import Bools, Complexes, Floats
 from distplan.core.network import Network, Transformer
 from distplan.physics.circuits import KVA_PER_PU, branch_circuits
 from distplan.physics.mesh import Control, build_mesh
@@ -21,12 +21,18 @@ HOPELESS_SHARE = 0.1
 HOPELESS_SHARE_OF_ONE = 0.02
 """One large connection may get a feeder of its own."""
 BEYOND_RATINGS = 20.0
+BEYOND_RATINGS_OF_ONE = 10.0
+MOSTLY_REACTIVE = 10.0
+"""Reactive over active power, in the sum of all loads or of all generation."""
 UNKNOWN = "no single value is to blame; check the units of powers, impedances and capacitances"
 BOTH = "load and generation"
 
 
-def diagnose(network: Network) -> NoFlow:
-    """Of the network as it was saved. Where that has a load flow, no cause is named."""
+def diagnose(network: Network, opens_loops: bool = False) -> NoFlow:
+    """Of the network as it was saved. Where that has a load flow, no cause is named.
+
+    A problem that `opens_loops` may find a plan in spite of phase shifts that do not cancel.
+    """
     flow = _Flow(network)
     if flow.solves():
         return NoFlow()
@@ -38,11 +44,15 @@ def diagnose(network: Network) -> NoFlow:
         found_so_far.append(suspect)
         if _Flow(suspect.mended).solves():
             return NoFlow(tuple(each.text for each in reversed(found_so_far)), is_hopeless=True)
-    if found := _operation(network) or _too_much_power(flow):
+    if found := _operation(network, opens_loops) or _too_much_power(flow):
         return found
     if found_so_far and (found := _too_much_power(_Flow(found_so_far[-1].mended))):
         return NoFlow((*found.causes, *(each.text for each in found_so_far)), found.is_hopeless)
     return NoFlow(tuple(each.text for each in found_so_far) or (UNKNOWN,))
+
+
+def is_usable(vm_pu: Floats) -> bool:
+    return bool((vm_pu == vm_pu.clip(*USABLE_PU)).all())
 
 
 class _Flow:
@@ -55,8 +65,7 @@ class _Flow:
         """With that much less demand, by bus."""
         injection_kva = less_kva - self.network.buses.demand_kva
         flows = mesh_flows(self._mesh, self._control, np.ones(len(self._mesh.ends)), injection_kva)
-        vm_pu = abs(flows.voltage_pu[flows.supplied])
-        return bool(flows.converged[0] and (vm_pu == vm_pu.clip(*USABLE_PU)).all())
+        return bool(flows.converged[0]) and is_usable(np.abs(flows.voltage_pu[flows.supplied]))
 
     def carried_share(self, kva: Complexes) -> float:
         """The most of that part of the demand with which it solves; 0 if it never does."""
@@ -72,7 +81,7 @@ class _Flow:
         return float(SHARES[high])
 
 
-def _is_beyond_ratings(network: Network) -> bool:
+def _is_beyond_ratings(network: Network, times: float = BEYOND_RATINGS) -> bool:
     """Whether the demand is many times what the branches at the sources are rated for."""
     buses = network.buses
     rated_pu = sum(
@@ -81,7 +90,7 @@ def _is_beyond_ratings(network: Network) -> bool:
         if branch.closed and buses.is_source[[branch.from_bus, branch.to_bus]].any()
         for circuit in branch_circuits(network, branch)
     )
-    return bool(abs(buses.demand_kva.sum()) > BEYOND_RATINGS * rated_pu * KVA_PER_PU)
+    return bool(abs(buses.demand_kva.sum()) > times * rated_pu * KVA_PER_PU)
 
 
 def _too_much_power(flow: _Flow) -> NoFlow | None:
@@ -93,14 +102,25 @@ def _too_much_power(flow: _Flow) -> NoFlow | None:
         is_outlier = _stands_out(kva)
         if is_outlier.any() and (share := flow.carried_share(sign * kva * is_outlier)):
             at, others = int(abs(kva).argmax()), is_outlier.sum() - 1
-            is_slip = share < HOPELESS_SHARE_OF_ONE
+            is_slip = share < HOPELESS_SHARE_OF_ONE or _is_beyond_ratings(
+                flow.network, BEYOND_RATINGS_OF_ONE
+            )
+            units = "kW for MW" if abs(kva[at].real) >= abs(kva[at].imag) else "kvar for Mvar"
             text = (
                 f"the {name} at bus {buses.ids[at]} is {_power(kva[at])}"
                 + f", and {others:,} more stand out alike" * bool(others)
                 + f"; the network carries about {_percent(share)} of that"
-                + ". Is it 1,000 times too large, in kW for MW?" * is_slip
+                + f". Is it 1,000 times too large, in {units}?" * is_slip
             )
             return NoFlow((text,), is_slip)
+    for name, kva, sign in parts:
+        is_reactive = abs(kva.imag).sum() > MOSTLY_REACTIVE * abs(kva.real).sum() > 0
+        if is_reactive and flow.solves(sign * (kva - kva.real) * (1 - 1 / UNIT_SLIP)):
+            text = (
+                f"the reactive power of the {name} is probably 1,000 times too large (kvar given "
+                f"as Mvar): it is {_power(1j * kva.imag.sum())} against {_power(kva.real.sum())}"
+            )
+            return NoFlow((text,), is_hopeless=True)
     for name, kva, sign in [*parts, (BOTH, buses.demand_kva, 1)]:
         if kva.any() and (share := flow.carried_share(sign * kva)):
             return _all_too_large(flow.network, name, kva, share)
@@ -129,7 +149,7 @@ def _all_too_large(network: Network, name: str, kva: Complexes, share: float) ->
     return NoFlow((text,), is_hopeless=True)
 
 
-def _operation(network: Network) -> NoFlow | None:
+def _operation(network: Network, opens_loops: bool) -> NoFlow | None:
     """Shunts, phase shifts and reactive limits."""
     buses = network.buses
     if buses.shunt_kva.any():
@@ -143,7 +163,8 @@ def _operation(network: Network) -> NoFlow | None:
     shifting = [b for b in network.branches if any(getattr(e, "shift_deg", 0) for e in b.elements)]
     if shifting and _Flow(_without_shifts(network)).solves():
         name = network.name(shifting[0])
-        return NoFlow((f"the phase shifts around a closed loop do not cancel; see {name}",))
+        text = f"the phase shifts around a closed loop do not cancel; see {name}"
+        return NoFlow((text,), is_hopeless=not opens_loops)
     if np.isfinite([buses.q_min_kvar, buses.q_max_kvar]).any():
         unlimited = np.full(len(buses), np.inf)
         freed = replace(buses, q_min_kvar=-unlimited, q_max_kvar=unlimited)

@@ -53,7 +53,9 @@ class Switched:
         return actions.action_table(self.switching, genome)
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
-        return None if self.switching.flow(genome).solved[0] else diagnose(self.switching.network)
+        if self.switching.flow(genome).solved[0]:
+            return None
+        return diagnose(self.switching.network, opens_loops=True)
 
     def read_plan(self, path: Path) -> Genome:
         return actions.read_actions(self.switching, path)
