@@ -150,6 +150,7 @@ def test_joined_infeeds_of_two_vector_groups_are_not_searched_on(problem, tmp_pa
     result = distplan.solve(saved(net, tmp_path), problem=problem, budget=200, local=True)
     assert_has_no_figures(result)
     assert "phase shifts" in result.plan.headline
+    assert not any("%" in text for text in result.plan.violations)
     assert not (result.history or result.plan.actions.rows)
 
 

@@ -98,7 +98,11 @@ class Congestion(Redispatch):
         return CongestionAgainstCost(self.market, self.objectives[0])
 
     def describe(self, genome: Genome) -> Plan:
-        return description.describe_plan(self.market, genome)
+        plan = description.describe_plan(self.market, genome)
+        if self.market.operate(genome[None]).converged[0] and self.missing_flow(genome):
+            collapse = "the load flow converges only to voltages at which no network can run"
+            return plan.model_copy(update={"violations": [collapse]})
+        return plan
 
     def metrics(self, genome: Genome) -> dict[str, float]:
         market, state = self.market, self.market.operate(genome[None])
