@@ -110,6 +110,10 @@ def test_power_that_a_generator_draws_is_checked_at_peak_load(tmp_path, element)
     assert any("draws power" in note for note in result.notes)
 
 
+def test_a_band_of_no_width_at_a_gen_is_its_set_point(tmp_path):
+    assert distplan.check(saved(pn.case6ww(), tmp_path), problem="reconfiguration").audited
+
+
 def test_a_heavy_mesh_is_never_said_to_have_no_load_flow(tmp_path):
     with pytest.raises(distplan.InputError, match="made for distribution networks"):
         distplan.check(saved(pn.case300(), tmp_path), settings={"n_minus_1": False})

@@ -81,8 +81,8 @@ def _emergency_origins(settings: OutageSettings) -> Iterator[str]:
 def _stored(network: Network, settings: LimitSettings) -> ElementLimits:
     """NaN where there is none."""
     buses = network.buses
-    # Files pin a source's voltage by a band of no width. That is a set point, not a limit.
-    is_pinned = buses.is_source & (buses.v_min_pu == buses.v_max_pu)
+    # Files pin a held voltage by a band of no width. That is a set point, not a limit.
+    is_pinned = (buses.is_source | (buses.held_pu > 0)) & (buses.v_min_pu == buses.v_max_pu)
     loading = [
         min(e.max_loading or settings.normal_loading for e in branch.elements)
         if any(e.max_loading for e in branch.elements)
