@@ -250,7 +250,7 @@ def _oversized_ratings(net: Net) -> Iterator[str]:
 
 
 def _obeys(column: Any, rule: str, name: str) -> Any:
-    values = pd.to_numeric(column, errors="coerce").astype(float)
+    values = pd.to_numeric(column, errors="coerce").astype(float).to_numpy()
     in_range = {
         ANY: values > -inf,
         POSITIVE: values > 0,
@@ -259,7 +259,7 @@ def _obeys(column: Any, rule: str, name: str) -> Any:
         PER_UNIT: is_per_unit(values),
         SHARE: (values > 0) & (values <= 1),
     }[rule]
-    return in_range | column.isna() if name == "max_i_ka" else in_range & (values < inf)
+    return in_range | column.isna().to_numpy() if name == "max_i_ka" else in_range & (values < inf)
 
 
 def _where(table: Any, name: str, is_faulty: Any, message: str) -> Iterator[str]:

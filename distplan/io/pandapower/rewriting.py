@@ -60,12 +60,14 @@ class Rewriting:
 
 
 def in_service(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table.in_service.astype(bool)]
+    return table[table.in_service.astype(bool).to_numpy()]
 
 
 def numbers(table: pd.DataFrame, column: str) -> pd.Series:
     """NaN where blank, or where there is no such column."""
-    return pd.to_numeric(table.reindex(columns=[column])[column], errors="coerce").astype(float)
+    if column not in table:
+        return pd.Series(np.nan, table.index, float, column)
+    return pd.to_numeric(table[column], errors="coerce").astype(float)
 
 
 def flags(table: pd.DataFrame, column: str) -> pd.Series:

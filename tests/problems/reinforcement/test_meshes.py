@@ -111,7 +111,8 @@ def test_power_that_a_generator_draws_is_checked_at_peak_load(tmp_path, element)
 
 
 def test_a_band_of_no_width_at_a_gen_is_its_set_point(tmp_path):
-    assert distplan.check(saved(pn.case6ww(), tmp_path), problem="reconfiguration").audited
+    limits = problem_for(saved(pn.case6ww(), tmp_path)).study.operation.normal
+    assert limits.v_min_pu.tolist() == [0.9] * 3 + [0.95] * 3
 
 
 def test_a_heavy_mesh_is_never_said_to_have_no_load_flow(tmp_path):
