@@ -17,14 +17,12 @@ from distplan.io.pandapower.rewriting import Rewriting, numbers
 from distplan.io.pandapower.windings import replace_three_windings
 
 
-def plain_network(net: Net) -> Net:
-    """It has only the `PLAIN_TABLES`, and stores no option but `enforce_q_lims`."""
-    return rewritten(net).net
-
-
 @quietly()
 def rewritten(net: Net) -> Rewriting:
-    """For a network with no `value_faults`, which is left as it is."""
+    """For a network with no `value_faults`, which is left as it is.
+
+    The plain one has only the `PLAIN_TABLES`, and stores no option but `enforce_q_lims`.
+    """
     plain = Rewriting(copied(net))
     replace_three_windings(plain)
     replace_injections(plain)

@@ -34,10 +34,7 @@ class Limits:
         self.measure = settings.flow_limit or generation.flow_limit
         network, held_pu = generation.network, control.held_pu
         buses, is_held = network.buses, held_pu > 0
-        # A band of no width at a generator is its set point.
-        is_pinned = is_held & (buses.v_min_pu == buses.v_max_pu)
-        v_min, v_max = (np.where(is_pinned, np.nan, pu) for pu in (buses.v_min_pu, buses.v_max_pu))
-        network = replace(network, buses=replace(buses, v_min_pu=v_min, v_max_pu=v_max))
+        network = replace(network, buses=replace(buses, held_pu=held_pu))
         (low, high, loading), self.origins = normal_limits(network, settings)
         case.overriding_settings += overriding_settings(network, settings)
         self.origins.append(f"Ratings limit the {_MEASURES[self.measure]}, at both ends.")

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats
+from distplan.core.arrays import Bools, Complexes, Floats
 from distplan.core.network import Network
 from distplan.core.operation import BandEdge, Condition
-from distplan.physics.tearing import on_closed_loops
 from distplan.physics.topology import summed_behind
 from distplan.problems.reinforcement.model.inputs import PEAK_LOAD, Inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
@@ -67,7 +66,7 @@ class Forecast:
         years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
         return [state for year in years for state in self.states_in(year)]
 
-    def peak_flows_kva(self, torn: Network) -> Floats:
+    def peak_flows_kva(self, torn: Network, on_loop: Bools) -> Floats:
         """By branch of today's network: the most that is drawn or fed in behind it.
 
         One on a closed loop may have to carry what the two heaviest on such loops do.
@@ -75,7 +74,7 @@ class Forecast:
         states, network = [s for s in self.extremes(0) if s.edge >= 0], self.inputs.network
         demand_kva = np.zeros((len(torn.buses), len(states)), complex)
         demand_kva[: len(network.buses)] = np.array([*map(self.demand_kva, states)]).T
-        peak_kva, on_loop = abs(summed_behind(torn, demand_kva)).max(axis=1), on_closed_loops(torn)
+        peak_kva = abs(summed_behind(torn, demand_kva)).max(axis=1)
         peak_kva[on_loop] = 2 * peak_kva[on_loop].max(initial=0.0)
         return peak_kva[: len(network.branches)]
 

@@ -7,9 +7,8 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from distplan.core.arrays import Floats
+from distplan.core.arrays import Bools, Floats
 from distplan.core.network import Branch, Coupler, Line, Network, Transformer
-from distplan.physics.tearing import on_closed_loops
 from distplan.problems.reinforcement.model.catalogue import (
     SubstationTransformer,
     assumed_switchgear,
@@ -40,11 +39,11 @@ class RouteMaker:
         self._substations = substation_buses(inputs)
         self._strict = settings.rules == "B"
 
-    def routes(self, candidates: list[Candidate], torn: Network) -> list[Route]:
+    def routes(self, candidates: list[Candidate], torn: Network, on_loop: Bools) -> list[Route]:
         """Today's branches, the candidates, and the joints of the `torn` network."""
         needed_kva = self._needed_kva.tolist()
         existing = [*map(self._existing, self._inputs.network.branches, needed_kva)]
-        for at in np.flatnonzero(on_closed_loops(torn)).tolist():
+        for at in np.flatnonzero(on_loop).tolist():
             existing[at] = self._on_loop(existing[at], torn.branches[at], needed_kva[at])
         units = defaultdict(list)
         for at, route in enumerate(existing):

@@ -10,7 +10,7 @@ from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.core.network import Branch, Network, Transformer
 from distplan.core.scores import Bar, Scores
 from distplan.physics.circuits import KVA_PER_PU
-from distplan.physics.tearing import tear_loops
+from distplan.physics.tearing import on_closed_loops, tear_loops
 from distplan.physics.topology import spanning_forest
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
@@ -38,8 +38,9 @@ class Study:
                 inputs.network, substation_buses(inputs), settings.detour_factor
             )
         torn = tear_loops(inputs.network)
-        maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn))
-        self.routes = maker.routes(candidates, torn)
+        on_loop = on_closed_loops(torn)
+        maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn, on_loop))
+        self.routes = maker.routes(candidates, torn, on_loop)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)
         self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
         self.years = range(settings.horizon_years + 1)
