@@ -6,9 +6,9 @@ crash or a full disk cut short is ignored, and its trial runs again.
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distplan.core.errors import InputError
 from distplan.experiment.schema import STORE_FORMAT_VERSION
@@ -22,9 +22,21 @@ Header = dict[str, Any]
 """`name`, `planned_trials`, and `variants`: the shared columns by digest, in the sweep's order."""
 
 
+class Entry(NamedTuple):
+    """A trial that is ready to be stored, so that the driver need not look into it."""
+
+    trial_id: str
+    is_ok: bool
+    content: bytes
+
+
+def encode(record: Record) -> Entry:
+    return Entry(record["trial_id"], record["status"] == "ok", _line(record))
+
+
 class Journal:
     def __init__(self, path: Path) -> None:
-        """Index an existing journal. It is only read until `append` is called."""
+        """Index an existing journal. It is only read until something is appended."""
         self.path = path
         self.header: Header = {}
         self.failed: set[str] = set()
@@ -35,7 +47,12 @@ class Journal:
                 if not line.endswith(b"\n"):
                     break
                 try:
-                    self._note(json.loads(line), len(line))
+                    found = json.loads(line)
+                    if "variants" in found:
+                        self.header = found
+                        self._size += len(line)
+                    else:
+                        self._note(Entry(found["trial_id"], found["status"] == "ok", line))
                 except (ValueError, KeyError, TypeError):
                     raise InputError(f"{path} line {number} is damaged; delete that line") from None
         refuse_newer_format(path, self.header.get("format_version"), STORE_FORMAT_VERSION)
@@ -57,17 +74,23 @@ class Journal:
         return iter(self._offsets)
 
     def restate(self, header: Header) -> None:
-        self.append(_versioned(header))
+        line = _line(_versioned(header))
+        self._write(line)
+        self.header = _versioned(header)
+        self._size += len(line)
 
-    def append(self, entry: Record) -> None:
-        line = _line(entry)
+    def append(self, entries: Sequence[Entry]) -> None:
+        self._write(b"".join(entry.content for entry in entries))
+        for entry in entries:
+            self._note(entry)
+
+    def _write(self, lines: bytes) -> None:
         with explaining_write_errors(self.path), self.path.open("r+b") as file:
             file.truncate(self._size)
             file.seek(self._size)
-            file.write(line)
+            file.write(lines)
             file.flush()
             os.fsync(file.fileno())
-        self._note(entry, len(line))
 
     def records(self) -> Iterator[Record]:
         """By variant and then by seed, whatever the order of arrival was."""
@@ -82,14 +105,11 @@ class Journal:
                 file.seek(self._offsets[trial_id])
                 yield json.loads(file.readline())
 
-    def _note(self, entry: Record, length: int) -> None:
+    def _note(self, entry: Entry) -> None:
         """A later entry supersedes an earlier one."""
-        if "variants" in entry:
-            self.header = entry
-        else:
-            self._offsets[entry["trial_id"]] = self._size
-            (self.failed.discard if entry["status"] == "ok" else self.failed.add)(entry["trial_id"])
-        self._size += length
+        self._offsets[entry.trial_id] = self._size
+        (self.failed.discard if entry.is_ok else self.failed.add)(entry.trial_id)
+        self._size += len(entry.content)
 
 
 def trial_id(digest: str, seed: int) -> str:

@@ -20,7 +20,7 @@ from distplan.core.plan import Audit
 from distplan.core.problem import Problem
 from distplan.core.scores import Population
 from distplan.experiment.definition import Experiment
-from distplan.experiment.journal import Record, trial_id
+from distplan.experiment.journal import Record, encode, trial_id
 from distplan.experiment.store import Store
 from distplan.experiment.variants import ReadyVariant, prepare_variants
 from distplan.io.folders import holding
@@ -76,7 +76,7 @@ def run_experiment(
             try:
                 with closing(_run_trials(missing, placement, store.begin)) as records:
                     for count, record in enumerate(records, start=1):
-                        store.add(record)
+                        store.add([encode(record)])
                         on_progress(total - len(missing) + count, total)
             except BaseException:
                 with suppress(DistplanError):  # the journal has it all, and the first error counts

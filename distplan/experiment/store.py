@@ -1,12 +1,13 @@
 """An experiment's folder while it runs: what is done, what is missing, and keeping both safe."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from distplan.core.errors import InputError, some
-from distplan.experiment.journal import Header, Journal, Record, split_id, trial_id
+from distplan.experiment.journal import Entry, Header, Journal, split_id, trial_id
 from distplan.experiment.parquet import (
     parquet_path,
     read_table,
@@ -53,9 +54,10 @@ class Store:
         else:
             self._journal.restate(self._header)
 
-    def add(self, record: Record) -> None:
+    def add(self, entries: Sequence[Entry]) -> None:
+        """One write for them all."""
         assert self._journal is not None
-        self._journal.append(record)
+        self._journal.append(entries)
         if perf_counter() >= self._next_rewrite:
             self.publish()
 

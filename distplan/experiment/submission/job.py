@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from distplan.core.errors import DistplanError
-from distplan.experiment.journal import Record, split_id
+from distplan.experiment.journal import Record, encode, split_id
 from distplan.experiment.runner import run_experiment
 from distplan.experiment.store import Store
 from distplan.experiment.submission.bundle import read_order
@@ -30,8 +30,7 @@ def run_job(job: str) -> None:
     folder.mkdir(mode=0o700)
     store = Store(folder, experiment.name, variants, experiment.seeds)
     store.begin()
-    for trial_id in done:
-        store.add(_placeholder(trial_id))
+    store.add([encode(_placeholder(trial_id)) for trial_id in done])
     placement = Placement(address="auto", evaluate=experiment.evaluate)
     run_experiment(experiment, folder, placement, _print_progress)
 

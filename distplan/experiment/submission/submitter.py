@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from distplan.core.errors import DistplanError, InputError
 from distplan.experiment.definition import Experiment
-from distplan.experiment.journal import trial_id
+from distplan.experiment.journal import encode, trial_id
 from distplan.experiment.runner import OnProgress
 from distplan.experiment.store import Store
 from distplan.experiment.submission import bundle, transfer
@@ -132,7 +132,7 @@ class _Submission:
         with closing(transfer.fetch_records(self._server, job)) as records:
             for record in records:
                 if not (is_placeholder(record) or record["trial_id"] in stored):
-                    self._store.add(record)
+                    self._store.add([encode(record)])
                     stored.add(record["trial_id"])
         is_complete = stored.issuperset(self._trials)
         if is_complete:
