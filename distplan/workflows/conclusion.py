@@ -15,12 +15,13 @@ from distplan.core.plan import Audit
 from distplan.core.problem import Auditing, Problem
 from distplan.core.result import Result, TradeOff
 from distplan.core.scores import Population
+from distplan.core.version import VERSION
 from distplan.core.work import announce
 from distplan.runtime import Outcome, TrialSpec
 from distplan.workflows.no_flow import described, missing_flow, stated_scores
 from distplan.workflows.request import Setup, search_settings
 
-_PACKAGES = ("distplan", "numpy", "scipy", "numba", "pandapower", "ray")
+_DEPENDENCIES = ("numpy", "scipy", "numba", "pandapower", "ray")
 
 
 def conclude(setup: Setup, spec: TrialSpec, outcome: Outcome) -> Result:
@@ -98,7 +99,8 @@ def is_feasible(plan: Population, audit: Audit | None) -> bool:
 
 @cache
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    own = {"python": platform.python_version(), "distplan": VERSION}
+    return own | {name: version(name) for name in _DEPENDENCIES}
 
 
 def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: Any) -> Result:
