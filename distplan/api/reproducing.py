@@ -39,11 +39,13 @@ def reproduce(
     address: str | None = None,
     out: str | Path | None = None,
     progress: bool = False,
+    max_cpus: int | None = None,
 ) -> list[Comparison]:
     """Reproduce a shipped paper, a paper's file, or `all`. The same call again resumes."""
     paths = shipped_papers().values() if paper == ALL_PAPERS else [find_paper(str(paper))]
     papers = [read_paper(path, quick) for path in paths]
-    placement, folder = Placement(local, address), reproduction_folder(paper, quick, out)
+    placement = Placement(local, address, max_cpus=max_cpus)
+    folder = reproduction_folder(paper, quick, out)
     with holding(folder), sharing_executors():
         claim_folder(folder, Path(paper).stem + (" --quick" if quick else ""))
         comparisons = [
@@ -68,19 +70,11 @@ def _gather(paper: Paper, folder: Path, placement: Placement, progress: bool) ->
         if plan.case not in missing
     }
     studies = {
-        name: run_into(
-            folder / study_folder(paper, name), study, placement.local, placement.address, progress
-        )
+        name: run_into(folder / study_folder(paper, name), study, placement, progress)
         for name, study in runnable_studies(paper).items()
     }
     controls = {
-        key: run_trials(
-            folder / control_folder(paper, *key),
-            study,
-            placement.local,
-            placement.address,
-            progress,
-        )
+        key: run_trials(folder / control_folder(paper, *key), study, placement, progress)
         for key, study in control_studies(paper, studies).items()
     }
     computations = {}

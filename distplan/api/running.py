@@ -1,5 +1,6 @@
 """Experiments, and their stored results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from distplan.api.reporting import report_experiment
@@ -21,13 +22,15 @@ def run(
     address: str | None = None,
     out: str | Path | None = None,
     progress: bool = False,
+    max_cpus: int | None = None,
 ) -> Results:
     """Run the trials of an experiment file that `out` does not hold yet, and return them all.
 
     `out` defaults to `results/NAME`, after the file. It also gets `report.html` and `tables/`.
     """
     definition = read_experiment(Path(experiment))
-    return run_into(results_folder(Path(experiment), out), definition, local, address, progress)
+    placement = Placement(local, address, max_cpus=max_cpus)
+    return run_into(results_folder(Path(experiment), out), definition, placement, progress)
 
 
 def load_results(folder: str | Path) -> Results:
@@ -39,19 +42,17 @@ def results_folder(experiment: Path, out: str | Path | None) -> Path:
     return RESULTS_ROOT / experiment.stem if out is None else Path(out)
 
 
-def run_into(
-    folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
-) -> Results:
+def run_into(folder: Path, experiment: Experiment, placement: Placement, progress: bool) -> Results:
     """Run the missing trials, and write the report."""
-    results = run_trials(folder, experiment, local, address, progress)
+    results = run_trials(folder, experiment, placement, progress)
     report_experiment(folder, results)
     return results
 
 
 def run_trials(
-    folder: Path, experiment: Experiment, local: bool, address: str | None, progress: bool
+    folder: Path, experiment: Experiment, placement: Placement, progress: bool
 ) -> Results:
-    placement = Placement(local, address, experiment.evaluate)
+    placement = replace(placement, evaluate=experiment.evaluate)
     with showing_progress(progress):
         announce("Preparing the experiment")
         run_experiment(

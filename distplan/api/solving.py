@@ -51,6 +51,7 @@ def solve(
     certify: bool = False,
     out: str | Path | None = None,
     progress: bool = False,
+    max_cpus: int | None = None,
 ) -> Result:
     """Search for the best plan and audit it. The arguments are those of `distplan solve`.
 
@@ -72,7 +73,7 @@ def solve(
     }
     folder = None if out is None else Path(out)
     return solve_request(
-        Request.parse(options), Placement(local, address, evaluate), folder, progress
+        Request.parse(options), Placement(local, address, evaluate, max_cpus), folder, progress
     )
 
 

@@ -41,6 +41,10 @@ Address = Annotated[
         "--address", metavar="ADDRESS", help="A running Ray cluster. Default: start Ray here."
     ),
 ]
+MaxCpus = Annotated[
+    int | None,
+    typer.Option("--max-cpus", metavar="N", help="Use at most so many. Default: all there are."),
+]
 Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Where to write. Default: under results/."),

@@ -20,6 +20,7 @@ def command(
     local: options.Local = False,
     address: options.Address = None,
     out: options.Out = None,
+    max_cpus: options.MaxCpus = None,
 ) -> None:
     """Set a paper's published figures beside ours. The same command again resumes."""
     from distplan.api.reproducing import reproduce, reproduction_folder
@@ -30,7 +31,13 @@ def command(
 
     folder, console = reproduction_folder(paper, quick, out), Console()
     comparisons = reproduce(
-        paper, quick=quick, local=local, address=address, out=folder, progress=True
+        paper,
+        quick=quick,
+        local=local,
+        address=address,
+        out=folder,
+        progress=True,
+        max_cpus=max_cpus,
     )
     for comparison in comparisons:
         print_table(comparison_table(comparison), console)

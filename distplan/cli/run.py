@@ -10,6 +10,7 @@ def command(
     local: options.Local = False,
     address: options.Address = None,
     out: options.Out = None,
+    max_cpus: options.MaxCpus = None,
 ) -> None:
     """Run an experiment's trials into Parquet, and report. The same command again resumes."""
     from distplan.api.reporting import report_experiment
@@ -18,9 +19,11 @@ def command(
     from distplan.report import REPORT_FILE
     from distplan.report.experiment.terminal import print_cautions, print_standings
     from distplan.report.terminal import print_line
+    from distplan.runtime import Placement
 
     folder, console = results_folder(experiment, out), Console()
-    results = run_trials(folder, read_experiment(experiment), local, address, progress=True)
+    placement = Placement(local, address, max_cpus=max_cpus)
+    results = run_trials(folder, read_experiment(experiment), placement, progress=True)
     analysis = report_experiment(folder, results)
     raise_if_all_failed(folder, results)
     print_standings(analysis, console)

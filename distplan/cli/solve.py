@@ -38,6 +38,7 @@ def command(
         bool, typer.Option("--certify", help="Then prove a lower bound with the exact model.")
     ] = False,
     out: options.Out = None,
+    max_cpus: options.MaxCpus = None,
 ) -> None:
     """Find the cheapest plan for a case, audit it, and write a report."""
     from distplan.api.solving import Interrupted, default_folder, solve_request
@@ -53,8 +54,9 @@ def command(
         subject | search | limits | {"settings": options.parse_assignments(assignments)}
     )
     folder, console = out or default_folder(request), Console()
+    placement = Placement(local, address, evaluate, max_cpus)
     try:
-        result = solve_request(request, Placement(local, address, evaluate), folder, progress=True)
+        result = solve_request(request, placement, folder, progress=True)
         status = 0 if result.feasible else options.INFEASIBLE
     except Interrupted as interruption:
         result, status = interruption.result, options.FAILED

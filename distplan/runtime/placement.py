@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import get_args
 
 from distplan.core.errors import Faults, unknown
@@ -17,6 +18,8 @@ class Placement:
     """A running Ray cluster. Without one, Ray starts embedded."""
     evaluate: EvaluationMode = "auto"
     """Whether islands fan their batches out to Ray tasks: where it pays, never, or always."""
+    max_cpus: int | None = None
+    """The most to take of a cluster, or of this machine."""
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -26,6 +29,10 @@ class Placement:
             faults.append("--local runs without Ray, so it takes no --address; drop one of them")
         if self.local and self.evaluate == "remote":
             faults.append("--evaluate remote needs Ray, which --local turns off; drop one of them")
+        if self.max_cpus is not None and not (
+            isinstance(self.max_cpus, Integral) and self.max_cpus >= 1
+        ):
+            faults.append(f"max CPUs = {self.max_cpus!r}: it should be a whole number, 1 or more")
         faults.raise_if_any()
 
 
@@ -39,5 +46,8 @@ def open_executor(placement: Placement) -> Iterator[Executor]:
     from distplan.runtime.on_ray.pool import ActorPool
     from distplan.runtime.on_ray.session import ray_session
 
-    with ray_session(placement.address), closing(ActorPool(placement.evaluate)) as pool:
+    with (
+        ray_session(placement.address),
+        closing(ActorPool(placement.evaluate, placement.max_cpus)) as pool,
+    ):
         yield pool

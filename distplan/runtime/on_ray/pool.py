@@ -39,8 +39,8 @@ log = logging.getLogger(__name__)
 class ActorPool:
     """An `Executor` with an actor for each CPU of the cluster, as far as there is work for it."""
 
-    def __init__(self, evaluate: EvaluationMode) -> None:
-        self._evaluate = evaluate
+    def __init__(self, evaluate: EvaluationMode, max_cpus: int | None = None) -> None:
+        self._evaluate, self._max_cpus = evaluate, max_cpus or inf
         self._problems = ProblemStore()
         self._workers: list[Worker] = []
         self._waiting: deque[Job] = deque()
@@ -122,7 +122,7 @@ class ActorPool:
 
     def _count_cpus(self) -> None:
         # Even a cluster without CPUs is asked for one: that is what makes an autoscaler add some.
-        self.cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self.cpus = max(1, int(min(ray.cluster_resources().get("CPU", 0), self._max_cpus)))
         self._counted_at = monotonic()
 
     def _grow(self, wanted: int) -> None:
