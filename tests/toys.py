@@ -1,6 +1,9 @@
 """Small problems and algorithms with known answers."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Bar, Population, Scores
 from distplan.core.settings import Settings
 from distplan.core.stages import Decision, Stage
-from distplan.runtime import AlgorithmSpec, Migration, Trial, TrialSpec, drive
+from distplan.runtime import AlgorithmSpec, Migration, Trial, TrialSpec, drive, run_sweep
 
 
 class Digits:
@@ -152,8 +155,10 @@ def finish(trial, executor):
 
 
 def fingerprint(trial):
-    """All of a trial's outcome but its timings."""
-    outcome = trial.outcome()
+    return untimed(trial.outcome())
+
+
+def untimed(outcome):
     return {
         "best": outcome.best.genomes.tolist(),
         "population": outcome.population.genomes.tolist(),
@@ -162,3 +167,27 @@ def fingerprint(trial):
         "history": [found.model_dump(exclude={"seconds"}) for found in outcome.history],
         "migrations": outcome.migrations,
     }
+
+
+class Conclusion(NamedTuple):
+    seed: int
+    found: object
+    """The outcome without its timings, or the error."""
+    process: int
+
+
+@dataclass
+class ToyVariant:
+    spec: TrialSpec
+
+    def spec_of(self, seed):
+        return replace(self.spec, seed=seed)
+
+    def conclude(self, seed, ending):
+        found = getattr(ending.outcome, "error", None) or untimed(ending.outcome)
+        return Conclusion(seed, found, os.getpid())
+
+
+def swept(variant, count, executor):
+    """By seed."""
+    return sorted(chain(*run_sweep([(variant, seed) for seed in range(count)], executor)))

@@ -18,7 +18,7 @@ from distplan.report.progress import showing_progress
 from distplan.runtime import Executor, Outcome, Placement, Trial, TrialSpec, drive, open_executor
 from distplan.runtime.executor import EvaluationMode, LocalExecutor
 from distplan.runtime.search import Search
-from distplan.workflows.certification import final_outcome
+from distplan.workflows.certification import certified
 from distplan.workflows.checkpoint import CHECKPOINT_FILE, Checkpoint, is_checkpoint_of
 from distplan.workflows.conclusion import conclude, judge
 from distplan.workflows.no_flow import hopeless_start
@@ -116,7 +116,9 @@ def solve_request(
         try:
             with _saving_on_failure(checkpoint, trial):
                 _search(trial, executor, checkpoint)
-                outcome = final_outcome(trial)
+                if spec.certify_s is not None:  # the driver takes minutes over that
+                    executor.release()
+                outcome = certified(trial.outcome(), spec)
         except KeyboardInterrupt:
             workers.close()  # they may be in the middle of long jobs
             if not (folder and trial.epochs and _wound_up(trial)):

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from time import perf_counter
 
+from distplan.core.clock import search_time
 from distplan.core.work import keep_time
 
 GROWTH = 4
@@ -41,7 +41,7 @@ class Pace:
         while done < count:
             if done:
                 keep_time()
-            size, started = self.fitting(count - done, seconds_left()), perf_counter()
+            size, started = self.fitting(count - done, seconds_left()), search_time()
             yield slice(done, done + size)
-            self.learn(size, perf_counter() - started)
+            self.learn(size, search_time() - started)
             done += size

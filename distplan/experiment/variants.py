@@ -1,32 +1,29 @@
 """An experiment's variants, checked and ready to run."""
 
 import json
+from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from distplan.core.errors import Faults
-from distplan.experiment.controls import ControlRun, control_of
 from distplan.experiment.definition import OPTIONS, Experiment
-from distplan.experiment.journal import split_id, trial_id
-from distplan.runtime import Trial, TrialSpec
+from distplan.experiment.journal import split_id
+from distplan.experiment.records import RecordedVariant
+from distplan.runtime import TrialSpec
 from distplan.workflows.request import Setup, plan_trial, search_digest, search_settings, set_up
 
 
 @dataclass(frozen=True)
 class ReadyVariant:
-    digest: str
     setup: Setup
-    spec: TrialSpec
     columns: dict[str, Any]
     """What all its rows in `trials.parquet` share."""
-    controls: ControlRun | None = None
+    recorded: RecordedVariant
+    """What a worker needs of it."""
 
-    def trial(self, seed: int) -> Trial:
-        spec = replace(self.spec, seed=seed)
-        if self.controls:
-            spent = self.controls.evaluations[trial_id(self.digest, seed)]
-            spec = control_of(spec, self.controls.control, spent)
-        return Trial(spec)
+    @property
+    def digest(self) -> str:
+        return self.recorded.digest
 
 
 def prepare_variants(experiment: Experiment) -> list[ReadyVariant]:
@@ -44,17 +41,25 @@ def prepare_variants(experiment: Experiment) -> list[ReadyVariant]:
             if setup := setups[key]:
                 spec = plan_trial(setup, request, origin)
                 digest = search_digest(setup, spec)
+                columns = _columns(digest, setup, spec, named)
                 ready.setdefault(
-                    digest, ReadyVariant(digest, setup, spec, _columns(digest, setup, spec, named))
+                    digest, ReadyVariant(setup, columns, RecordedVariant(digest, spec))
                 )
     faults.raise_if_any()
     if not (controls := experiment.controls):
         return list(ready.values())
-    wanted = {split_id(name)[0] for name in controls.evaluations}
+    spent: dict[str, dict[int, int]] = defaultdict(dict)
+    for name, evaluations in controls.evaluations.items():
+        digest, seed = split_id(name)
+        spent[digest][seed] = evaluations
     return [
-        replace(variant, controls=controls, columns=variant.columns | {"control": controls.control})
+        ReadyVariant(
+            variant.setup,
+            variant.columns | {"control": controls.control},
+            replace(variant.recorded, control=controls.control, spent=spent[digest]),
+        )
         for digest, variant in ready.items()
-        if digest in wanted
+        if digest in spent
     ]
 
 

@@ -5,10 +5,12 @@ from distplan.runtime.executor import Executor
 from distplan.runtime.migration import Migration, Transfer
 from distplan.runtime.placement import Placement, open_executor
 from distplan.runtime.spec import AlgorithmSpec, TrialSpec
+from distplan.runtime.sweep import Ending, run_sweep
 from distplan.runtime.trial import Outcome, Trial
 
 __all__ = [
     "AlgorithmSpec",
+    "Ending",
     "Executor",
     "Migration",
     "Outcome",
@@ -18,4 +20,5 @@ __all__ = [
     "TrialSpec",
     "drive",
     "open_executor",
+    "run_sweep",
 ]

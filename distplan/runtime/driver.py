@@ -1,8 +1,8 @@
 """Feeds trials through an executor, an epoch at a time."""
 
 from collections.abc import Generator, Iterable
-from time import perf_counter
 
+from distplan.core.clock import search_time
 from distplan.runtime.executor import Executor
 from distplan.runtime.flight import Flight
 from distplan.runtime.trial import Trial
@@ -57,12 +57,12 @@ def drive(trials: Iterable[Trial], executor: Executor) -> Generator[Trial, None,
 
 
 class _Stopwatch:
-    """Stands still while the executor waits for its first worker."""
+    """Stands still while the executor waits for its workers to start and to warm up."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
         self._lapped_at = 0.0
 
     def lap(self) -> float:
-        before, self._lapped_at = self._lapped_at, perf_counter() - self._executor.start_up_s
+        before, self._lapped_at = self._lapped_at, search_time() - self._executor.start_up_s
         return self._lapped_at - before

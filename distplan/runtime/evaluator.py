@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from time import perf_counter
 
 import numpy as np
 
 from distplan.core.abilities.runtime import Collecting
 from distplan.core.arrays import Bools, Genomes
+from distplan.core.clock import search_time
 from distplan.core.pace import Pace
 from distplan.core.result import Improvement
 from distplan.core.scores import NO_FLOW, Bar, Population, Scores, recorded_objective
@@ -64,12 +64,12 @@ class Evaluator:
         self._budget = math.inf if budget is None else budget
         self._allowance_s = allowance_s
         self._best_rank = None if tally.best is None else rank(tally.best.scores, 0)
-        self._started = perf_counter()
+        self._started = search_time()
         self._pace = Pace()
 
     @property
     def elapsed_s(self) -> float:
-        return perf_counter() - self._started
+        return search_time() - self._started
 
     def __call__(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
         if len(genomes) == 0:

@@ -1,14 +1,14 @@
-"""Where epochs run: the interface, and its plainest form."""
+"""Where epochs and whole trials run: the interface, and its plainest form."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from distplan.core.problem import Problem
 from distplan.runtime.epoch import Answer, Order
-from distplan.runtime.host import Host, IslandKey
-from distplan.runtime.scoring import scorer_of
+from distplan.runtime.host import Host, IslandKey, attempt
+from distplan.runtime.scoring import Scorer, scorer_of
 
 EvaluationMode = Literal["auto", "local", "remote"]
 
@@ -18,6 +18,16 @@ class Job:
     key: IslandKey
     problem: Problem
     order: Order
+
+
+class TrialJob(NamedTuple):
+    """A whole trial, or what is left of one, for a single worker."""
+
+    number: int
+    problem: Problem
+    work: Callable[[int, "Executor"], Any]
+    """Gets the seed, and an executor in its own process. Jobs that share it take about as long."""
+    seed: int
 
 
 class Executor(Protocol):
@@ -37,7 +47,7 @@ class Executor(Protocol):
 
     @property
     def start_up_s(self) -> float:
-        """How long `collect` has waited, in all, with no worker ready."""
+        """How long `collect` has waited, in all, for workers to start and to warm up."""
 
     def submit(self, job: Job) -> None:
         """Queue a job. An island has one job at a time."""
@@ -48,8 +58,17 @@ class Executor(Protocol):
     def forget(self, key: IslandKey) -> None:
         """Drop an island, with its job if it has one."""
 
+    def submit_trials(self, jobs: Iterable[TrialJob]) -> None:
+        """Queue them, to begin in this order."""
+
+    def collect_trials(self, must_wait: bool) -> list[tuple[int, Any]]:
+        """The numbers of those that have ended, each with its work's value or a `Failure`."""
+
     def warm_up(self, workers: int, problem_class: type) -> None:
         """Have up to so many workers import what such a problem needs. Does not wait for them."""
+
+    def release(self) -> None:
+        """Give a cluster back the CPUs that have no work. Later jobs ask for them again."""
 
     def run_tasks(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
         """As `core.work.on_workers` has it."""
@@ -63,23 +82,37 @@ class LocalExecutor:
     window = 1
     start_up_s = 0.0
 
-    def __init__(self) -> None:
+    def __init__(self, scorer_for: Callable[[Problem], Scorer] = scorer_of) -> None:
+        self._scorer_for = scorer_for
         self._host = Host()
         self._waiting: deque[Job] = deque()
+        self._trials: deque[TrialJob] = deque()
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)
 
     def collect(self) -> tuple[IslandKey, Answer]:
         job = self._waiting.popleft()
-        answer = self._host.run_epoch(job.key, job.order, job.problem, scorer_of(job.problem))
-        return job.key, answer
+        score = self._scorer_for(job.problem)
+        return job.key, self._host.run_epoch(job.key, job.order, job.problem, score)
 
     def forget(self, key: IslandKey) -> None:
         self._host.forget(key)
         self._waiting = deque(job for job in self._waiting if job.key != key)
 
+    def submit_trials(self, jobs: Iterable[TrialJob]) -> None:
+        self._trials += jobs
+
+    def collect_trials(self, must_wait: bool) -> list[tuple[int, Any]]:
+        if not must_wait:
+            return []
+        job = self._trials.popleft()
+        return [(job.number, attempt(job.work, job.seed, LocalExecutor(self._scorer_for)))]
+
     def warm_up(self, workers: int, problem_class: type) -> None:
+        pass
+
+    def release(self) -> None:
         pass
 
     def run_tasks(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:

@@ -1,7 +1,7 @@
 """Where trials run. It has no bearing on their results."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import get_args
@@ -43,11 +43,7 @@ def open_executor(placement: Placement) -> Iterator[Executor]:
         return
 
     # Importing Ray takes most of a second.
-    from distplan.runtime.on_ray.pool import ActorPool
-    from distplan.runtime.on_ray.session import ray_session
+    from distplan.runtime.on_ray.pool import open_pool
 
-    with (
-        ray_session(placement.address),
-        closing(ActorPool(placement.evaluate, placement.max_cpus)) as pool,
-    ):
+    with open_pool(placement.address, placement.evaluate, placement.max_cpus) as pool:
         yield pool

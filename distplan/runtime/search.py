@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from time import perf_counter
 
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.clock import search_time
 from distplan.core.problem import Problem
 from distplan.core.result import Improvement
 from distplan.core.scores import Population, no_flow_violation, recorded_objective
@@ -138,7 +138,7 @@ class Search:
         if left_s <= 0 and not (self.finished and len(standing.reports) == self.spec.islands):
             standing.cut_by = Stop.TIME_LIMIT
         goes_on = self.spec.migrates and not self.finished
-        standing.arrivals = self._exchange(perf_counter() + left_s) if goes_on else {}
+        standing.arrivals = self._exchange(search_time() + left_s) if goes_on else {}
 
     def _can_continue(self, island: int, report: Report) -> bool:
         algorithm, state = self.spec.island(island).algorithm, report.snapshot.state
@@ -161,7 +161,7 @@ class Search:
         ]
         arrivals = {}
         for target, report in self.standing.reports.items():
-            if perf_counter() > deadline:  # all to all, thousands of islands take minutes
+            if search_time() > deadline:  # all to all, thousands of islands take minutes
                 break
             if report.stop in (Stop.BUDGET, Stop.TIME_LIMIT):
                 continue

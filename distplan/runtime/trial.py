@@ -1,12 +1,12 @@
 """A trial: one search, or the several that a staged problem asks for, wave by wave."""
 
 from dataclasses import dataclass, replace
-from time import perf_counter
 
 import numpy as np
 
 from distplan.core.abilities.runtime import Bounded, Finishing
 from distplan.core.arrays import Genome
+from distplan.core.clock import search_time
 from distplan.core.errors import DistplanError
 from distplan.core.front import Front
 from distplan.core.problem import Problem
@@ -213,7 +213,7 @@ class Trial:
 
     def _next_wave(self) -> None:
         assert self._script is not None
-        started = perf_counter()
+        started = search_time()
         asked: Stage | list[Stage] = []
         try:
             if self.waves:
@@ -228,7 +228,7 @@ class Trial:
             self._allotment.settle(self.wave)
         self._wants_list = isinstance(asked, list)
         stages = asked if isinstance(asked, list) else [asked]
-        self.waves.append(self._allotment.wave_of(stages, perf_counter() - started))
+        self.waves.append(self._allotment.wave_of(stages, search_time() - started))
 
     def _history(self, best: Population) -> list[Improvement]:
         """Of the main stage, after an even share of the work before it; else the end alone."""

@@ -1,33 +1,32 @@
 """After a search: the exact model, started from its plan, for a lower bound."""
 
 from dataclasses import replace
-from time import perf_counter
 
 from distplan.core.abilities.results import Exact
+from distplan.core.clock import search_time
 from distplan.core.scores import Population
 from distplan.core.work import announce
-from distplan.runtime import Outcome, Trial
+from distplan.runtime import Outcome, TrialSpec
 
 # HiGHS proves a bound only to within its own tolerances.
 PROOF_TOLERANCE = 1e-6
 
 
-def final_outcome(trial: Trial) -> Outcome:
-    """The trial's outcome, certified if asked for. A better plan of the model's is kept."""
-    outcome, time_limit_s = trial.outcome(), trial.spec.certify_s
-    problem = outcome.problem
-    if time_limit_s is not None and trial.finished and isinstance(problem, Exact):
+def certified(outcome: Outcome, spec: TrialSpec) -> Outcome:
+    """Of a finished trial, if it asks for that. A better plan of the model's is kept."""
+    problem, time_limit_s = outcome.problem, spec.certify_s
+    if time_limit_s is not None and isinstance(problem, Exact):
         announce("Certifying the plan")
-        started, best = perf_counter(), outcome.best
+        started, best = search_time(), outcome.best
         start = best.genomes[0] if best.scores.violation[0] == 0 else None
-        if total_s := trial.spec.time_limit_s:
+        if total_s := spec.time_limit_s:
             time_limit_s = max(total_s - outcome.seconds, total_s / 2)
         genome, bound = problem.solve_exactly(start, time_limit_s)
         if genome is not None:
             best = Population.join(
                 best, Population(genome[None], problem.evaluate(genome[None]))
             ).best()
-        seconds = outcome.seconds + perf_counter() - started
+        seconds = outcome.seconds + search_time() - started
         outcome = replace(
             outcome,
             best=best,

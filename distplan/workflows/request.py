@@ -21,6 +21,7 @@ from distplan.core.work import announce
 from distplan.io.cases import MANIFEST, Case, open_case
 from distplan.problems import PROBLEMS, default_problem
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
+from distplan.runtime.warming import warm_for
 
 DEFAULT_ISLANDS = 4  # not the core count: the answer must not depend on the machine
 MIGRATION = "migration"
@@ -202,7 +203,7 @@ def search_digest(setup: Setup, spec: TrialSpec) -> str:
 def compile_problem(setup: Setup) -> None:
     if isinstance(setup.problem, Compiling):
         announce("Preparing the search, which compiles for up to a minute on a first run")
-        setup.problem.compile()
+    warm_for(setup.problem)
 
 
 def _algorithm(

@@ -17,7 +17,7 @@ from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
 from distplan.experiment.submission import transfer
 from distplan.io.folders import contents
-from tests.cluster.trapped import SWEEP, trapped_digits
+from tests.cluster.trapped import SPREAD, SWEEP, WHOLE, trapped_digits
 from tests.support import replace_in, run_distplan
 
 ROOT = Path(__file__).parents[2]
@@ -95,9 +95,9 @@ class TrappedRun:
     def start(self):
         self.driver = subprocess.Popen(self.command, cwd=ROOT)
 
-    def catch(self, evaluate, under_pid=0):
+    def catch(self, evaluate, trials=WHOLE, under_pid=0):
         """Start the experiment, and return a process that hangs in an evaluation part-way in."""
-        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate=evaluate))
+        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate=evaluate, trials=trials))
         (self.folder / "trap").write_text(str(under_pid))
         self.start()
         wait_for(lambda: self.driver.poll() is not None or list(self.folder.glob("caught-*")))
@@ -110,8 +110,9 @@ class TrappedRun:
     def assert_ends_unharmed(self):
         assert self.driver.wait(PATIENCE_S) == 0
         distplan.register_problem("digits", trapped_digits(self.folder))
-        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate="local"))
-        assert_like_an_undisturbed_run(self.folder / "sweep.toml")
+        sweep = self.folder / "sweep.toml"
+        sweep.write_text(sweep.read_text().replace('"remote"', '"local"'))
+        assert_like_an_undisturbed_run(sweep)
 
 
 @pytest.fixture
@@ -124,10 +125,15 @@ def run(cluster, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("evaluate", "title"), [("remote", "score_chunk"), ("local", "IslandActor")]
+    ("evaluate", "trials", "title"),
+    [
+        pytest.param("remote", WHOLE, "score_chunk", id="evaluation"),
+        pytest.param("local", WHOLE, "IslandActor.run_trials", id="whole trial"),
+        pytest.param("local", SPREAD, "IslandActor.run_epochs", id="epoch"),
+    ],
 )
-def test_a_killed_evaluation_worker_or_island_actor_changes_nothing(run, evaluate, title):
-    victim = run.catch(evaluate)
+def test_a_killed_evaluation_worker_or_island_actor_changes_nothing(run, evaluate, trials, title):
+    victim = run.catch(evaluate, trials)
     assert title in " ".join(victim.cmdline())
     victim.kill()
     run.assert_ends_unharmed()

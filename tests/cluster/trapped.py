@@ -6,6 +6,7 @@ python -m tests.cluster.trapped FOLDER ADDRESS
 import os
 import sys
 import threading
+import time
 from pathlib import Path
 
 import psutil
@@ -19,12 +20,14 @@ problem = "digits"
 algorithm = "ga"
 population = 16
 islands = 2
-budget = 140
-seeds = 8
 evaluate = "{evaluate}"
+{trials}
 [settings]
 migration.epoch_evaluations = 30
 """
+WHOLE = "seeds = 12\nbudget = 140"
+SPREAD = "seeds = 1\nsweep.budget = [140, 2000]"
+"""No more trials than the cluster has CPUs."""
 
 
 def trapped_digits(folder):
@@ -35,6 +38,8 @@ def trapped_digits(folder):
             super().__init__()
 
         def evaluate(self, genomes):
+            if (folder / "trap").exists():  # so that the trials last until then
+                time.sleep(0.02)
             if (folder / "out" / "trials.parquet").exists() and is_caught():
                 threading.Event().wait()
             return super().evaluate(genomes)

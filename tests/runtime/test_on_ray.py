@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ import ray
 
 from distplan.runtime import Placement, drive, open_executor
 from distplan.runtime.executor import LocalExecutor
-from distplan.runtime.on_ray import fan_out, pool
+from distplan.runtime.on_ray import fan_out, fleet, losses, pool
 from distplan.runtime.on_ray.shipping import ProblemStore
 from tests.toys import (
     BrokenDigits,
@@ -24,9 +25,11 @@ from tests.toys import (
     Digits,
     Districts,
     ScreenedDigits,
+    ToyVariant,
     algorithm,
     fingerprint,
     finish,
+    swept,
     toy_trial,
 )
 
@@ -107,9 +110,58 @@ class TestLocalEvaluation:
 
     @pytest.mark.parametrize("presumed_job_s", [1e-6, 1.0])
     def test_a_wave_goes_in_batches_to_the_in_process_result(self, actors, presumed_job_s):
-        actors._job_s = presumed_job_s
+        actors._epochs.job_s = presumed_job_s
         wave = {"problem": Districts(200), "budget": 40_000}
         assert fingerprint(finish(toy_trial(**wave), actors)) == expected(**wave)
+
+    @pytest.mark.parametrize(("problem", "count"), [(Digits, 40), (Districts, 5), (Digits, 1)])
+    def test_a_sweep_is_concluded_on_the_actors_as_it_is_in_process(self, actors, problem, count):
+        variant = ToyVariant(toy_trial(problem()).spec)
+        ours, theirs = (swept(variant, count, each) for each in (actors, LocalExecutor()))
+        assert [each.found for each in ours] == [each.found for each in theirs]
+        assert os.getpid() not in {each.process for each in ours}
+
+    @pytest.mark.parametrize(("count", "time_limit_s"), [(200, None), (1, 1e3)])
+    def test_many_or_time_limited_trials_run_whole(self, actors, count, time_limit_s, monkeypatch):
+        calls, await_reply = [], actors._fleet.await_reply
+        monkeypatch.setattr(
+            actors._fleet, "await_reply", lambda *a, **k: calls.append(await_reply(*a, **k))
+        )
+        monkeypatch.delattr(pool.ActorPool, "submit")
+        spec = toy_trial(budget=100, time_limit_s=time_limit_s).spec
+        assert {each.found["evaluations"] for each in swept(ToyVariant(spec), count, actors)} == {
+            100
+        }
+        assert len(calls) <= actors.cpus + count / 4 + 1
+
+    def test_a_trial_that_cannot_travel_or_kills_its_actors_fails_alone(self, actors, monkeypatch):
+        class Crashing(ToyVariant):
+            def spec_of(self, seed):
+                return os._exit(1) if seed == 9 else super().spec_of(seed)
+
+        unpicklable = Digits()
+        unpicklable.lock = threading.Lock()
+        monkeypatch.setattr(losses, "MAX_LOSSES", 2)
+        results = swept(Crashing(toy_trial().spec), 20, actors)
+        assert "died 2 times" in results.pop(9).found
+        assert [each.found for each in results] == [expected(seed=s) for s in range(20) if s != 9]
+        results = swept(ToyVariant(toy_trial(unpicklable).spec), 3, actors)
+        assert all("cannot pickle" in each.found for each in results)
+
+    def test_an_actor_warms_up_before_it_searches_and_off_the_clock(self, actors):
+        class Cold(Digits):
+            def compile(self):
+                time.sleep(1)
+                os.environ["TOY_IS_COMPILED"] = "yes"
+
+            def evaluate(self, genomes):
+                assert "TOY_IS_COMPILED" in os.environ
+                return super().evaluate(genomes)
+
+        finish(toy_trial(), actors)
+        before_s = actors.start_up_s
+        assert fingerprint(finish(toy_trial(Cold()), actors)) == expected()
+        assert actors.start_up_s >= before_s + 1
 
     def test_failures_stay_within_their_trials(self, actors):
         unpicklable = Digits()
@@ -169,7 +221,7 @@ class TestLocalEvaluation:
             def evaluate(self, genomes):
                 os._exit(1)
 
-        monkeypatch.setattr(pool, "MAX_LOSSES", 2)
+        monkeypatch.setattr(losses, "MAX_LOSSES", 2)
         crashing, sound = toy_trial(Crashing(), islands=1), toy_trial()
         list(drive([crashing, sound], actors))
         assert "died 2 times" in crashing.error
@@ -195,6 +247,14 @@ class TestRemoteEvaluation:
         trial = toy_trial(ScreenedDigits(), islands=1, budget=203)
         assert fingerprint(finish(trial, actors)) == expected(islands=1, budget=203)
 
+    def test_whole_trials_evaluate_in_other_processes_too(self, actors, tmp_path):
+        small = {"islands": 2, "budget": 250}
+        variant = ToyVariant(toy_trial(**witnesses(tmp_path), **small).spec)
+        results = swept(variant, actors.cpus + 1, actors)
+        assert all(each.found == expected(seed=each.seed, **small) for each in results)
+        assert signatures(tmp_path, "island") == {each.process for each in results}
+        assert signatures(tmp_path, "evaluation") - signatures(tmp_path, "island")
+
     def test_an_error_in_a_task_reads_as_it_does_in_process(self, actors):
         assert finish(toy_trial(BrokenDigits()), actors).error == "ValueError: no such cable"
 
@@ -211,7 +271,8 @@ class TestRemoteEvaluation:
                 return scores
 
         monkeypatch.setattr(fan_out, "MIN_CHUNK_S", min_chunk_s)
-        scorers = fan_out.FanOut(ProblemStore().store(ProcessIds(), in_use=1))
+        problem = ProcessIds()
+        scorers = fan_out.FanOut(problem, ProblemStore().store(problem, in_use=1))
         scorers.cpus = cpus
         batch = Digits().target[None].repeat(4, axis=0)
         for _ in range(3):
@@ -242,6 +303,13 @@ def test_a_wrong_token_is_refused(executor, tmp_path):
     assert "did not let us in" in join_by_address(tmp_path, RAY_AUTH_TOKEN="wrong").stderr
 
 
+def test_max_cpus_caps_the_actors(executor):
+    with open_executor(Placement(max_cpus=1)) as capped:
+        results = swept(ToyVariant(toy_trial().spec), 8, capped)
+        assert (capped.cpus, len(capped._fleet.workers)) == (1, 1)
+    assert len({each.process for each in results}) == 1
+
+
 def test_a_cluster_that_grants_no_cpu_is_reported(executor, monkeypatch):
     class WarnedError(Exception):
         pass
@@ -250,9 +318,9 @@ def test_a_cluster_that_grants_no_cpu_is_reported(executor, monkeypatch):
         raise WarnedError(message)
 
     with closing(pool.ActorPool("local")) as rival:
-        while sum(worker.is_ready for worker in rival._workers) < rival.cpus:
+        while sum(worker.is_ready for worker in rival._fleet.workers) < rival.cpus:
             finish(toy_trial(islands=rival.cpus), rival)
-        monkeypatch.setattr(pool, "PATIENCE_S", 0)
-        monkeypatch.setattr(pool.log, "warning", warn)
-        with pytest.raises(WarnedError, match="not granted a CPU"):
-            finish(toy_trial(), executor)
+        monkeypatch.setattr(fleet, "PATIENCE_S", 0.1)
+        monkeypatch.setattr(fleet.log, "warning", warn)
+        with open_executor(Placement()) as late, pytest.raises(WarnedError, match="not granted a"):
+            finish(toy_trial(), late)

@@ -1,15 +1,16 @@
 """A time limit holds where single steps are long. The clock is made up, so nothing is timed."""
 
+import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 
 from distplan.algorithms import ALGORITHMS
-from distplan.algorithms.auto import compiled_search
-from distplan.core import pace
 from distplan.core.stages import Decision, Stage
 from distplan.core.work import keep_time
-from distplan.runtime import AlgorithmSpec, driver, evaluator, search, trial
+from distplan.runtime import AlgorithmSpec
 from distplan.runtime.executor import LocalExecutor
+from distplan.runtime.warming import warm_for
 from tests.toys import Digits, Districts, finish, toy_trial
 
 LIMIT_S, STEP_S = 5.0, 0.05
@@ -22,8 +23,7 @@ class Clock:
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
     monkeypatch.setattr(Clock, "now", 0.0)
-    for module in (compiled_search, driver, evaluator, pace, search, trial):
-        monkeypatch.setattr(module, "perf_counter", lambda: Clock.now)
+    monkeypatch.setattr("distplan.core.clock.perf_counter", lambda: Clock.now)
 
 
 class Slow(Digits):
@@ -115,3 +115,27 @@ def test_stages_that_run_out_of_time_still_make_a_whole_plan():
     assert (outcome.stopped_by, outcome.best.genomes.shape) == ("time limit", (1, 120))
     # Beyond the limit, only the start of each stage is scored.
     assert Clock.now < 1.05 * LIMIT_S + 40 * STEP_S
+
+
+@pytest.mark.parametrize("islands", [1, 4])
+def test_a_kernel_that_compiles_in_mid_search_costs_no_evaluations(islands):
+    def slow_to_compile():
+        pass
+
+    @overload(slow_to_compile)
+    def compile_slowly():
+        Clock.now += 10 * LIMIT_S
+        return lambda: None
+
+    kernel = numba.njit(lambda: slow_to_compile())
+
+    class Cold(Slow):
+        def neighbours(self, genomes, rng):
+            kernel()
+            return super().neighbours(genomes, rng)
+
+    warm_for(problem := Cold())
+    cold, warm = (run(problem, "ils", 4, islands) for _ in range(2))
+    assert Clock.now > 10 * LIMIT_S
+    assert cold.evaluations == pytest.approx(warm.evaluations, abs=2)
+    assert cold.seconds == pytest.approx(LIMIT_S, rel=0.15)

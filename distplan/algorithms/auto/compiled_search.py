@@ -7,7 +7,6 @@ draft. The better parts of both go to its best plan.
 """
 
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from distplan.algorithms.shared.local import better_of, charged, first_plan, pla
 from distplan.core.abilities.search import Recombining, Relinking, RulesOfThumb
 from distplan.core.algorithm import Evaluate
 from distplan.core.arrays import Floats
+from distplan.core.clock import search_time
 from distplan.core.pace import Pace
 from distplan.core.scores import Population
 
@@ -81,12 +81,12 @@ class CompiledSearch:
         share = self._share_of_call(state, evaluate)
         # One evaluation is held back, to score what comes of it.
         wanted = round(min(share * self.evaluations_per_call, evaluate.evaluations_left - 1))
-        allowed, started = state.pace.fitting(wanted, evaluate.seconds_left), perf_counter()
+        allowed, started = state.pace.fitting(wanted, evaluate.seconds_left), search_time()
         genome, prices, used = self.problem.local_search(
             state.current.genomes[0], state.prices, allowed, rng
         )
         if evaluate.seconds_left is not None:
-            state.pace.learn(used, perf_counter() - started)
+            state.pace.learn(used, search_time() - started)
         before, current = state.current, charged(genome, used, evaluate)
         state = replace(state, current=current, prices=prices)
         if allowed < wanted and used >= allowed:  # cut short: no sign that the draft has settled

@@ -1,10 +1,9 @@
 """The gradient step: LPs on sensitivities, within a shrinking trust region."""
 
-from time import perf_counter
-
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome
+from distplan.core.clock import search_time
 from distplan.problems.congestion.market import Market, State
 from distplan.problems.congestion.no_flow import LOSS_SHARES, balanced
 
@@ -21,7 +20,7 @@ def polished(
 ) -> tuple[Genome, int]:
     """The best plan on the way, and the load flows used."""
     best, best_rank, used = genome, (np.inf, np.inf), 0
-    deadline = perf_counter() + seconds
+    deadline = search_time() + seconds
     probes = np.vstack([np.zeros(len(genome)), PROBE_MW * np.eye(len(genome))])
     radius, last_merit = float((market.upper - market.lower).max()), np.inf
     price = PENALTY * max(market.prices.highest, market.settings.shedding_per_mwh or 0.0)
@@ -31,7 +30,7 @@ def polished(
             best = genome = balanced(market)
             used += len(LOSS_SHARES)
     for _ in range(MAX_STEPS):
-        if used + len(probes) > evaluations or perf_counter() > deadline:
+        if used + len(probes) > evaluations or search_time() > deadline:
             break
         state, used = market.operate(genome + probes), used + len(probes)
         if not state.converged.all():

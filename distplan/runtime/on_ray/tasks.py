@@ -9,7 +9,7 @@ from threading import Thread
 from time import perf_counter
 from typing import Any
 
-from distplan.runtime.on_ray.actor import BATCH_S
+from distplan.runtime.on_ray.actor import EPOCH_BATCH_S
 from distplan.runtime.on_ray.shipping import pack, unpack
 from distplan.runtime.on_ray.worker import Worker
 
@@ -46,8 +46,14 @@ class TaskBatch:
     def is_over(self) -> bool:
         return not any(thread.is_alive() for thread in self._threads)
 
+    @property
+    def is_at_work(self) -> bool:
+        return not all(answer.done() for _, answer in self._tasks)
+
     def cancel(self) -> None:
         self._untaken.clear()
+        for _, answer in self._tasks:
+            answer.cancel()
 
     def join(self, timeout_s: float) -> None:
         for thread in self._threads:
@@ -65,7 +71,7 @@ class TaskBatch:
             for (_, answer), value in zip(taken, values, strict=True):
                 answer.set_result(value)
             # Brief tasks go several to a call, but leave the other actors their part.
-            fitting = int(len(taken) * BATCH_S / (perf_counter() - started))
+            fitting = int(len(taken) * EPOCH_BATCH_S / (perf_counter() - started))
             size = max(1, min(fitting, 4 * size, len(self._untaken) // (2 * len(self._threads))))
 
     def _take(self, count: int) -> list[Entry]:

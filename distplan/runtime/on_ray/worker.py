@@ -1,73 +1,48 @@
-"""The driver's view of one actor: what it holds, and what it has been asked to do."""
+"""The driver's view of one actor: the calls that it has yet to answer."""
 
 from collections import deque
-from dataclasses import replace
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
 
-from distplan.runtime.epoch import Answer
-from distplan.runtime.executor import EvaluationMode, Job
-from distplan.runtime.host import IslandKey
-from distplan.runtime.on_ray.actor import IslandActor, Parcel
-from distplan.runtime.on_ray.shipping import StoredProblem, pack, unpack
+from distplan.runtime.executor import EvaluationMode
+from distplan.runtime.on_ray.actor import IslandActor
 
-_actor_class = ray.remote(num_cpus=1)(IslandActor)
+start_actor = ray.remote(num_cpus=1)(IslandActor).remote
+
+
+@dataclass(frozen=True)
+class Call:
+    reply: Future[Any]
+    on_reply: Callable[[Any], None]
+    on_loss: Callable[[RayError | None], None]
+    """Gets the error if the actor was lost during this call, and None if that was before it."""
+    is_long: bool = False
+    """No other call should wait behind it."""
 
 
 class Worker:
     def __init__(self, evaluate: EvaluationMode, problem_class: bytes | None) -> None:
         self.is_ready = False
-        self.batches: deque[list[Job]] = deque()
-        """Sent and not yet answered. The actor is working on the first."""
-        self.residents: set[IslandKey] = set()
-        self._departed: list[IslandKey] = []
-        self._actor = _actor_class.remote(evaluate)
-        self._greeting = self._actor.ping.remote(problem_class)
-        self._replies = deque([self._greeting])
-
-    @property
-    def next_reply(self) -> Any | None:
-        return self._replies[0] if self._replies else None
-
-    def parcel(self, job: Job, problem: StoredProblem) -> Parcel:
-        order = replace(job.order, snapshot=None) if job.key in self.residents else job.order
-        return job.key, problem, pack(order)
-
-    def send(self, jobs: list[Job], parcels: list[Parcel], cpus: int) -> None:
-        self._replies.append(self._actor.run_epochs.remote(parcels, cpus, self._departed))
-        self.batches.append(jobs)
-        self.residents.update(job.key for job in jobs)
-        self._departed = []
-
-    def receive(self) -> tuple[list[Job], list[Answer]]:
-        """The next batch, and the answers to its first jobs; nothing, for the ping.
-
-        Raises a `RayError` if the actor is lost.
-        """
-        reply = ray.get(self._replies.popleft())
-        if not self.is_ready:
-            self.is_ready = True
-            return [], []
-        return self.batches.popleft(), [unpack(answer) for answer in reply]
+        self.calls: deque[Call] = deque()
+        """The actor is working on the first."""
+        self.actor = start_actor(evaluate)
+        self.greeting = self.actor.ping.remote(problem_class)
 
     def wait_until_ready(self) -> bool:
         """False if the actor is lost. Like `run_tasks`, it may be called from any thread."""
         try:
-            ray.get(self._greeting)
+            ray.get(self.greeting)
         except RayError:
             return False
         return True
 
     def run_tasks(self, tasks: bytes) -> list[bytes]:
-        return ray.get(self._actor.run_tasks.remote(tasks))
-
-    def evict(self, key: IslandKey) -> None:
-        """The actor hears of it with its next job, which saves a call."""
-        if key in self.residents:
-            self.residents.remove(key)
-            self._departed.append(key)
+        return ray.get(self.actor.run_tasks.remote(tasks))
 
     def kill(self) -> None:
-        ray.kill(self._actor)
+        ray.kill(self.actor)
