@@ -14,6 +14,7 @@ from tests.synthetic import FAILED, INFEASIBLE, results_of, variant
     [
         ([5, 6, 7, 8], [1, 2, 3, 4], "b wins"),
         ([1, 2, 3], [4, 5, 6], "a leads, but not surely"),
+        ([1, 1, 1], [2, 2, 2], "a leads, but not surely"),
         ([1, 1], [1, 1], "A tie"),
         ([INFEASIBLE] * 2, [FAILED] * 2, "No winner"),
     ],

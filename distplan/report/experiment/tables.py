@@ -6,6 +6,7 @@ from distplan.core.plan import Cell, Table
 from distplan.experiment.statistics.analysis import Analysis
 from distplan.experiment.statistics.contest import MAX_COMPARED, Contest, Entry
 from distplan.experiment.statistics.estimates import wilson_interval
+from distplan.experiment.statistics.ranks import RANDOM_PERMUTATIONS
 from distplan.report.experiment.curves import curve_table
 from distplan.report.experiment.verdicts import p_text, target_definition
 
@@ -116,10 +117,11 @@ def ranks(analysis: Analysis) -> Table:
         test = overall.test
         places = sorted(zip(test.mean_ranks.tolist(), overall.contenders, strict=True))
         rows = [[contender, rank] for rank, contender in places]
+        basis = "all" if test.is_exact else f"{RANDOM_PERMUTATIONS:,} random"
         note = (
             f"Over the {overall.instances:,} instances on which every contender ran; 1 is best. "
-            f"Friedman's chi-squared is {test.statistic:.2f}, {p_text(test.p_value)}, "
-            "which is only a rough figure with few instances."
+            f"Friedman's statistic is {test.statistic:.2f}, and {p_text(test.p_value)} "
+            f"from {basis} permutations."
         )
     return Table(title="Friedman ranks", note=note, columns=["Contender", "Mean rank"], rows=rows)
 
