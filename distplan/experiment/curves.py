@@ -28,14 +28,11 @@ def trace_curves(trials: pd.DataFrame) -> list[TracedCurve]:
                 [(trial.objective, trial.metrics)] if trial.feasible else []
             )
     shared = [json.loads(settings) for *_, settings in groups]
+    varying = {k for s in shared for k in s | shared[0] if s.get(k) != shared[0].get(k)}
     traced = []
     for (stored, case, settings), by_value in groups.items():
         curve = Curve(**json.loads(stored))
-        own = (
-            f"{k} = {v}"
-            for k, v in json.loads(settings).items()
-            if any(s.get(k) != v for s in shared)
-        )
+        own = (f"{k} = {v}" for k, v in json.loads(settings).items() if k in varying)
         bests: dict[float, dict[str, float]] = {
             value: json.loads(min(plans)[1]) if plans else {}
             for value, plans in sorted(by_value.items())

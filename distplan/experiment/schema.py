@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from distplan.workflows.front_files import front_columns
@@ -69,6 +70,13 @@ SCHEMAS = {
 }
 
 NESTED = ("history", "migrations", "fronts")
+
+_PACKED_TYPES = {_WHOLE: "<i8", _REAL: "<f8", _FLAG: "?"}
+PACKED_ROWS = {
+    name: np.dtype([(field.name, _PACKED_TYPES[field.type]) for field in SCHEMAS[name].remove(0)])
+    for name in ("history", "migrations")
+}
+"""A row without its trial's id, as the journal holds it."""
 
 
 def with_attrs(schema: pa.Schema, attrs: dict[str, Any]) -> pa.Schema:

@@ -1,7 +1,7 @@
 """An experiment's folder while it runs: what is done, what is missing, and keeping both safe."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -10,16 +10,18 @@ from distplan.core.errors import InputError, some
 from distplan.experiment.journal import Entry, Header, Journal, split_id, trial_id
 from distplan.experiment.parquet import (
     parquet_path,
-    read_table,
+    read_chunks,
     stored_records,
     stored_variants,
-    write_parquet,
+    writing_parquet,
 )
 from distplan.io.folders import refuse_other_work
 
 JOURNAL_FILE = "journal.jsonl"
-# The Parquet files are rewritten whole, so that happens ever more rarely as they grow.
+# The Parquet files are rewritten whole, a few chunks at a time between arrivals. So they lag ever
+# further behind the journal as they grow, and the driver never waits long.
 REWRITE_SHARE_OF_TIME = 0.02
+REWRITE_STEP_S = 0.2
 REWRITE_INTERVAL_S = 2.0
 
 
@@ -35,7 +37,8 @@ class Store:
     ) -> None:
         self._folder, self._path = folder, folder / JOURNAL_FILE
         self._journal = Journal(self._path) if self._path.exists() else None
-        self._next_rewrite = 0.0
+        self._rewrite: Generator[None, None, None] | None = None
+        self._next_step = 0.0
         self._done, stored, stored_columns = self._take_stock()
         digests = dict.fromkeys(split_id(name)[0] for name in stored)
         if strangers := [stored_columns[digest] for digest in digests if digest not in variants]:
@@ -55,25 +58,35 @@ class Store:
             self._journal.restate(self._header)
 
     def add(self, entries: Sequence[Entry]) -> None:
-        """One write for them all."""
+        """One write for them all. Once it returns, they outlive this process."""
         assert self._journal is not None
         self._journal.append(entries)
-        if perf_counter() >= self._next_rewrite:
-            self.publish()
+        if perf_counter() >= self._next_step:
+            self._advance_rewrite(self._journal)
 
     def publish(self) -> None:
         """Bring the Parquet files up to date."""
+        if self._rewrite is not None:
+            self._rewrite.close()
+            self._rewrite = None
         if self._journal is not None:
-            started = perf_counter()
-            write_parquet(self._folder, self._journal)
-            took_s = perf_counter() - started
-            self._next_rewrite = perf_counter() + max(
-                REWRITE_INTERVAL_S, took_s / REWRITE_SHARE_OF_TIME
-            )
+            self._journal.close()
+            for _ in writing_parquet(self._folder, self._journal):
+                pass
 
     def finish(self) -> None:
         self.publish()
         self._path.unlink(missing_ok=True)
+
+    def _advance_rewrite(self, journal: Journal) -> None:
+        started = perf_counter()
+        rewrite, self._rewrite = self._rewrite or writing_parquet(self._folder, journal), None
+        for _ in rewrite:
+            if perf_counter() - started >= REWRITE_STEP_S:
+                self._rewrite = rewrite
+                break
+        took_s = perf_counter() - started
+        self._next_step = perf_counter() + max(REWRITE_INTERVAL_S, took_s / REWRITE_SHARE_OF_TIME)
 
     def _take_stock(self) -> tuple[set[str], set[str], dict[str, dict[str, Any]]]:
         """The trials that succeeded, all that are stored, and their variants' columns."""
@@ -83,14 +96,17 @@ class Store:
         if not holds_experiment(self._folder):
             refuse_other_work(self._folder)
             return set(), set(), {}
-        trials = read_table(self._folder, "trials")
-        statuses = dict(
-            zip(trials["trial_id"].to_pylist(), trials["status"].to_pylist(), strict=True)
-        )
+        statuses: dict[str, str] = {}
+        variants: dict[str, dict[str, Any]] = {}
+        for trials in read_chunks(self._folder, "trials"):
+            statuses.update(
+                zip(trials["trial_id"].to_pylist(), trials["status"].to_pylist(), strict=True)
+            )
+            variants |= stored_variants(trials)
         return (
             {name for name, status in statuses.items() if status == "ok"},
             set(statuses),
-            stored_variants(trials),
+            variants,
         )
 
 

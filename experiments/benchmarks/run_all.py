@@ -23,6 +23,7 @@ ALONE = (
     "best_known",
     "own_networks",
     "scaling",
+    "storage",
     "region",
     "against_edisgo",
     "migration",

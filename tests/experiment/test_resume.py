@@ -143,6 +143,7 @@ def test_a_full_disk_is_named_and_leaves_stored_trials_readable(sweep, monkeypat
 
     with monkeypatch.context() as full, pytest.raises(distplan.DistplanError, match="disk is full"):
         full.setattr(os, "fsync", fsync)
+        full.setattr("distplan.experiment.journal.SYNC_INTERVAL_S", 0)
         run(sweep)
     assert 0 < len(distplan.load_results(sweep.parent / "out").trials) < 6
     assert len(pd.read_parquet(sweep.parent / "out/trials.parquet")) > 0

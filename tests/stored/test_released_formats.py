@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import distplan
@@ -62,6 +63,14 @@ def test_an_experiment_is_read_and_extended(stored, form):
     after = distplan.run(stored / "sweep.toml", local=True, out=stored / form)
     assert after.trials.seconds[:2].tolist() == before.trials.seconds.tolist()
     assert len(after.trials) == 3
+    for name in ("trials", "history", "migrations"):
+        released = pd.read_parquet(V1 / "experiment" / f"{name}.parquet")
+        for results in (before, after):
+            kept = getattr(results, name)[released.columns][: len(released)]
+            pd.testing.assert_frame_equal(
+                kept.drop(columns="seconds", errors="ignore"),
+                released.drop(columns="seconds", errors="ignore"),
+            )
 
 
 @pytest.mark.parametrize("problem", ["reinforcement", "transmission"])

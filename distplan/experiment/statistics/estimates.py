@@ -35,14 +35,15 @@ def feasible_steps(trials: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     History counts per island. Islands advance side by side, so an island's count is multiplied by
     their number, up to the trial's total.
     """
-    codes, trial_ids = history["trial_id"].factorize()
+    codes, trial_ids = pd.factorize(history["trial_id"], size_hint=len(trials))
     rows = pd.Index(trials["trial_id"]).get_indexer(trial_ids)[codes]
     kept = history["feasible"].to_numpy(bool) & (rows >= 0)
     rows = rows[kept]
-    totals = history["evaluations"].to_numpy(float)[kept] * trials["islands"].to_numpy(float)[rows]
+    totals = trials["islands"].to_numpy(float)[rows]
+    totals *= history["evaluations"].to_numpy()[kept]
     columns = {
         "trial": rows,
-        "evaluations": np.minimum(totals, trials["evaluations"].to_numpy(float)[rows]),
+        "evaluations": np.minimum(totals, trials["evaluations"].to_numpy(float)[rows], out=totals),
         "objective": history["objective"].to_numpy(float)[kept],
     }
     return pd.DataFrame(columns, copy=False)

@@ -23,12 +23,14 @@ class FrontContest:
 
 def front_contests(trials: pd.DataFrame, fronts: pd.DataFrame) -> list[FrontContest]:
     contests = []
-    labelled = fronts.merge(trials[["trial_id", "instance", "contender"]])
+    labelled = fronts.drop(columns="plan").merge(trials[["trial_id", "instance", "contender"]])
     for instance, rows in labelled.groupby("instance", sort=False):
         everything, volumes, typical = np.stack(rows["objectives"]), {}, {}
+        box = np.array([everything.min(axis=0), everything.max(axis=0)])
         for contender, own in rows.groupby("contender", sort=False):
-            each = [np.stack(front["objectives"]) for _, front in own.groupby("trial_id")]
-            volumes[contender] = np.array([hypervolume(front, everything) for front in each])
+            points = np.stack(own["objectives"])
+            each = [points[at] for _, at in sorted(own.groupby("trial_id").indices.items())]
+            volumes[contender] = np.array([hypervolume(front, box) for front in each])
             typical[contender] = each[np.argsort(volumes[contender])[len(each) // 2]]
         contests.append(FrontContest(instance, list(rows["names"].iloc[0]), volumes, typical))
     return contests
