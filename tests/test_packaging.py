@@ -18,6 +18,7 @@ def test_the_wheel_brings_its_data_and_finds_it_outside_the_checkout(tmp_path):
     sources = (path for path in (ROOT / "distplan").rglob("*.*") if "__pycache__" not in path.parts)
     assert names >= {path.relative_to(ROOT).as_posix() for path in sources}
     assert "distplan/experiments/grond2014.toml" in names
+    assert "distplan/pyproject.toml" in names
     assert f"distplan-{VERSION}.dist-info/METADATA" in names
     script = "from distplan.io.cases import open_case; print(open_case('grond31').path)"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

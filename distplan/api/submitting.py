@@ -21,10 +21,12 @@ def submit(
     out: str | Path | None = None,
     detach: bool = False,
     progress: bool = False,
+    max_cpus: int | None = None,
 ) -> Results | None:
     """Run the trials that `out` lacks as a job on the Ray job server at `address`.
 
     With `detach`, return None while the job is running. The same call again collects it.
+    A job keeps the `max_cpus` that it was started with.
     """
     definition = read_experiment(Path(experiment))
     folder = results_folder(Path(experiment), out)
@@ -39,7 +41,7 @@ def submit(
 
         announce("Preparing the experiment")
         listener = Listener(show_progress, lambda line: print_line(line, log))
-        if not submit_experiment(definition, folder, address, detach, listener):
+        if not submit_experiment(definition, folder, address, detach, listener, max_cpus):
             return None
     results = read_results(folder)
     report_experiment(folder, results)

@@ -19,6 +19,7 @@ def command(
     address: JobServerUrl,
     out: options.Out = None,
     detach: Detach = False,
+    max_cpus: options.MaxCpus = None,
 ) -> None:
     """Run an experiment as a cluster job. The same command again collects its results."""
     from distplan.api.running import raise_if_all_failed, results_folder
@@ -27,7 +28,9 @@ def command(
     from distplan.report.terminal import print_line
 
     folder, console = results_folder(experiment, out), Console()
-    results = submit(experiment, address=address, out=folder, detach=detach, progress=True)
+    results = submit(
+        experiment, address=address, out=folder, detach=detach, progress=True, max_cpus=max_cpus
+    )
     if results is None:
         print_line("The job is running. The same command again collects it.", console, "bold")
         return

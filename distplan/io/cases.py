@@ -188,10 +188,10 @@ class Case:
         return Manifest(problem=settings.pop("problem", None), settings=settings)
 
 
-def shipped(folder: str) -> Path:
-    """`data` or `experiments`: inside the package when installed, beside it in a checkout."""
+def shipped(name: str) -> Path:
+    """`data`, `experiments` or `pyproject.toml`: inside the package, or in a checkout beside it."""
     package = Path(__file__).resolve().parents[1]
-    return package / folder if (package / folder).is_dir() else package.parent / folder
+    return package / name if (package / name).exists() else package.parent / name
 
 
 def named_cases() -> dict[str, Path]:

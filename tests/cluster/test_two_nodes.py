@@ -1,10 +1,14 @@
-"""Faults and job submission, on one real cluster of two nodes."""
+"""Faults and job submission, on one real cluster of two nodes that lack distplan.
+
+Outside a job they import it, and the toys, from the driver's current folder, which Ray passes on.
+"""
 
 import json
 import subprocess
 import sys
 import time
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -15,8 +19,9 @@ import distplan
 from cluster.local import LocalCluster
 from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
-from distplan.experiment.submission import transfer
+from distplan.experiment.submission import head_node, transfer
 from distplan.io.folders import contents
+from tests.cluster.bare_python import make_bare_python, nodes_starting_with
 from tests.cluster.trapped import SPREAD, SWEEP, WHOLE, trapped_digits
 from tests.support import replace_in, run_distplan
 
@@ -35,15 +40,18 @@ budget = [200]
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
+def bare_python(tmp_path_factory):
+    return make_bare_python(tmp_path_factory.mktemp("python"))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, bare_python):
     state = tmp_path_factory.mktemp("cluster") / "cluster.json"
-    script = [sys.executable, ROOT / "cluster" / "local.py", "--state", state]
-    # The nodes can import the toys, and a lost node is missed sooner than usual.
-    settings = {"PYTHONPATH": str(ROOT), "RAY_health_check_period_ms": "500"}
+    script = [bare_python, ROOT / "cluster" / "local.py", "--state", state]
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        subprocess.run([*script, "start"], check=True)
+        patch.setenv("RAY_health_check_period_ms", "500")  # a lost node is missed sooner
+        with nodes_starting_with(bare_python):
+            subprocess.run([*script, "start"], check=True)
         running = LocalCluster.load(state)
         try:
             patch.delenv("RAY_AUTH_TOKEN", raising=False)
@@ -150,7 +158,7 @@ def test_a_killed_driver_frees_the_cluster_and_resumes(run):
     assert_not_run_again(before, run.folder / "out")
 
 
-def test_a_killed_node_changes_nothing(run, cluster):
+def test_a_killed_node_changes_nothing(run, cluster, bare_python):
     node = cluster.nodes[-1]
     victim = run.catch("remote", under_pid=node.pid)
     node.kill()
@@ -158,7 +166,8 @@ def test_a_killed_node_changes_nothing(run, cluster):
         assert not is_alive(victim)
         run.assert_ends_unharmed()
     finally:
-        cluster.add_node(cpus=1)
+        with nodes_starting_with(bare_python):
+            cluster.add_node(cpus=1)
 
 
 def assert_not_run_again(before, folder):
@@ -175,6 +184,24 @@ def sweep(tmp_path, grond_copy):
     return path
 
 
+def test_the_nodes_lack_distplan(cluster, bare_python):
+    leaders = [process for node in cluster.nodes for process in node.processes()[:1]]
+    assert [leader.cmdline()[0] for leader in leaders] == [str(bare_python)] * 2
+    server = transfer.JobServer(cluster.jobs_url)
+    no_metadata = "import importlib.metadata as m; assert not [*m.distributions(name='distplan')]"
+    with pytest.raises(DistplanError, match="No module named 'distplan'"):
+        server.output_of(["python", "-c", f"{no_metadata}; import distplan"], "test")
+
+
+def files_holding(folder, texts):
+    found = []
+    for path in folder.rglob("*"):
+        with suppress(FileNotFoundError):
+            if path.is_file() and any(map(path.read_bytes().__contains__, texts)):
+                found.append(path)
+    return found
+
+
 def test_a_detached_job_on_a_users_own_case_is_collected(cluster, sweep, monkeypatch):
     out = sweep.parent / "out"
     detached = run_distplan(
@@ -188,10 +215,23 @@ def test_a_detached_job_on_a_users_own_case_is_collected(cluster, sweep, monkeyp
         submit(sweep, address=cluster.jobs_url, out=out)
     replace_in(sweep, "seeds = 3", "seeds = 2")
 
+    parts, checked_content = [], transfer._checked_content
+
+    def keep_part(server, part):
+        parts.append(part["content"].encode())
+        assert files_holding(cluster.scratch, parts[-1:])
+        return checked_content(server, part)
+
+    monkeypatch.setattr(transfer, "_checked_content", keep_part)
     monkeypatch.setattr(transfer, "PART_BYTES", 4000)
-    submit(sweep, address=cluster.jobs_url, out=out)
+    trials = submit(sweep, address=cluster.jobs_url, out=out).trials
     assert_like_an_undisturbed_run(sweep)
     assert contents(out) == contents(sweep.parent / "undisturbed")
+
+    assert len(parts) > 1
+    costs = [str(cost)[:10].encode() for cost in trials.objective]
+    assert files_holding(cluster.scratch, [*parts[:-1], b"PAR1\x15", *costs]) == []
+    assert files_holding(cluster.scratch, [f'{head_node.ANSWER_MARK}{{"content'.encode()]) == []
     assert not (cluster.scratch / job).exists()
 
 
@@ -200,7 +240,7 @@ def test_a_stopped_job_gives_what_it_had_finished(cluster, sweep):
     replace_in(sweep, "seeds = 2", "seeds = 1")
     before = distplan.run(sweep, local=True, out=out).trials
     replace_in(sweep, "[200]", "[200, 210, 1_000_000_000]")
-    assert submit(sweep, address=cluster.jobs_url, out=out, detach=True) is None
+    assert submit(sweep, address=cluster.jobs_url, out=out, detach=True, max_cpus=2) is None
     job = json.loads((out / "ticket.json").read_text())["job"]
 
     server = transfer.JobServer(cluster.jobs_url)

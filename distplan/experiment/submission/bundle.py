@@ -1,30 +1,41 @@
-"""What a job takes along: the experiment, its cases' files and, if need be, this package."""
+"""What a job takes along: the experiment, its cases' files and this package."""
 
 import io
 import json
 import posixpath
 import zipfile
 from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 
 from distplan.core.errors import InputError
 from distplan.experiment.definition import Experiment
-from distplan.experiment.submission.head_node import SHIPPED_FOLDERS, files_under
+from distplan.experiment.submission.head_node import files_under
 from distplan.experiment.variants import ReadyVariant
 from distplan.io.cases import Case, open_case, shipped
 from distplan.workflows.request import Request
 
 ORDER_FILE = "order.json"
 PACKAGE = Path(__file__).resolve().parents[2]
+SHIPPED_FOLDERS = ("data", "experiments")
 
 Files = dict[str, bytes]
-"""Content, by path within the job's working folder."""
+"""Content, by path within the upload."""
+
+
+@dataclass(frozen=True)
+class Order:
+    experiment: Experiment
+    digests: list[str]
+    """Those that its variants had when submitted."""
+    done: list[str]
+    """The trials to leave out."""
+    max_cpus: int | None
 
 
 def experiment_files(
-    experiment: Experiment, variants: list[ReadyVariant], done: list[str]
+    experiment: Experiment, variants: list[ReadyVariant], done: list[str], max_cpus: int | None
 ) -> Files:
-    """The job is to leave out the trials that are `done`."""
     readings: dict[Path, list[Case]] = defaultdict(list)
     for variant in variants:
         readings[variant.setup.case.path].append(variant.setup.case)
@@ -49,12 +60,12 @@ def experiment_files(
         ],
         "digests": [variant.digest for variant in variants],
         "done": done,
+        "max_cpus": max_cpus and int(max_cpus),
     }
     return files | {ORDER_FILE: json.dumps(order).encode()}
 
 
-def read_order(folder: Path) -> tuple[Experiment, list[str], list[str]]:
-    """The experiment, the digests that its variants had when submitted, and the trials done."""
+def read_order(folder: Path) -> Order:
     order = json.loads((folder / ORDER_FILE).read_bytes())
     experiment = Experiment(
         name=order["name"],
@@ -63,17 +74,17 @@ def read_order(folder: Path) -> tuple[Experiment, list[str], list[str]]:
         variants=[Request.parse(values) for values in order["variants"]],
         evaluate=order["evaluate"],
     )
-    return experiment, order["digests"], order["done"]
+    return Order(experiment, order["digests"], order["done"], order["max_cpus"])
 
 
 def package_files() -> Files:
-    """Laid out as in the wheel."""
+    """Laid out as in the wheel. Always sent: what the head node has says nothing of a worker."""
     folders = {"distplan": PACKAGE} | {f"distplan/{n}": shipped(n) for n in SHIPPED_FOLDERS}
     return {
         f"{place}/{name}": path.read_bytes()
         for place, folder in folders.items()
         for name, path in files_under(folder).items()
-    }
+    } | {"distplan/pyproject.toml": shipped("pyproject.toml").read_bytes()}
 
 
 def zipped(files: Files) -> bytes:

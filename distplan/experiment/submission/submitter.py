@@ -4,8 +4,9 @@ import hashlib
 import re
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from uuid import uuid4
 
@@ -16,6 +17,7 @@ from distplan.experiment.runner import OnProgress
 from distplan.experiment.store import Store
 from distplan.experiment.submission import bundle, transfer
 from distplan.experiment.submission.job import PROGRESS_MARK, is_placeholder, job_command
+from distplan.experiment.submission.requirements import refuse_unfit_cluster
 from distplan.experiment.submission.ticket import TICKET_FILE, Ticket, read_ticket, write_ticket
 from distplan.experiment.variants import prepare_variants
 from distplan.io.folders import holding
@@ -23,6 +25,7 @@ from distplan.runtime import Placement
 from distplan.runtime.on_ray.jobs import JobServer, JobState, NotFoundError, UnreachableError
 
 POLL_S = 1.0
+TRIALS_PER_WRITE = 250
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,17 @@ class Listener:
 
 
 def submit_experiment(
-    experiment: Experiment, folder: Path, address: str, detach: bool, listener: Listener
+    experiment: Experiment,
+    folder: Path,
+    address: str,
+    detach: bool,
+    listener: Listener,
+    max_cpus: int | None = None,
 ) -> bool:
     """Whether the results are in `folder`, rather than with a job that is still running."""
     server = JobServer(address)
     with holding(folder):
-        submission = _Submission(experiment, folder, server, listener)
+        submission = _Submission(experiment, folder, server, listener, max_cpus)
         job = submission.job_under_way() or submission.start_job()
         if job is None:
             return True
@@ -56,17 +64,24 @@ class _Submission:
     """Creating one checks all input, and does not yet call the server."""
 
     def __init__(
-        self, experiment: Experiment, folder: Path, server: JobServer, listener: Listener
+        self,
+        experiment: Experiment,
+        folder: Path,
+        server: JobServer,
+        listener: Listener,
+        max_cpus: int | None,
     ) -> None:
-        Placement(evaluate=experiment.evaluate)  # refuses an unknown mode
+        Placement(evaluate=experiment.evaluate, max_cpus=max_cpus)  # refuses bad values
         self._folder, self._server, self._listener = folder, server, listener
-        variants = prepare_variants(experiment)
-        columns = {variant.digest: variant.columns for variant in variants}
-        self._store = Store(folder, experiment.name, columns, experiment.seeds)
-        self._trials = sorted(trial_id(d, seed) for d in columns for seed in experiment.seeds)
+        self._experiment, self._max_cpus = experiment, max_cpus
+        self._variants = prepare_variants(experiment)
+        self._trials = sorted(
+            trial_id(variant.digest, seed)
+            for variant in self._variants
+            for seed in experiment.seeds
+        )
         self._digest = hashlib.sha256(" ".join(self._trials).encode()).hexdigest()
-        self._done = [name for name in self._trials if self._store.is_done(name)]
-        self._files = bundle.experiment_files(experiment, variants, self._done)
+        self._take_stock()
 
     def job_under_way(self) -> str | None:
         ticket = read_ticket(self._folder)
@@ -87,7 +102,7 @@ class _Submission:
                     f"job {ticket.job} was submitted to {ticket.address}; use that, {give_up}"
                 ) from None
             self._listener.on_line(f"The cluster does not know job {ticket.job} any more.")
-            (self._folder / TICKET_FILE).unlink()
+            self._salvage(ticket.job)
             return None
         return ticket.job
 
@@ -97,17 +112,15 @@ class _Submission:
             self._store.finish()
             return None
         self._server.greet()
-        if not transfer.has_this_package(self._server):
-            self._listener.on_line("The cluster lacks this version of distplan; sending it along.")
-            self._files |= bundle.package_files()
-        working_dir = self._server.upload(bundle.zipped(self._files))
+        refuse_unfit_cluster(self._server)
+        upload = self._server.upload(bundle.zipped(self._files | bundle.package_files()))
         job = f"distplan-{uuid4().hex}"
         # The ticket comes first, so that no job ever runs without one.
         self._store.begin()
         write_ticket(
             self._folder, Ticket(address=self._server.url, job=job, trials_digest=self._digest)
         )
-        self._server.start(job, job_command(job), working_dir)
+        self._server.start(job, job_command(job), upload)
         self._listener.on_line(f"Submitted job {job}.")
         return job
 
@@ -127,26 +140,60 @@ class _Submission:
             time.sleep(POLL_S)
 
     def collect(self, job: str, state: JobState) -> None:
-        stored = set(self._done)
-        self._store.begin()
-        with closing(transfer.fetch_records(self._server, job)) as records:
-            for record in records:
-                if not (is_placeholder(record) or record["trial_id"] in stored):
-                    self._store.add([encode(record)])
-                    stored.add(record["trial_id"])
+        stored = self._merge(job)
         is_complete = stored.issuperset(self._trials)
         if is_complete:
             self._store.finish()
         else:
             self._store.publish()
-        (self._folder / TICKET_FILE).unlink()
-        with suppress(DistplanError):  # the results are safe here, and that is what counts
-            transfer.discard_results(self._server, job)
+        self._discard(job)
         if not is_complete:
             raise DistplanError(
                 f"job {job} {_cause(state)}\n{len(stored):,} of {len(self._trials):,} trials are "
                 f"stored in {self._folder}; the same command again submits the rest"
             )
+
+    def _take_stock(self) -> None:
+        experiment, variants = self._experiment, self._variants
+        columns = {variant.digest: variant.columns for variant in variants}
+        self._store = Store(self._folder, experiment.name, columns, experiment.seeds)
+        self._done = [name for name in self._trials if self._store.is_done(name)]
+        self._files = bundle.experiment_files(experiment, variants, self._done, self._max_cpus)
+
+    def _salvage(self, job: str) -> None:
+        """A job's results outlast its entry in the job list, and a restart of Ray."""
+        self._merge(job)
+        self._store.publish()
+        self._discard(job)
+        self._take_stock()
+
+    def _merge(self, job: str) -> set[str]:
+        """Store what a job found, and return the trials that the folder then holds."""
+        stored = set(self._done)
+        self._store.begin()
+        with closing(transfer.fetch_records(self._server, job)) as records:
+            news = (
+                encode(record)
+                for record in records
+                if not (is_placeholder(record) or record["trial_id"] in stored)
+            )
+            while entries := list(islice(news, TRIALS_PER_WRITE)):
+                self._store.add(entries)
+                stored.update(entry.trial_id for entry in entries)
+        return stored
+
+    def _discard(self, job: str) -> None:
+        """The ticket stays for as long as the head node has results."""
+        ticket = self._folder / TICKET_FILE
+        try:
+            transfer.discard_results(self._server, job)
+        except DistplanError as error:
+            raise DistplanError(
+                f"the job's trials are stored in {self._folder}, but are not yet deleted from the "
+                f"head node: {error}\nThe same command again deletes them; to leave them there, "
+                f"delete {ticket}"
+            ) from None
+        ticket.unlink()
 
 
 def _cause(state: JobState) -> str:

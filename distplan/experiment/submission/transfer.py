@@ -5,9 +5,11 @@ import hashlib
 import inspect
 import json
 import zipfile
+import zlib
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory, gettempdir
+from tempfile import TemporaryDirectory, TemporaryFile, gettempdir
 from typing import Any
 
 from distplan.core.errors import DistplanError
@@ -15,16 +17,11 @@ from distplan.experiment.journal import Journal, Record
 from distplan.experiment.parquet import stored_records
 from distplan.experiment.store import JOURNAL_FILE, holds_experiment
 from distplan.experiment.submission import head_node
-from distplan.experiment.submission.bundle import PACKAGE
 from distplan.io.files import explaining_write_errors
 from distplan.runtime.on_ray.jobs import JobServer
 
 PART_BYTES = 16_000_000
 """The job server holds a whole log in memory to answer a request for it."""
-
-
-def has_this_package(server: JobServer) -> bool:
-    return _send(server, head_node.installed_code) == head_node.code_digest(PACKAGE)
 
 
 def fetch_records(server: JobServer, job: str) -> Generator[Record, None, None]:
@@ -39,31 +36,48 @@ def fetch_records(server: JobServer, job: str) -> Generator[Record, None, None]:
 
 
 def discard_results(server: JobServer, job: str) -> None:
-    _send(server, head_node.discard_results, job)
+    ask(server, head_node.discard_results, job, name=head_node.transfer_name(job))
 
 
-def _download(server: JobServer, job: str, folder: Path) -> None:
-    with (folder / "results.zip").open("w+b") as archive:
-        while part := _send(server, head_node.results_part, job, archive.tell(), PART_BYTES):
-            archive.write(base64.b64decode(part["content"]))
-            if archive.tell() >= part["total_bytes"]:
-                break
-        else:
-            return
-        archive.seek(0)
-        if hashlib.file_digest(archive, "sha256").hexdigest() != part["sha256"]:
-            raise _damaged(server)
-        with zipfile.ZipFile(archive) as packed:
-            packed.extractall(folder)
-
-
-def _send(server: JobServer, request: Callable[..., Any], *arguments: object) -> Any:
+def ask(
+    server: JobServer,
+    request: Callable[..., Any],
+    *arguments: object,
+    name: str = "distplan-request",
+) -> Any:
+    """Call a function of `head_node` there."""
     call = json.dumps([request.__name__, *arguments])
-    output = server.output_of(["python", "-c", inspect.getsource(head_node), call])
+    output = server.output_of(["python", "-c", inspect.getsource(head_node), call], name)
     try:
         return json.loads(output.rpartition(f"\n{head_node.ANSWER_MARK}")[2].partition("\n")[0])
     except ValueError:
         raise _damaged(server) from None
+
+
+def _download(server: JobServer, job: str, folder: Path) -> None:
+    name = head_node.transfer_name(job)
+    with TemporaryFile() as archive:
+        while part := ask(
+            server, head_node.results_part, job, archive.tell(), PART_BYTES, name=name
+        ):
+            archive.write(_checked_content(server, part))
+            if archive.tell() >= part["total_bytes"]:
+                break
+        else:
+            return
+        try:
+            with zipfile.ZipFile(archive) as packed:
+                packed.extractall(folder)
+        except (zipfile.BadZipFile, zlib.error):  # packed anew meanwhile, for another collector
+            raise _damaged(server) from None
+
+
+def _checked_content(server: JobServer, part: dict[str, Any]) -> bytes:
+    with suppress(ValueError, KeyError):
+        content = base64.b64decode(part["content"])
+        if hashlib.sha256(content).hexdigest() == part["sha256"]:
+            return content
+    raise _damaged(server)
 
 
 def _damaged(server: JobServer) -> DistplanError:
