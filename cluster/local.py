@@ -1,6 +1,6 @@
 """A Ray cluster of several nodes on this machine: loopback only, with a token and a job server.
 
-python cluster/local.py start [--nodes 2] [--cpus 1]
+python cluster/local.py start [--nodes 2] [--cpus 1] [--autoscale]
 python cluster/local.py stop
 """
 
@@ -30,6 +30,11 @@ START_TIMEOUT_S = 180.0
 EXIT_WAIT_S = 5.0
 NODE_SCRIPT = Path(__file__).resolve().with_name("node.py")
 READY = "node is ready"
+AUTOSCALER_FILE = "autoscaler.json"
+IDLE_NODE_S = 6
+FAKE_PROVIDER = "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider"
+FAKE_HEAD = "f" * 51 + "00000"
+"""The id by which Ray's provider of fake nodes knows the head."""
 
 
 @dataclass
@@ -63,7 +68,7 @@ class LocalCluster:
     """The head comes first."""
 
     @classmethod
-    def start(cls, state_file: Path, nodes: int, cpus: int) -> Self:
+    def start(cls, state_file: Path, nodes: int, cpus: int, autoscales: bool = False) -> Self:
         if state_file.exists():
             raise SystemExit(f"{state_file} describes a cluster; stop that one first")
         state_file.parent.mkdir(parents=True, exist_ok=True)
@@ -74,8 +79,10 @@ class LocalCluster:
         (scratch / "ray_bootstrap_config.yaml").write_text("{}")
         cluster = cls(state_file, scratch, *free_ports(2))
         try:
-            for _ in range(nodes):
-                cluster.add_node(cpus)
+            if autoscales:
+                cluster._configure_autoscaler(nodes, cpus)
+            for node_cpus in [0] if autoscales else [cpus] * nodes:
+                cluster.add_node(node_cpus)
         except BaseException:
             cluster.stop()
             raise
@@ -127,6 +134,38 @@ class LocalCluster:
         shutil.rmtree(self.scratch, ignore_errors=True)
         self.state_file.unlink(missing_ok=True)
 
+    @property
+    def _autoscales(self) -> bool:
+        return (self.scratch / AUTOSCALER_FILE).exists()
+
+    def _configure_autoscaler(self, max_workers: int, cpus: int) -> None:
+        """Ray's own autoscaler, with its provider that starts "nodes" as processes."""
+        worker = {"CPU": cpus, "object_store_memory": OBJECT_STORE_BYTES}
+        config = {
+            "cluster_name": "distplan",
+            "max_workers": max_workers,
+            "idle_timeout_minutes": IDLE_NODE_S / 60,
+            "provider": {
+                # Its own type, "fake_multinode", needs a file that Ray's wheels leave out.
+                "type": "external",
+                "module": FAKE_PROVIDER,
+                "gcs_address": self.address,
+                "head_node_id": FAKE_HEAD,
+                "launch_multiple": True,
+                "use_node_id_as_ip": True,
+                "disable_node_updaters": True,
+                "disable_launch_config_check": True,
+            },
+            **{f"{part}setup_commands": [] for part in ("", "head_", "worker_")},
+            "cluster_synced_files": [],
+            "head_node_type": "ray.head.default",
+            "available_node_types": {
+                "ray.head.default": {"resources": {}, "node_config": {}, "max_workers": 0},
+                "worker": {"resources": worker, "node_config": {}, "max_workers": max_workers},
+            },
+        }
+        (self.scratch / AUTOSCALER_FILE).write_text(json.dumps(config))
+
     def _options(self, cpus: int) -> dict[str, object]:
         head = {
             "gcs_server_port": self.port,
@@ -134,7 +173,8 @@ class LocalCluster:
             "dashboard_host": LOOPBACK,
             "dashboard_port": self.jobs_port,
             "temp_dir": str(self.scratch),
-            "no_monitor": True,
+            "no_monitor": not self._autoscales,
+            "autoscaling_config": str(self.scratch / AUTOSCALER_FILE) if self._autoscales else None,
         }
         return {
             **({"gcs_address": self.address} if self.nodes else head),
@@ -151,9 +191,17 @@ class LocalCluster:
 
     def _environment(self) -> dict[str, str]:
         others = ("RAY_ADDRESS", "RAY_AUTH_TOKEN")
+        autoscaler = {
+            "RAY_FAKE_CLUSTER": "1",
+            "RAY_enable_autoscaler_v2": "1",
+            "RAY_CLOUD_INSTANCE_ID": FAKE_HEAD,
+            "RAY_OVERRIDE_NODE_ID_FOR_TESTING": FAKE_HEAD,
+            "AUTOSCALER_UPDATE_INTERVAL_S": "1",
+        }
         return {
             **{name: value for name, value in os.environ.items() if name not in others},
             **self.credentials,
+            **(autoscaler if self._autoscales else {}),
             "HOME": str(self.scratch),
             "TMPDIR": str(self.scratch),
             "PYTHONUSERBASE": site.getuserbase(),
@@ -179,6 +227,9 @@ def main() -> None:
     parser.add_argument("action", choices=["start", "stop"])
     parser.add_argument("--nodes", type=int, default=2)
     parser.add_argument("--cpus", type=int, default=1, help="of each node")
+    parser.add_argument(
+        "--autoscale", action="store_true", help="a head without CPUs, and up to --nodes on demand"
+    )
     parser.add_argument("--state", type=Path, default=DEFAULT_STATE_FILE, help="the cluster's file")
     arguments = parser.parse_args()
     if arguments.nodes < 1 or arguments.cpus < 1:
@@ -186,7 +237,9 @@ def main() -> None:
     if arguments.action == "stop":
         LocalCluster.load(arguments.state).stop()
         return
-    cluster = LocalCluster.start(arguments.state, arguments.nodes, arguments.cpus)
+    cluster = LocalCluster.start(
+        arguments.state, arguments.nodes, arguments.cpus, arguments.autoscale
+    )
     for name, value in cluster.credentials.items():
         print(f"export {name}={shlex.quote(value)}")
     print(f"distplan run EXPERIMENT.toml --address {cluster.address}")

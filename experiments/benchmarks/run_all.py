@@ -23,6 +23,7 @@ ALONE = (
     "best_known",
     "own_networks",
     "scaling",
+    "driver",
     "storage",
     "region",
     "against_edisgo",
