@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+MINIMUM ?= .venv-minimum
 
 # Modules are compiled as they are first imported, which is much quicker than all of them at once.
 unexport PYTHONDONTWRITEBYTECODE
@@ -23,12 +24,31 @@ lint: .venv/installed
 compile-%: .venv/installed
 	$(BIN)/python -c "import distplan; distplan.solve('$*', budget=100, local=True)"
 
+# Outside CI: with every dependency, Ray among them, at its lower bound in pyproject.toml.
+.PHONY: minimum-venv test-minimum test-oldest-ray
+test-minimum: TESTS = tests
+test-oldest-ray: TESTS = tests/cluster tests/runtime/test_on_ray.py tests/runtime/test_session.py
+# Two releases of numba would overwrite each other's kernels.
+test-minimum test-oldest-ray: export NUMBA_CACHE_DIR = $(abspath $(MINIMUM))/kernels
+test-minimum test-oldest-ray: minimum-venv
+	$(MINIMUM)/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+minimum-venv: $(MINIMUM)/installed
+	$(MINIMUM)/bin/python -m pip check
+	$(MINIMUM)/bin/python tests/minimum_versions.py check
+
+$(MINIMUM)/installed: pyproject.toml
+	$(PYTHON) -m venv $(MINIMUM)
+	$(MINIMUM)/bin/python tests/minimum_versions.py pins > $(MINIMUM)/pins.txt
+	$(MINIMUM)/bin/python -m pip install --quiet --requirement $(MINIMUM)/pins.txt --editable ".[dev]"
+	touch $@
+
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python experiments/benchmarks/run_all.py
 
 clean:
-	rm -rf .venv dist
+	rm -rf .venv .venv-minimum dist
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -213,6 +213,8 @@ class LocalCluster:
             # Ray reports even that its reports are off. This URL leads nowhere.
             "RAY_USAGE_STATS_REPORT_URL": "disabled:",
             "RAY_enable_metrics_collection": "0",
+            # Evaluation tasks would otherwise lose their warm processes after an idle second.
+            "RAY_idle_worker_killing_time_threshold_ms": "600000",
         }
 
 

@@ -22,6 +22,13 @@ def need_case(name):
         pytest.skip(f"{name} may not be redistributed; put it on {SEARCH_PATH_VARIABLE}")
 
 
+def need_embedded_ray():
+    from distplan.runtime.on_ray.session import embedded_start_refusal  # imports Ray
+
+    if refusal := embedded_start_refusal():
+        pytest.skip(refusal)
+
+
 @cache
 def problem_for(case, scenario=None, problem=None, **settings):
     request = Request(case=str(case), scenario=scenario, problem=problem, settings=settings)

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from tests.support import run_distplan
+from tests.support import need_embedded_ray, run_distplan
 
 SEARCH = [
     "grond31",
@@ -31,6 +31,7 @@ def answer(folder, *options, **process):
 
 @pytest.fixture(scope="module")
 def in_process(tmp_path_factory):
+    need_embedded_ray()
     return answer(tmp_path_factory.mktemp("local"), "--local")
 
 

@@ -1,13 +1,14 @@
-"""Trials on one embedded Ray, which the tests of this file share."""
+"""Trials on one Ray, which the tests of this file share."""
 
 import ipaddress
 import os
+import platform
 import signal
 import subprocess
 import sys
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -15,9 +16,11 @@ import psutil
 import pytest
 import ray
 
+from cluster.local import LocalCluster
 from distplan.runtime import Placement, drive, open_executor
 from distplan.runtime.executor import LocalExecutor
-from distplan.runtime.on_ray import fan_out, fleet, losses, pool
+from distplan.runtime.on_ray import embedded, fan_out, fleet, losses, pool
+from distplan.runtime.on_ray.session import embedded_start_refusal
 from distplan.runtime.on_ray.shipping import ProblemStore
 from tests.toys import (
     BrokenDigits,
@@ -33,6 +36,8 @@ from tests.toys import (
     toy_trial,
 )
 
+REPOSITORY = Path(__file__).parents[2]
+
 NEIGHBOUR = """
 from tests.toys import Digits
 
@@ -41,21 +46,37 @@ class OwnDigits(Digits):
 """
 
 SCRIPT = """
-import os, sys, neighbour
+import os, sys, neighbour, ray
 from distplan.runtime import Placement, open_executor
 from tests.toys import fingerprint, finish, toy_trial
 
 os.remove(neighbour.__file__)
+ray.__version__ = os.environ.get("PRETENDED_RAY", ray.__version__)
+# As on Linux by default, where Ray would swap a loopback address for the LAN's.
+ray._private.ray_constants.ENABLE_RAY_CLUSTER = True
+ray._private.services.node_ip_address_from_perspective = lambda *_: sys.exit("looked for the LAN")
 with open_executor(Placement(address=sys.argv[1])) as executor:
     print(fingerprint(finish(toy_trial(neighbour.OwnDigits()), executor))["best"])
+assert "distplan.runtime.on_ray.embedded" not in sys.modules
 """
 
 
 @pytest.fixture(scope="module")
-def executor():
+def executor(tmp_path_factory):
     """Opens Ray. A pool takes CPUs only when it gets work, so this one holds none."""
-    with open_executor(Placement()) as idle:
-        yield idle
+    with ExitStack() as stack:
+        address = None
+        if embedded_start_refusal():
+            stack.callback(embedded._reread_authentication)
+            patch = stack.enter_context(pytest.MonkeyPatch.context())
+            patch.setenv("PYTHONPATH", str(REPOSITORY))
+            cluster = LocalCluster.start(tmp_path_factory.mktemp("ray") / "state", nodes=1, cpus=2)
+            stack.callback(cluster.stop)
+            patch.setenv("RAY_AUTH_MODE", "token")
+            patch.setenv("RAY_AUTH_TOKEN", (cluster.scratch / "token").read_text())
+            embedded._reread_authentication()  # Ray read these variables when it was imported
+            address = cluster.address
+        yield stack.enter_context(open_executor(Placement(address=address)))
 
 
 def expected(**changes):
@@ -284,9 +305,10 @@ def join_by_address(folder, **environment):
     """Run a user's script against this file's Ray. Workers cannot import its neighbour."""
     (folder / "neighbour.py").write_text(NEIGHBOUR)
     (folder / "script.py").write_text(SCRIPT)
+    port = ray.get_runtime_context().gcs_address.rpartition(":")[2]
     return subprocess.run(
-        [sys.executable, folder / "script.py", ray.get_runtime_context().gcs_address],
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])} | environment,
+        [sys.executable, folder / "script.py", f"127.0.0.1:{port}"],
+        env=os.environ | {"PYTHONPATH": str(REPOSITORY)} | environment,
         capture_output=True,
         text=True,
         timeout=60,
@@ -301,6 +323,12 @@ def test_a_script_joins_by_address_and_leaves_the_cluster_running(executor, tmp_
 
 def test_a_wrong_token_is_refused(executor, tmp_path):
     assert "did not let us in" in join_by_address(tmp_path, RAY_AUTH_TOKEN="wrong").stderr
+
+
+def test_a_client_on_another_release_is_told_what_to_install(executor, tmp_path):
+    advice = f"'ray[default]=={ray.__version__}' and distplan in Python {platform.python_version()}"
+    stderr = join_by_address(tmp_path, PRETENDED_RAY="2.0.0").stderr
+    assert stderr.endswith(f"install {advice}\n")
 
 
 def test_max_cpus_caps_the_actors(executor):

@@ -6,14 +6,19 @@ import socket
 import subprocess
 import sys
 import textwrap
+import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 import pytest
+import ray
+from packaging.requirements import Requirement
 
 from distplan.core.errors import DistplanError, InputError
 from distplan.runtime import Placement, open_executor
+from distplan.runtime.on_ray.session import TRACED_RELEASES
+from tests.support import need_embedded_ray
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -45,6 +50,7 @@ def pause():
 @contextmanager
 def paused_script(folder, body):
     """Yields the script at its `pause()`; afterwards checks that it left nothing behind."""
+    need_embedded_ray()
     (folder / "neighbour.py").write_text(NEIGHBOUR)
     (folder / "script.py").write_text(PREAMBLE + textwrap.dedent(body))
     with subprocess.Popen(
@@ -125,6 +131,24 @@ def test_a_signal_in_mid_search_leaves_nothing_behind(tmp_path, send, number, st
         send(script.pid, number)
         script.communicate(timeout=60)
         assert script.returncode == status
+
+
+@pytest.mark.parametrize("release", ["2.52.0", "2.53.0", "2.62.0", "2.610.0", "3.0.0.dev0"])
+def test_a_release_that_was_not_traced_is_refused_before_ray_starts(release, monkeypatch):
+    monkeypatch.setattr(ray, "__version__", release)
+    monkeypatch.setattr(ray, "init", lambda **_: pytest.fail("Ray was started"))
+    with (
+        pytest.raises(DistplanError, match=f"Ray {release} .*--local.*--address"),
+        open_executor(Placement()),
+    ):
+        pass
+
+
+def test_the_newest_release_that_may_be_installed_was_traced():
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    (allowed,) = (r.specifier for r in map(Requirement, project["dependencies"]) if r.name == "ray")
+    releases = [f"{major}.{minor}" for major in (2, 3) for minor in range(200)]
+    assert list(allowed.filter(releases))[-1] == TRACED_RELEASES[-1]
 
 
 def test_an_address_where_nothing_listens_is_reported():

@@ -1,6 +1,7 @@
 """A private Ray on this machine, which talks to loopback only and leaves nothing behind.
 
-Ray has no public switch for that, so this file leans on its internals.
+Ray has no public switch for that, so this file leans on its internals, as no other does. Import
+it only on one of `session.TRACED_RELEASES`.
 """
 
 import logging
@@ -52,7 +53,7 @@ def embedded_ray() -> Iterator[None]:
         with uninterrupted():
             scratch = stack.enter_context(_scratch_folder())
             stack.enter_context(_private_token())
-            stack.enter_context(loopback_only())
+            stack.enter_context(_loopback_only())
             stack.callback(_stop, scratch)
             _start(scratch)
         yield
@@ -62,7 +63,7 @@ def embedded_ray() -> Iterator[None]:
 
 
 @contextmanager
-def loopback_only() -> Iterator[None]:
+def _loopback_only() -> Iterator[None]:
     """Make Ray take loopback for this machine's address, instead of looking for its LAN address."""
     # Ray's child processes read the variable; this one read it when Ray was imported.
     with (
