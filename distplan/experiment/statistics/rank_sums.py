@@ -35,22 +35,20 @@ def two_sided_share(ties: Counts, drawn: int, deviation: int) -> float:
     n_below, n_above, total = sum(below), sum(above), int(ties.sum())
     low, high = _subset_sums(below, min(drawn, n_below)), _subset_sums(above, min(drawn, n_above))
     # Tails are added from their own ends, so that a tiny one keeps its digits.
-    under = np.pad(high.cumsum(axis=1), ((0, 0), (1, 0)))
-    from_on = np.pad(high[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    under, from_on = np.zeros((2, len(high), high.shape[1] + 1))
+    high.cumsum(axis=1, out=under[:, 1:])
+    high[:, ::-1].cumsum(axis=1, out=from_on[:, -2::-1])
 
     extreme = np.zeros(len(low) + len(high))  # by how many are drawn off the median
     for from_below, ways in enumerate(low):
-        from_above = np.arange(
-            max(0, drawn - from_below - tied), min(len(high), drawn - from_below + 1)
-        )[:, None]
-        sums = np.flatnonzero(ways)
-        at_median = (drawn - from_below - from_above) * (2 * n_below + tied + 1)
-        to_mean = drawn * (total + 1) - at_median - 2 * from_above * (n_below + tied) - sums
-        tails = (
-            under[from_above, (to_mean - deviation + 1).clip(0, high.shape[1])]
-            + from_on[from_above, (to_mean + deviation).clip(0, high.shape[1])]
-        )
-        extreme[from_below + from_above[:, 0]] += (tails * ways[sums]).sum(axis=1)
+        sums = np.flatnonzero(ways > 0)
+        left, ways_by_sum = drawn - from_below, ways[sums]
+        for from_above in range(max(0, left - tied), min(len(high), left + 1)):
+            at_median = (left - from_above) * (2 * n_below + tied + 1)
+            to_mean = drawn * (total + 1) - at_median - 2 * from_above * (n_below + tied)
+            tails = under[from_above].take(to_mean - deviation + 1 - sums, mode="clip")
+            tails += from_on[from_above].take(to_mean + deviation - sums, mode="clip")
+            extreme[from_below + from_above] += (tails * ways_by_sum).sum()
 
     off = n_below + n_above
     orders = sum(
@@ -72,8 +70,13 @@ def _subset_sums(ties: tuple[int, ...], most: int) -> Reals:
     ranks = np.repeat(2 * np.cumsum(ties, dtype=int) - np.array(ties, int) + 1, ties).tolist()
     ways = np.zeros((most + 1, sum(ranks[len(ranks) - most :]) + 1))
     ways[0, 0] = 1
-    for seen, rank in enumerate(ranks):
-        sizes = min(seen + 1, most)
+    counted = min(most, len(ranks) // 2)
+    for seen, rank in enumerate(ranks if counted else []):
+        sizes = min(seen + 1, counted)
         reach = sum(ranks[seen - sizes + 1 : seen]) + 1
         ways[1 : sizes + 1, rank : rank + reach] += ways[:sizes, :reach]
+    for size in range(counted + 1, most + 1):  # a larger subset is what a smaller one leaves
+        left = ways[len(ranks) - size][::-1]
+        shift = sum(ranks) + 1 - len(left)
+        ways[size, shift:] = left[: len(left) - shift]
     return ways
