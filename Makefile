@@ -5,7 +5,7 @@ MINIMUM ?= .venv-minimum
 # Modules are compiled as they are first imported, which is much quicker than all of them at once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench slurm clean
 
 demo: .venv/installed
 	$(BIN)/distplan solve grond31
@@ -46,6 +46,13 @@ $(MINIMUM)/installed: pyproject.toml
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python experiments/benchmarks/run_all.py
+
+# As root, with Debian's slurm-wlm. Nothing inside these namespaces reaches a network or outlives
+# them. Slurm's look-ups fail on a machine whose only address is 127.0.0.1.
+slurm: .venv/installed
+	unshare --net --pid --mount-proc --fork --kill-child bash -c \
+		'ip link set lo up && ip address add 127.0.0.2/8 dev lo \
+		&& $(BIN)/pytest -x -s tests/cluster/slurm/check_script.py; exit $$?'
 
 clean:
 	rm -rf .venv .venv-minimum dist
