@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f cluster/Dockerfile -t distplan .
+# From the repository's root: docker build -f cluster/Dockerfile -t distplan:0.1.0 .
 FROM python:3.12-slim
 
 # KubeRay's health probes use wget; Ray's autoscaler uses rsync and ssh.
@@ -10,7 +10,8 @@ COPY pyproject.toml README.md LICENSE /source/
 COPY distplan /source/distplan
 COPY data /source/data
 COPY experiments /source/experiments
-RUN pip install --no-cache-dir /source && rm -rf /source
+# rayjob.yaml states the same Ray version.
+RUN pip install --no-cache-dir /source "ray==2.61.0" && rm -rf /source
 
 RUN useradd --create-home planner
 USER planner
@@ -20,7 +21,7 @@ COPY --chown=planner experiments experiments
 # The token is given when a container starts, and is never part of the image.
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 NUMBA_CACHE_DIR=/home/planner/.numba
 
-# Compiles the kernels now, instead of on every node.
-RUN distplan check grond31
+# Compiles this problem's kernels, for the nodes that have the builder's CPU model.
+RUN distplan solve grond31 --local --budget 100 --out warm-up && rm -r warm-up
 
 CMD ["distplan", "--help"]

@@ -27,8 +27,8 @@ available_node_types:
       InstanceType: m6i.large
       ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
   worker:
-    # distplan uses the CPUs that it finds, so this sets the cluster's size.
-    min_workers: 4
+    # distplan asks for workers as it has work for them. --max-cpus caps that.
+    min_workers: 0
     max_workers: 4
     resources: {}
     node_config:
@@ -48,7 +48,10 @@ setup_commands:
 head_setup_commands: []
 worker_setup_commands: []
 
+# `ray up` runs these again on nodes that are up, where the earlier Ray must end first.
 head_start_ray_commands:
-  - RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ray stop
+  - ulimit -n 65536; RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379
+  - ray stop
+  - ulimit -n 65536; RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

@@ -1,6 +1,6 @@
-# An experiment as a KubeRay job. It needs the image of the Dockerfile, a volume claim named
-# distplan-results, and a token:
-#   kubectl create secret generic distplan-token --from-literal=token="$(openssl rand -hex 32)"
+# An experiment as a KubeRay job. It needs KubeRay 1.6 or later, the image of the Dockerfile where
+# the nodes can pull it, a volume claim named distplan-results, and a token:
+#   kubectl create secret generic distplan-token --from-literal=auth_token="$(openssl rand -hex 32)"
 #   kubectl apply -f cluster/rayjob.yaml
 apiVersion: ray.io/v1
 kind: RayJob
@@ -17,14 +17,11 @@ spec:
       containers:
         - name: submitter
           image: &image distplan:0.1.0
-          env: &authentication
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef: {name: distplan-token, key: token}
   rayClusterSpec:
     rayVersion: "2.61.0"
+    # The operator gives this token to every container, and polls the job with it.
+    authOptions: {mode: token, secretName: distplan-token}
+    enableInTreeAutoscaling: true
     headGroupSpec:
       # The head is left to the driver.
       rayStartParams: {num-cpus: "0"}
@@ -34,7 +31,6 @@ spec:
           containers:
             - name: head
               image: *image
-              env: *authentication
               resources:
                 limits: {cpu: 2, memory: 8Gi}
               volumeMounts:
@@ -44,8 +40,9 @@ spec:
               persistentVolumeClaim: {claimName: distplan-results}
     workerGroupSpecs:
       - groupName: islands
-        replicas: 4
-        minReplicas: 1
+        # distplan asks for workers as it has work for them. --max-cpus caps that.
+        replicas: 0
+        minReplicas: 0
         maxReplicas: 4
         rayStartParams: {}
         template:
@@ -53,6 +50,5 @@ spec:
             containers:
               - name: worker
                 image: *image
-                env: *authentication
                 resources:
                   limits: {cpu: 8, memory: 8Gi}
