@@ -13,6 +13,7 @@ from distplan.core.plan import Audit, Cell, Drawing, Figure, Plan, Table
 from distplan.core.problem import Objective
 from distplan.core.scores import Scores
 from distplan.core.settings import Settings
+from distplan.core.sums import weighted_sum
 from distplan.io.cases import Case
 from distplan.io.corridors import read_transmission_system
 from distplan.problems.adequacy import audit, kernels
@@ -90,7 +91,7 @@ class Adequacy(Expanding):
     def metrics(self, genome: Genome) -> dict[str, float]:
         peak = kernels.survey_plan(self._model, genome)[0].max()
         return {
-            "investment": float(self.grid.corridors["cost"] @ genome),
+            "investment": float(weighted_sum(self.grid.corridors["cost"], genome)),
             "adequacy_years": kernels.first_overload_year(self._model, peak),
         }
 

@@ -7,6 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from distplan.core.arrays import Floats, Genomes, Ints
+from distplan.core.sums import weighted_sum
 from distplan.problems.greenfield.settings import Rule
 
 
@@ -66,7 +67,9 @@ class Appraisal:
         return {
             "mdea": efficiencies(self.first_cost, outputs, self.weight_limits),
             "dea": efficiencies(self.first_cost, outputs),
-            "expected_cost": np.where(self.probability > 0, total, 0) @ self.probability,
+            "expected_cost": weighted_sum(
+                np.where(self.probability > 0, total, 0), self.probability
+            ),
             "minimax_regret": (total - np.where(least < np.inf, least, 0)).max(axis=1),
         }
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Genome
+from distplan.core.sums import weighted_sum
 from distplan.problems.greenfield.inputs import Site
 from distplan.problems.greenfield.moves import Paths
 
@@ -19,7 +20,7 @@ def least_cost_tree(
     """
     from distplan.problems.shared.milp import Milp
 
-    sunk = float((floor - site.existing) @ site.cost)
+    sunk = float(weighted_sum(floor - site.existing, site.cost))
     loads = np.flatnonzero(paths.needs_supply & ~paths.is_source)
     if not len(loads):
         return floor, sunk

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from distplan.core.arrays import Bools, Floats, Genome, Genomes
 from distplan.core.scores import Scores
+from distplan.core.sums import weighted_sum
 from distplan.physics.topology import spanning_forest
 from distplan.problems.reconfiguration.descent import with_gene
 from distplan.problems.shared.kernels.scoring import NO_FLOW
@@ -40,7 +41,7 @@ class Restoration:
             return np.zeros(len(genomes))
         supplied = survey_plans(self._model, np.ascontiguousarray(genomes, np.int8))[1]
         waiting_w = self._waiting_w
-        return np.asarray(~supplied[:, : len(waiting_w)] @ waiting_w / waiting_w.sum())
+        return np.asarray(weighted_sum(~supplied[:, : len(waiting_w)], waiting_w) / waiting_w.sum())
 
     def ranked(self, genomes: Genomes, scores: Scores) -> Scores:
         """The limits come first, then what stays dark, then the loss."""

@@ -12,6 +12,7 @@ from distplan.core.plan import Audit, Plan, Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import NO_FLOW, Scores
 from distplan.core.stages import Decision, Script, Stage
+from distplan.core.sums import weighted_sum
 from distplan.io.cases import Case
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.problems.scheduling.actions import action_table, read_actions
@@ -76,10 +77,13 @@ class Scheduling:
         """For the last load. Its losses count for as many years as the growing ones are worth."""
         horizon, years = self.horizon, np.arange(self.settings.horizon_years)
         loads = np.array(
-            [abs(horizon.buses.load_kva) @ horizon.load_factors(y + 1) for y in years.tolist()]
+            [
+                weighted_sum(abs(horizon.buses.load_kva), horizon.load_factors(y + 1))
+                for y in years.tolist()
+            ]
         )
         discount = (1 + self.settings.discount_rate) ** -years.astype(float)
-        years_of_loss = float(discount @ (loads / (loads[-1] or 1.0)) ** 2)
+        years_of_loss = float(weighted_sum(discount, (loads / (loads[-1] or 1.0)) ** 2))
         return horizon.static(len(years), horizon.today, float(discount.sum()), years_of_loss)
 
     def evaluate(self, genomes: Genomes) -> Scores:
@@ -115,7 +119,9 @@ class Scheduling:
         return read_actions(self.horizon, path)
 
     def metrics(self, genome: Genome) -> dict[str, float]:
-        present = self.horizon.accounts(genome[None])[0, :EXCESS] @ self.horizon.discount
+        present = weighted_sum(
+            self.horizon.accounts(genome[None])[0, :EXCESS], self.horizon.discount
+        )
         return dict(zip(("line_cost", "maintenance_cost", "loss_cost"), present, strict=True))
 
     def audit(self, genome: Genome) -> Audit:

@@ -7,6 +7,7 @@ import numpy as np
 
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
+from distplan.core.sums import weighted_sum
 from distplan.problems.reinforcement.model.stations import StationSchedule
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.actions import list_actions
@@ -64,13 +65,12 @@ def _present_costs(
     study: Study, stations: StationSchedule, genome: Genome, investment: float
 ) -> dict[str, float]:
     built, discount = study.build_year, study.discount
-    network_capex = study.yearly_annuities(investment, built) @ discount
-    network_opex = (
-        study.model.sunk_cost
-        + study.yearly_loss_costs(genome, study.years[built:]) @ discount[built:]
+    network_capex = weighted_sum(study.yearly_annuities(investment, built), discount)
+    network_opex = study.model.sunk_cost + weighted_sum(
+        study.yearly_loss_costs(genome, study.years[built:]), discount[built:]
     )
-    transformer_capex = stations.annuities @ discount
-    transformer_opex = stations.loss_costs @ discount
+    transformer_capex = weighted_sum(stations.annuities, discount)
+    transformer_opex = weighted_sum(stations.loss_costs, discount)
     costs = {
         "network_capex": network_capex,
         "network_opex": network_opex,

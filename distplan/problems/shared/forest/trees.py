@@ -10,6 +10,7 @@ from distplan.core.network import Buses, Network
 from distplan.core.plan import Cell, Table
 from distplan.core.problem import Genes, Objective
 from distplan.core.scores import Scores
+from distplan.core.sums import weighted_sum
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.problems.shared.forest import dandelion
 from distplan.problems.shared.forest.catalogue import Catalogue
@@ -127,7 +128,7 @@ class Trees:
     def lower_bound(self) -> float:
         """The shortest forest in the cheapest cable, with no losses."""
         solved = self.solve(self._shortest_forest())
-        return float(solved.km @ self.forest.price.min(axis=1)[solved.standing])
+        return float(weighted_sum(solved.km, self.forest.price.min(axis=1)[solved.standing]))
 
     def local_search(
         self, genome: Genome, prices: Floats, evaluations: int, rng: Generator

@@ -12,6 +12,7 @@ from distplan.core.errors import Faults, some
 from distplan.core.network import Branch, Coupler, Network
 from distplan.core.operation import ElementLimits, Operation
 from distplan.core.scores import Bar, Scores
+from distplan.core.sums import weighted_sum
 from distplan.io.cases import Case
 from distplan.io.network_files import read_network_file
 from distplan.physics.batch_flow import MOST_BUSES, batch_flows
@@ -168,7 +169,7 @@ class Switching:
         """One row: the lowest voltages, the highest loadings and the mean loss."""
         flows, weights = self.flows(genome), [each.weight for each in self.conditions]
         worst = flows.solved.all(), flows.lowest_pu.min(axis=0), flows.loading.max(axis=0)
-        return Flows(*(np.array([x]) for x in (*worst, flows.loss_kw @ weights)))
+        return Flows(*(np.array([x]) for x in (*worst, weighted_sum(flows.loss_kw, weights))))
 
     def breaches(self, genome: Genome) -> Iterator[str]:
         network, cut_off = self.network, self.cut_off(genome)
