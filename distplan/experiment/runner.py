@@ -1,10 +1,9 @@
 """Running the trials that an experiment's folder lacks."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import (
     AbstractContextManager,
     ExitStack,
-    closing,
     contextmanager,
     nullcontext,
     suppress,
@@ -15,9 +14,9 @@ from pathlib import Path
 
 from distplan.core.errors import DistplanError
 from distplan.experiment.definition import Experiment
-from distplan.experiment.journal import Entry, trial_id
+from distplan.experiment.journal import trial_id
 from distplan.experiment.store import Store
-from distplan.experiment.variants import ReadyVariant, prepare_variants
+from distplan.experiment.variants import prepare_variants
 from distplan.io.folders import holding
 from distplan.runtime import Executor, Placement, open_executor, run_sweep
 from distplan.workflows.request import compile_problem
@@ -55,26 +54,26 @@ def run_experiment(
         total = len(variants) * len(experiment.seeds)
         on_progress(done := total - len(missing), total)
         if missing:
-            try:
-                with closing(_run_trials(missing, placement, store.begin)) as arrivals:
-                    for entries in arrivals:
-                        store.add(entries)
-                        on_progress(done := done + len(entries), total)
-            except BaseException:
-                with suppress(DistplanError):  # the journal has it all, and the first error counts
-                    store.publish()
-                raise
+            for setup in {id(variant.setup): variant.setup for variant, _ in missing}.values():
+                compile_problem(setup)
+            trials = [(variant.recorded, seed) for variant, seed in missing]
+            with executor_for(placement) as executor, _published_if_cut_off(store):
+                store.begin()
+                for entries in run_sweep(trials, executor):
+                    store.add(entries)
+                    on_progress(done := done + len(entries), total)
         store.finish()
 
 
-def _run_trials(
-    missing: list[tuple[ReadyVariant, int]], placement: Placement, on_start: Callable[[], None]
-) -> Generator[list[Entry], None, None]:
-    for setup in {id(variant.setup): variant.setup for variant, _ in missing}.values():
-        compile_problem(setup)
-    with executor_for(placement) as executor:
-        on_start()
-        yield from run_sweep([(variant.recorded, seed) for variant, seed in missing], executor)
+@contextmanager
+def _published_if_cut_off(store: Store) -> Iterator[None]:
+    """Before Ray is shut down, which takes a minute once the head node is gone."""
+    try:
+        yield
+    except BaseException:
+        with suppress(DistplanError):  # the journal has it all, and the first error counts
+            store.publish()
+        raise
 
 
 def executor_for(placement: Placement) -> AbstractContextManager[Executor]:
