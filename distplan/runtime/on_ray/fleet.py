@@ -138,13 +138,19 @@ class Fleet:
             self._ready_count += 1
             self._waited_s, self._warn_after_s = 0.0, PATIENCE_S
 
+        def lost(error: RayError | None) -> None:
+            # A node takes all the actors that wait for it along, and that is one failure.
+            if self._failed_starts == failed_before:
+                self._count_failed_start(error)
+
+        failed_before = self._failed_starts
         worker = Worker(self._evaluate, self.problem_class)
         self.workers[worker] = None
-        self.await_reply(worker, worker.greeting, greeted, self._count_failed_start, is_long=True)
+        self.await_reply(worker, worker.greeting, greeted, lost, is_long=True)
 
     def _count_failed_start(self, error: RayError | None) -> None:
         self._failed_starts += 1
-        if self._failed_starts >= MAX_LOSSES + min(len(self.workers), self.cpus):
+        if self._failed_starts >= MAX_LOSSES:
             raise DistplanError(
                 "Ray cannot start distplan's actors; is this version of distplan installed "
                 f"on every node? Ray says: {error}"

@@ -1,0 +1,39 @@
+"""When actors that die before their first reply end a run. Stand-ins replace Ray."""
+
+from collections import deque
+from concurrent.futures import Future
+from types import SimpleNamespace
+
+import pytest
+from ray.exceptions import RayError
+
+from distplan.core.errors import DistplanError
+from distplan.runtime.on_ray import fleet
+from distplan.runtime.on_ray.losses import MAX_LOSSES
+
+
+class StillbornWorker:
+    is_ready = False
+
+    def __init__(self, *_):
+        self.calls = deque()
+        reply = Future()
+        reply.set_exception(RayError("its node has died"))
+        self.greeting = SimpleNamespace(future=lambda: reply)
+
+    def kill(self):
+        pass
+
+
+def test_actors_that_fail_to_start_together_are_one_failure(monkeypatch):
+    monkeypatch.setattr(fleet, "Worker", StillbornWorker)
+    monkeypatch.setattr(fleet, "cluster_cpus", lambda: 2)
+    actors = fleet.Fleet("local", max_cpus=None, is_shared=True)
+    for _ in range(MAX_LOSSES - 1):
+        actors.grow(16)
+        assert len(actors.workers) == 16
+        actors.receive()
+        assert not actors.workers
+    actors.grow(16)
+    with pytest.raises(DistplanError, match=r"cannot start distplan's actors.*its node has died"):
+        actors.receive()
