@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 from math import inf
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -58,7 +57,12 @@ class Fleet:
 
     def grow(self, wanted: int) -> None:
         self._most_wanted = max(self._most_wanted, wanted)
-        while len(self.workers) < min(wanted, self._most_workers):
+        most = self._most_workers
+        if self._failed_starts and not self._ready_count:
+            # The next tries would queue behind all the actors that wait for nodes.
+            most = self.cpus
+            self._let_go(self._unstarted(), most)
+        while len(self.workers) < min(wanted, most):
             self._start_worker()
 
     def review_when_due(self, wanted: int) -> None:
@@ -70,12 +74,7 @@ class Fleet:
     def shrink(self, wanted: int) -> None:
         """Let go of actors with nothing to do, first of those that have not started."""
         if self._is_shared:
-            spare = [
-                *(each for each in reversed(self.workers) if not each.is_ready),
-                *self._open[0],
-            ]
-            for worker in islice(spare, max(len(self.workers) - wanted, 0)):
-                self._remove(worker)
+            self._let_go([*self._unstarted(), *self._open[0]], wanted)
 
     def free_worker(
         self, depth: int = QUEUE_DEPTH, preferred: Worker | None = None
@@ -124,6 +123,13 @@ class Fleet:
         for worker in list(reversed(self.workers)):
             self._remove(worker)
 
+    def _unstarted(self) -> list[Worker]:
+        return [worker for worker in reversed(self.workers) if not worker.is_ready]
+
+    def _let_go(self, spare: list[Worker], wanted: int) -> None:
+        for worker in spare[: max(len(self.workers) - wanted, 0)]:
+            self._remove(worker)
+
     def _count_cpus(self) -> None:
         cpus = cluster_cpus()
         self.cpus = max(1, int(min(cpus, self._max_cpus)))
@@ -150,11 +156,14 @@ class Fleet:
 
     def _count_failed_start(self, error: RayError | None) -> None:
         self._failed_starts += 1
-        if self._failed_starts >= MAX_LOSSES:
-            raise DistplanError(
-                "Ray cannot start distplan's actors; is this version of distplan installed "
-                f"on every node? Ray says: {error}"
-            )
+        cause = (
+            "Ray cannot start distplan's actors; is this version of distplan installed on every "
+            f"node? Ray says: {error}"
+        )
+        if self._failed_starts >= MAX_LOSSES and not self._ready_count:
+            raise DistplanError(cause)
+        if self._failed_starts == MAX_LOSSES:
+            log.warning("%s\nThe run goes on with the actors that it has.", cause)
 
     def _note_wait(self, seconds: float) -> None:
         self.start_up_s += seconds
