@@ -55,7 +55,7 @@ def test_rank_tests_equal_full_enumeration_on_tied_samples():
     ("first", "second", "p_value"),
     [
         ([1] * 30, [2] * 30, 2 / comb(60, 30)),
-        (range(60), range(60, 120), 2 / comb(120, 60)),
+        (range(51), range(51, 102), 2 / comb(102, 51)),
         ([0], range(1, 2000), 2 / 2000),
         ([1] * 1000, [1] * 995 + [2] * 5, stats.fisher_exact([[1000, 0], [995, 5]]).pvalue),
     ],

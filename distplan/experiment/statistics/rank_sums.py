@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from distplan.experiment.statistics.estimates import Reals
 
-MAX_EXACT_SIZE = 3600
-"""Of m * min(m, the smaller sample), for m values on one side of the median: 60 against 60."""
+MAX_EXACT_SIZE = 51 * 51
+"""Of m * min(m, the smaller sample), for m values on one side of the median.
+
+The work grows with its square, and a report makes up to 28 tests for each instance."""
 
 Counts = NDArray[np.intp]
 
