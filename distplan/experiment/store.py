@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Generator, Sequence
+from math import inf
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -18,11 +19,13 @@ from distplan.experiment.parquet import (
 from distplan.io.folders import refuse_other_work
 
 JOURNAL_FILE = "journal.jsonl"
-# The Parquet files are rewritten whole, a few chunks at a time between arrivals. So they lag ever
-# further behind the journal as they grow, and the driver never waits long.
-REWRITE_SHARE_OF_TIME = 0.02
+# The Parquet files are rewritten whole, a few chunks at a time between arrivals, once new trials
+# and the passing of time have earned what the last rewrite took. So they lag ever further behind
+# the journal as they grow, and the driver never waits long.
+REWRITE_S_PER_TRIAL = 1e-4
+REWRITE_SHARE_OF_TIME = 2e-4
 REWRITE_STEP_S = 0.2
-REWRITE_INTERVAL_S = 2.0
+REWRITE_PAUSE_S = 2.0
 
 
 def holds_experiment(folder: Path) -> bool:
@@ -38,7 +41,7 @@ class Store:
         self._folder, self._path = folder, folder / JOURNAL_FILE
         self._journal = Journal(self._path) if self._path.exists() else None
         self._rewrite: Generator[None, None, None] | None = None
-        self._next_step = 0.0
+        self._stepped_at, self._owed_s = -inf, 0.0
         self._done, stored, stored_columns = self._take_stock()
         digests = dict.fromkeys(split_id(name)[0] for name in stored)
         if strangers := [stored_columns[digest] for digest in digests if digest not in variants]:
@@ -61,7 +64,10 @@ class Store:
         """One write for them all. Once it returns, they outlive this process."""
         assert self._journal is not None
         self._journal.append(entries)
-        if perf_counter() >= self._next_step:
+        self._owed_s -= REWRITE_S_PER_TRIAL * len(entries)
+        paused_s = perf_counter() - self._stepped_at
+        is_earned = self._rewrite is not None or self._owed_s <= REWRITE_SHARE_OF_TIME * paused_s
+        if is_earned and paused_s >= REWRITE_PAUSE_S:
             self._advance_rewrite(self._journal)
 
     def publish(self) -> None:
@@ -80,13 +86,15 @@ class Store:
 
     def _advance_rewrite(self, journal: Journal) -> None:
         started = perf_counter()
+        if self._rewrite is None:
+            self._owed_s = 0.0
         rewrite, self._rewrite = self._rewrite or writing_parquet(self._folder, journal), None
         for _ in rewrite:
             if perf_counter() - started >= REWRITE_STEP_S:
                 self._rewrite = rewrite
                 break
-        took_s = perf_counter() - started
-        self._next_step = perf_counter() + max(REWRITE_INTERVAL_S, took_s / REWRITE_SHARE_OF_TIME)
+        self._stepped_at = perf_counter()
+        self._owed_s += self._stepped_at - started
 
     def _take_stock(self) -> tuple[set[str], set[str], dict[str, dict[str, Any]]]:
         """The trials that succeeded, all that are stored, and their variants' columns."""

@@ -88,7 +88,6 @@ def test_an_experiment_without_trials_has_empty_tables(tmp_path):
 
 def test_a_rewrite_is_spread_over_calls_and_shows_only_when_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "perf_counter", count(step=100).__next__)
-    monkeypatch.setattr(store, "REWRITE_SHARE_OF_TIME", inf)
     opened, path = begun(tmp_path, seeds=16), tmp_path / "trials.parquet"
     opened.add(entries("a", range(12)))
     opened.add(entries("a", [12]))
@@ -101,9 +100,28 @@ def test_a_rewrite_is_spread_over_calls_and_shows_only_when_whole(tmp_path, monk
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}.parquet" for name in SCHEMAS}
 
 
+@pytest.mark.parametrize("arrival_s", [0.002, 0.25, 600])
+def test_rewrites_keep_to_their_share_and_still_happen(tmp_path, monkeypatch, arrival_s):
+    clock, rewrites_s, trials = [0.0], [], 3000
+
+    def writing_parquet(_folder, stored):
+        rewrites_s.append(0.01 + 1e-4 * len(stored))
+        clock[0] += rewrites_s[-1]
+        yield from ()
+
+    monkeypatch.setattr(store, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(store, "writing_parquet", writing_parquet)
+    opened = begun(tmp_path)
+    for seed in range(trials):
+        clock[0] += arrival_s
+        opened.add([journal.Entry(f"a-{seed}", True, b"")])
+    assert len(rewrites_s) > 2
+    assert sum(rewrites_s[:-1]) <= 1e-4 * trials + 2e-4 * clock[0]
+
+
 def test_trials_are_readable_at_once_and_synced_once_a_second(tmp_path, monkeypatch):
     opened, synced = begun(tmp_path), []
-    monkeypatch.setattr(store, "perf_counter", lambda: -1)  # no rewrite is due
+    monkeypatch.setattr(store.Store, "_advance_rewrite", lambda *_: None)
     monkeypatch.setattr(os, "fsync", lambda _: synced.append(seed))
     monkeypatch.setattr(journal, "monotonic", lambda: seed / 4)
     for seed in range(10):
