@@ -22,12 +22,13 @@ from distplan.experiment.definition import read_experiment
 from distplan.experiment.runner import executor_for, run_experiment, sharing_executors
 from distplan.runtime import Placement
 
-GROND = 'case = "grond31"\nbudget = 12_000\n'
+GROND = 'case = "grond31"\nalgorithm = "ga"\nbudget = 7000\n'
 CERTIFIED = """
 case = "ieee14-staged"
-budget = 400
+algorithm = "ga"
+budget = 1000
 certify = true
-settings = { "milp.time_limit_s" = 0.05 }
+settings = { "milp.time_limit_s" = 0.4 }
 """
 TRIALS = 400
 CORES, TRIAL_S, SIMULATED_TRIALS = 1000, 2.0, 50_000
