@@ -90,19 +90,31 @@ def _spread(
     trials: Sequence[tuple[Variant[Value], int]], executor: Executor
 ) -> Generator[None, None, None]:
     """Yields after each epoch. A trial that ends is submitted for its conclusion."""
-    numbers = {Trial(variant.spec_of(seed)): at for at, (variant, seed) in enumerate(trials)}
+
+    def conclude(number: int, ending: Ending) -> None:
+        variant, seed = trials[number]
+        work = partial(_conclude, variant, ending)
+        executor.submit_trials([TrialJob(number, variant.spec.problem, work, seed)])
+
+    numbers: dict[Trial, int] = {}
+    for number, (variant, seed) in enumerate(trials):
+        if isinstance(begun := attempt(_begin, variant, seed), Failure):
+            conclude(number, Ending(begun))
+        else:
+            numbers[begun] = number
     with closing(drive(list(numbers), executor)) as epochs:
         for trial in epochs:
             if trial.finished:
-                number = numbers.pop(trial)
-                variant, seed = trials[number]
-                work = partial(_conclude, variant, Ending.of(trial))
-                executor.submit_trials([TrialJob(number, variant.spec.problem, work, seed)])
+                conclude(numbers.pop(trial), Ending.of(trial))
             yield
 
 
+def _begin(variant: Variant[Value], seed: int) -> Trial:
+    return Trial(variant.spec_of(seed))
+
+
 def _run_and_conclude(variant: Variant[Value], seed: int, executor: Executor) -> Value:
-    trial = Trial(variant.spec_of(seed))
+    trial = _begin(variant, seed)
     for _ in drive([trial], executor):
         pass
     return variant.conclude(seed, Ending.of(trial))

@@ -25,10 +25,11 @@ from distplan.runtime import Placement
 GROND = 'case = "grond31"\nalgorithm = "ga"\nbudget = 7000\n'
 CERTIFIED = """
 case = "ieee14-staged"
-algorithm = "ga"
-budget = 1000
+algorithm = "ils"
+islands = 1
+budget = 1200
 certify = true
-settings = { "milp.time_limit_s" = 0.4 }
+settings = { "milp.time_limit_s" = 0.25, n_minus_1 = true }
 """
 TRIALS = 400
 CORES, TRIAL_S, SIMULATED_TRIALS = 1000, 2.0, 50_000

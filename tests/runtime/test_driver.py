@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
 from distplan.runtime.executor import LocalExecutor
-from tests.toys import Digits, fingerprint, finish, toy_trial
+from tests.toys import Digits, Districts, ToyVariant, fingerprint, finish, swept, toy_trial
 
 
 def test_islands_that_take_turns_give_the_same_answer(monkeypatch):
@@ -27,3 +29,14 @@ def test_ctrl_c_inside_a_kernel_is_no_failure_of_the_trial():
 
     with pytest.raises(KeyboardInterrupt):
         finish(toy_trial(Interrupted()), LocalExecutor())
+
+
+@pytest.mark.parametrize("count", [1, 3], ids=["spread", "whole"])
+def test_a_trial_that_cannot_begin_is_a_failure_of_its_own(count):
+    class Unprepared(Districts):
+        def stages(self):
+            raise ValueError("no such district")
+
+    spec = replace(toy_trial().spec, problem=Unprepared())
+    results = swept(ToyVariant(spec), count, LocalExecutor())
+    assert [each.found for each in results] == ["ValueError: no such district"] * count

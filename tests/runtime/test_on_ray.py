@@ -16,7 +16,10 @@ import psutil
 import pytest
 import ray
 
+import distplan
 from cluster.local import LocalCluster
+from distplan.experiment.definition import read_experiment
+from distplan.experiment.runner import run_experiment
 from distplan.runtime import Placement, drive, open_executor
 from distplan.runtime.executor import LocalExecutor
 from distplan.runtime.on_ray import embedded, fan_out, fleet, losses, pool
@@ -329,6 +332,32 @@ def test_a_client_on_another_release_is_told_what_to_install(executor, tmp_path)
     advice = f"'ray[default]=={ray.__version__}' and distplan in Python {platform.python_version()}"
     stderr = join_by_address(tmp_path, PRETENDED_RAY="2.0.0").stderr
     assert stderr.endswith(f"install {advice}\n")
+
+
+@pytest.mark.parametrize("seeds", [1, 101], ids=["spread", "whole"])
+def test_an_experiment_is_certified_and_audited_on_the_actors(executor, tmp_path, seeds):
+    class Checked(Digits):
+        def __init__(self, case, settings):
+            super().__init__()
+
+        def solve_exactly(self, start, time_limit_s):
+            (tmp_path / f"{os.getpid()}.certificate").touch()
+            return None, -1.0
+
+        def audit(self, genome):
+            (tmp_path / f"{os.getpid()}.audit").touch()
+            return distplan.Audit(solver="toy", summary="", findings=[])
+
+    distplan.register_problem("checked", Checked)
+    (sweep := tmp_path / "sweep.toml").write_text(
+        f'case = "grond31"\nproblem = "checked"\nalgorithm = "ga"\nbudget = 100\nseeds = {seeds}\n'
+        "certify = true"
+    )
+    run_experiment(read_experiment(sweep), tmp_path / "out", Placement(), lambda *_: None)
+    trials = distplan.load_results(tmp_path / "out").trials
+    assert (trials.audited.sum(), set(trials.lower_bound)) == (seeds, {-1.0})
+    assert signatures(tmp_path, "audit") == signatures(tmp_path, "certificate") != set()
+    assert os.getpid() not in signatures(tmp_path, "audit")
 
 
 def test_max_cpus_caps_the_actors(executor):
