@@ -180,6 +180,9 @@ def _announce_standing(trial: Trial) -> None:
     if not searches:
         return
     phase = f"Searching {searches[0].stage.title}".strip()
+    if not trial.epochs:
+        announce(f"{phase}, no island has reported yet; a new worker compiles first")
+        return
     if len(searches) > 1:
         done = len(searches) - trial.wave.open_count
         announce(f"{phase}, {done:,} of {len(searches):,}", done / len(searches))

@@ -59,6 +59,7 @@ def run_experiment(
             trials = [(variant.recorded, seed) for variant, seed in missing]
             with executor_for(placement) as executor, _published_if_cut_off(store):
                 store.begin()
+                on_progress(done, total)  # compiling has announced itself since
                 for entries in run_sweep(trials, executor):
                     store.add(entries)
                     on_progress(done := done + len(entries), total)

@@ -32,7 +32,7 @@ class Placement:
         if self.max_cpus is not None and not (
             isinstance(self.max_cpus, Integral) and self.max_cpus >= 1
         ):
-            faults.append(f"max CPUs = {self.max_cpus!r}: it should be a whole number, 1 or more")
+            faults.append(f"--max-cpus {self.max_cpus!r}: it should be a whole number, 1 or more")
         faults.raise_if_any()
 
 

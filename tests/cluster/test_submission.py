@@ -67,7 +67,7 @@ def test_bad_input_is_refused_before_the_server_is_called(sweep, port):
         submit(sweep, address=url_of(port), out=sweep.parent)
     with pytest.raises(InputError, match="give the job server"):
         submit(sweep, address=url_of(port).replace("http", "ray"), out=sweep.parent / "out")
-    with pytest.raises(InputError, match="max CPUs = 0"):
+    with pytest.raises(InputError, match="--max-cpus 0"):
         submit(sweep, address=url_of(port), out=sweep.parent / "out", max_cpus=0)
     sweep.write_text('case = "grond31"\nalgorithm = "gomia"\n')
     with pytest.raises(InputError, match="did you mean 'gomea'"):

@@ -233,6 +233,10 @@ def test_a_detached_job_on_a_users_own_case_is_collected(cluster, sweep, monkeyp
     assert files_holding(cluster.scratch, [*parts[:-1], b"PAR1\x15", *costs]) == []
     assert files_holding(cluster.scratch, [f'{head_node.ANSWER_MARK}{{"content'.encode()]) == []
     assert not (cluster.scratch / job).exists()
+    listed = transfer.JobServer(cluster.jobs_url)._ask("GET", "jobs/")
+    own = [each for each in listed if (each["submission_id"] or "").startswith(job)]
+    assert {each["status"] for each in own} == {"SUCCEEDED"}
+    assert len(own) > len(parts)
 
 
 def test_a_stopped_job_gives_what_it_had_finished(cluster, sweep):

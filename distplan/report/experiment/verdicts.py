@@ -30,7 +30,7 @@ def verdict(contest: Contest) -> Verdict:
     own = [comparison for comparison in contest.comparisons if comparison.first == name]
     closest = max(own, key=lambda comparison: comparison.adjusted_p_value)
     evidence = (
-        f"{closest.second} ({p_text(closest.adjusted_p_value)}, "
+        f"{closest.second} (Holm {p_text(closest.adjusted_p_value)}, "
         f"A = {closest.chance_of_winning:.2f})"
     )
     if all(comparison.winner == name for comparison in own):

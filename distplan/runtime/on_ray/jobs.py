@@ -114,20 +114,19 @@ class JobServer:
         return self._ask("GET", f"jobs/{quote(job)}/logs")["logs"]
 
     def output_of(self, command: Sequence[str], name: str) -> str:
-        """Run a short command on the head node, as a job that leaves no entry in the job list.
+        """Run a short command on the head node, as a job. Ray keeps job-driver-NAME-*.log.
 
-        Ray keeps its log, as job-driver-NAME-*.log.
+        Its entry stays in the job list: Ray would soon list a deleted one again, as failed.
         """
         job = f"{name}-{uuid4().hex}"
         self.start(job, command)
         while not (state := self.state(job)).has_ended:
             time.sleep(POLL_S)
-        output = self.log(job)
-        self._ask("DELETE", f"jobs/{job}")
         if not state.succeeded:
+            self._ask("DELETE", f"jobs/{job}")  # the entry of a failed job quotes its output
             cause = self._quoted(state.message)
             raise DistplanError(f"a command failed on the cluster at {self.url}: {cause}")
-        return output
+        return self.log(job)
 
     def _ask(
         self, method: str, path: str, body: Any = None, timeout_s: float = REQUEST_TIMEOUT_S
