@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from tests.support import need_embedded_ray
+
 DOCS = Path(__file__).parents[2] / "docs"
 
 
@@ -28,6 +30,7 @@ def run_page(name, folder):
 
 
 def test_a_planner_gets_from_their_own_file_to_the_report(tmp_path):
+    need_embedded_ray()
     run_page("own-network.md", tmp_path)
     for folder in ("first-plan", "park-plan"):
         assert "Feasible and audited" in (tmp_path / folder / "report.html").read_text()
@@ -45,5 +48,6 @@ def test_the_reliability_page(tmp_path):
 
 
 def test_the_python_examples(tmp_path):
+    need_embedded_ray()
     run_page("usage.md", tmp_path)
     assert (tmp_path / "shop").is_dir()
