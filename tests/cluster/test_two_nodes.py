@@ -20,6 +20,7 @@ from cluster.local import LocalCluster
 from distplan.api.submitting import submit
 from distplan.core.errors import DistplanError, InputError
 from distplan.experiment.submission import head_node, transfer
+from distplan.io.files import write_atomically
 from distplan.io.folders import contents
 from tests.cluster.bare_python import make_bare_python, nodes_starting_with
 from tests.cluster.trapped import SPREAD, SWEEP, WHOLE, trapped_digits
@@ -105,9 +106,10 @@ class TrappedRun:
 
     def catch(self, evaluate, trials=WHOLE, under_pid=0):
         """Start the experiment, and return a process that hangs in an evaluation part-way in."""
-        (self.folder / "sweep.toml").write_text(SWEEP.format(evaluate=evaluate, trials=trials))
         (self.folder / "trap").write_text(str(under_pid))
-        self.start()
+        write_atomically(self.folder / "sweep.toml", SWEEP.format(evaluate=evaluate, trials=trials))
+        if not self.driver:
+            self.start()
         wait_for(lambda: self.driver.poll() is not None or list(self.folder.glob("caught-*")))
         assert self.driver.poll() is None
         stored = distplan.load_results(self.folder / "out")
@@ -159,15 +161,18 @@ def test_a_killed_driver_frees_the_cluster_and_resumes(run):
 
 
 def test_a_killed_node_changes_nothing(run, cluster, bare_python):
+    # The node comes after the driver, which on Ray 2.52 joins any that has this machine's address.
+    run.start()
+    wait_for(lambda: run.driver.poll() is not None or (run.folder / "joined").exists())
+    with nodes_starting_with(bare_python):
+        cluster.add_node(cpus=1)
     node = cluster.nodes[-1]
-    victim = run.catch("remote", under_pid=node.pid)
-    node.kill()
     try:
-        assert not is_alive(victim)
-        run.assert_ends_unharmed()
+        victim = run.catch("remote", under_pid=node.pid)
     finally:
-        with nodes_starting_with(bare_python):
-            cluster.add_node(cpus=1)
+        node.kill()
+    assert not is_alive(victim)
+    run.assert_ends_unharmed()
 
 
 def assert_not_run_again(before, folder):

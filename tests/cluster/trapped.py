@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 import distplan
+from distplan.runtime import Placement, open_executor
 from tests.toys import Digits
 
 SWEEP = """
@@ -60,4 +61,8 @@ def trapped_digits(folder):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     distplan.register_problem("digits", trapped_digits(folder))
-    distplan.run(folder / "sweep.toml", address=sys.argv[2], out=folder / "out")
+    with open_executor(Placement(address=sys.argv[2])):
+        (folder / "joined").touch()
+        while not (folder / "sweep.toml").exists():
+            time.sleep(0.05)
+        distplan.run(folder / "sweep.toml", out=folder / "out")
