@@ -10,9 +10,10 @@ from distplan.algorithms import ALGORITHMS
 from distplan.core.errors import InputError
 from distplan.core.plan import Cell, Table
 from distplan.experiment.papers.paper import read_paper, shipped_papers
-from distplan.io.cases import CASE_FORMAT_VERSION, MANIFEST, Case, Manifest, named_cases, shipped
+from distplan.io.cases import Case, named_cases, shipped
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, refuse_other_work
+from distplan.io.manifest import CASE_FORMAT_VERSION, MANIFEST, Manifest
 from distplan.problems import PROBLEMS
 from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings
 

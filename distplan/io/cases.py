@@ -5,35 +5,17 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.plan import Table
-from distplan.core.settings import Settings
 from distplan.io.cells import Cells, csv_readings, decode, sheet_titles, workbook_sheets
-from distplan.io.files import csv_text, parse_toml, read_bytes
+from distplan.io.files import csv_text, read_bytes
+from distplan.io.manifest import MANIFEST, read_manifest
 from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet, normal_name
 
-CASE_FORMAT_VERSION = 1
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
-MANIFEST = "case.toml"
 GENERATED = "generated {}"
 NETWORK_SUFFIXES = (".json", ".m")
-
-
-class Manifest(Settings):
-    """The content of `case.toml`."""
-
-    format_version: int = CASE_FORMAT_VERSION
-    problem: str | None = None
-    description: str = ""
-    network: str | None = None
-    """A pandapower or MATPOWER file in the folder, in place of the bus and branch tables.
-    Needed only where the folder holds several."""
-    scenario: str | None = None
-    """The default one."""
-    settings: dict[str, Any] = {}
-    scenarios: dict[str, dict[str, Any]] = {}
 
 
 class Case:
@@ -54,7 +36,11 @@ class Case:
         self._generated: dict[str, str] = {}
         self._workbooks: dict[str, dict[str, Cells]] = {}
         self._hashes: dict[str, bytes] = {}
-        self.manifest = self._read_manifest()
+        self.manifest = read_manifest(self)
+
+    @property
+    def manifest_file(self) -> str | None:
+        return MANIFEST if self.path.is_dir() and (self.path / MANIFEST).exists() else None
 
     @property
     def network_file(self) -> str | None:
@@ -169,23 +155,6 @@ class Case:
         paths = sorted(self.path.iterdir()) if self.path.is_dir() else []
         hidden = (".", "~$")  # resource forks, and the lock files of spreadsheets
         return [p for p in paths if p.suffix.lower() in suffixes and not p.name.startswith(hidden)]
-
-    def _read_manifest(self) -> Manifest:
-        if self.path.is_dir() and (self.path / MANIFEST).exists():
-            values = parse_toml(self.read(MANIFEST), MANIFEST)
-            if values.get("format_version", CASE_FORMAT_VERSION) != CASE_FORMAT_VERSION:
-                raise InputError(
-                    f"{MANIFEST}: format_version {values['format_version']} is not known to this "
-                    f"distplan, which reads {CASE_FORMAT_VERSION}; upgrade distplan"
-                )
-            return Manifest.parse(values, MANIFEST)
-        if not self.has_table("settings"):
-            return Manifest()
-        faults = Faults()
-        sheet = self.table("settings", [Column("name", "text"), Column("value", "text")], faults)
-        settings = {name.lower(): sheet["value"][row] for name, row in sheet.index("name").items()}
-        faults.raise_if_any()
-        return Manifest(problem=settings.pop("problem", None), settings=settings)
 
 
 def shipped(name: str) -> Path:

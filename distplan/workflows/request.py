@@ -18,7 +18,8 @@ from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.work import announce
-from distplan.io.cases import MANIFEST, Case, open_case
+from distplan.io.cases import Case, open_case
+from distplan.io.manifest import MANIFEST
 from distplan.problems import PROBLEMS, default_problem
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 from distplan.runtime.warming import warm_for
