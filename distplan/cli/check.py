@@ -26,7 +26,7 @@ def command(
     settings = options.parse_assignments(assignments)
     result = check(case, plan, problem=problem, scenario=scenario, settings=settings, progress=True)
     console = Console()
-    if has_flow(result) or is_outgrown(result):
+    if (has_flow(result) or is_outgrown(result)) and not result.warnings:
         print_line("The input is valid.", console, "green")
     print_result(result, console)
     raise typer.Exit(0 if result.feasible or plan is None else options.INFEASIBLE)

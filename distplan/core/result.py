@@ -77,7 +77,13 @@ class Result(Record):
     """The budget, the time limit, and every parameter of the algorithms and of migration."""
     versions: dict[str, str]
     notes: list[str] = []
-    """How the input was read, where that was not plain."""
+    """How the input was read, where that was not plain. The warnings come first."""
+    warnings: list[str] = []
+    """Those of the notes that tell of a likely mistake in the input."""
     plan: Plan
     history: list[Improvement]
     front: TradeOff | None = None
+
+    @property
+    def plain_notes(self) -> list[str]:
+        return [note for note in self.notes if note not in self.warnings]

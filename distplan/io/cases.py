@@ -31,6 +31,8 @@ class Case:
         """The content of the files read so far, by name."""
         self.notes: list[str] = []
         """What the user should know about how the input was read."""
+        self.warnings: list[str] = []
+        """What is likely a mistake in the input, and makes the result wrong if it is."""
         self.overriding_settings: list[str] = []
         """Those that replace a value of its files, and so count even at their default."""
         self._generated: dict[str, str] = {}

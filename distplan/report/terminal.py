@@ -54,6 +54,7 @@ def _without_prose(table: Table) -> Table:
 def _print_summary(result: Result, steps: Table, max_steps: int, console: Console) -> None:
     verdict = summary.verdict(result)
     console.print(_text(f"{result.case}: {summary.subject(result)}", "bold"))
+    print_warnings(result.warnings, console)
     console.print(_text(f"{verdict.title}.", TONE_STYLES[verdict.tone]), _text(verdict.detail))
     _print_faults(verdict.faults, console)
     if result.plan.headline:
@@ -81,12 +82,17 @@ def _print_summary(result: Result, steps: Table, max_steps: int, console: Consol
         if audit.findings != verdict.faults:
             _print_faults(audit.findings, console, CONFIRMATION_CHARACTERS)
     # A check has no report in which to read the rest.
-    notes = result.notes[:MAX_NOTES] if summary.was_searched(result) else result.notes
+    notes = result.plain_notes[: MAX_NOTES if summary.was_searched(result) else None]
     for remark in notes:
         console.print(_text(f"Note: {remark}", "yellow"))
-    if unsaid := len(result.notes) - len(notes):
+    if unsaid := len(result.plain_notes) - len(notes):
         console.print(_text(f"... and {counted(unsaid, 'more note')} in the report", "yellow"))
     console.print(_text(summary.effort(result), "dim"))
+
+
+def print_warnings(warnings: list[str], console: Console) -> None:
+    for warning in warnings:
+        console.print(_text(f"Warning: {warning}", TONE_STYLES["caution"]))
 
 
 def print_table(table: Table, console: Console, max_rows: int | None = None) -> None:

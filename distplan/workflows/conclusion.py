@@ -108,7 +108,8 @@ def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: 
     announce("Describing the plan")
     no_flow = missing_flow(problem, genome)
     plan = described(problem, genome, no_flow)
-    notes = list(dict.fromkeys([*setup.case.notes, *remarks]))
+    warnings = list(dict.fromkeys(setup.case.warnings))
+    notes = list(dict.fromkeys([*warnings, *setup.case.notes, *remarks]))
     return Result(
         case=setup.case.name,
         problem=setup.name,
@@ -125,6 +126,7 @@ def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: 
         versions=package_versions(),
         plan=plan,
         notes=notes,
+        warnings=warnings,
         **stated_scores(best, no_flow),
         **search,
     )

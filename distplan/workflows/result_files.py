@@ -18,6 +18,7 @@ DETAILS_FILE = "details.json"
 PLAN_FILE = "plan.csv"
 FRONT_FILE = "front.parquet"
 _DETAILS = {"plan", "history", "front"}
+_ONLY_IF_SET = ("audit_pending", "warnings")
 
 
 def write_result(folder: Path, result: Result, exports: dict[str, str]) -> None:
@@ -33,8 +34,8 @@ def write_result(folder: Path, result: Result, exports: dict[str, str]) -> None:
 
 def write_verdict(folder: Path, result: Result) -> None:
     """`result.json`, the only one of these files that an audit changes."""
-    # An audited result has just the fields that every reader of this format version knows.
-    left_out = _DETAILS if result.audit_pending else _DETAILS | {"audit_pending"}
+    # An audited result of sound input has just the fields that every reader of this format knows.
+    left_out = _DETAILS | {name for name in _ONLY_IF_SET if not getattr(result, name)}
     write_atomically(folder / RESULT_FILE, _json(result.model_dump(exclude=left_out), indent=2))
 
 
