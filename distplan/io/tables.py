@@ -58,8 +58,7 @@ class Sheet:
             for name, place in self._places.items()
         }
         numeric = [c.name for c in columns if c.kind in ("number", "whole") and c.name in raw]
-        texts = {cell for name in numeric for cell in raw[name] if isinstance(cell, str)}
-        self._style = NumberStyle(texts, cells.delimiter)
+        self._style = NumberStyle({name: raw[name] for name in numeric}, cells.delimiter)
         self._values = {column.name: self._read(column, raw.get(column.name)) for column in columns}
 
     def __len__(self) -> int:
@@ -151,7 +150,7 @@ class Sheet:
             if flag is None:
                 raise ValueError(f"'{cell_text(cell)}' is neither 1 nor 0")
             return flag
-        value = self._style.read(cell) if isinstance(cell, str) else cell
+        value = self._style.read(cell, column.name) if isinstance(cell, str) else cell
         if column.kind == "whole" and not (value.is_integer() and abs(value) < 2**31):
             raise ValueError(f"{value:g} must be a whole number of ordinary size")
         if value <= column.above:

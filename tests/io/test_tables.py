@@ -126,7 +126,8 @@ def test_a_formula_that_was_never_computed_is_no_number(tmp_path):
     ],
 )
 def test_a_files_other_numbers_tell_its_decimal_mark(text, others, delimiter, value):
-    assert NumberStyle([text, *others], delimiter).read(text) == value
+    style = NumberStyle({"length_km": [text], "p_kw": others}, delimiter)
+    assert style.read(text, "length_km") == value
 
 
 @pytest.mark.parametrize(
@@ -135,7 +136,7 @@ def test_a_files_other_numbers_tell_its_decimal_mark(text, others, delimiter, va
 )
 def test_where_they_do_not_the_number_is_refused(text, others, delimiter):
     with pytest.raises(ValueError, match="ambiguous"):
-        NumberStyle([text, *others], delimiter).read(text)
+        NumberStyle({"length_m": [text], "p_kw": others}, delimiter).read(text, "length_m")
 
 
 def test_names_stay_text_in_every_output(tmp_path):

@@ -1,0 +1,145 @@
+"""Which column a header means, and in which unit it gives the values."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from distplan.io.units import MONEY, Unit, split_unit, unit_named, words
+
+LONGEST_HEADER = 120
+
+_ID = "id, name, no, number"
+_RATING = "rating, rated current, current rating, ampacity, i, i max, i rated, i n, max current"
+_COST = "cost, price, unit cost, unit price, investment, capex"
+_USUAL_NAMES = {
+    "bus": f"node, busbar, bus id, bus name, bus no, node id, node name, {_ID}",
+    "branch": "line, branch id, branch name, line id, line name",
+    "from_bus": "from, from node, bus from, node from, start, start bus, start node, f bus",
+    "to_bus": "to, to node, bus to, node to, end, end bus, end node, t bus",
+    "cable": "cable type, cable name, conductor, conductor type, line type, std type, type",
+    "transformer": f"transformer type, transformer name, trafo, type, {_ID}",
+    "closed": "status, state, normal state, switch state, switch status, is closed, "
+    "normally closed",
+    "has_switch": "switchable",
+    "is_source": "source, slack, is slack",
+    "is_slack": "slack",
+    "p_kw": "load, p load, load p, demand, peak load, active power, real power, active load",
+    "q_kvar": "load, q load, load q, demand, peak load, reactive power, reactive load",
+    "p_load_mw": "p, pd, load, demand",
+    "q_load_mvar": "q, qd, load, demand",
+    "load_mw": "p load, pd, demand",
+    "dg_p_kw": "dg, generation, p gen, p dg",
+    "dg_q_kvar": "dg, generation, q gen, q dg",
+    "x_km": "easting",
+    "y_km": "northing",
+    "length_m": "l, len, line length, cable length, route length, distance",
+    "length_km": "l, len, line length, cable length, route length, distance",
+    "i_nom_a": f"{_RATING}, nominal current, current, capacity, max i",
+    "r_ohm": "resistance",
+    "x_ohm": "reactance",
+    "r_pu": "resistance",
+    "x_pu": "reactance",
+    "r_ohm_per_km": "resistance, r1",
+    "x_ohm_per_km": "reactance, x1",
+    "c_uf_per_km": "capacitance, c1",
+    "cost_per_m": _COST,
+    "cost": _COST,
+    "size_mm2": "cross section, section, area",
+    "s_nom_kva": "rating, rated power, s, s n, s rated, size, capacity",
+    "capacity_mw": "rating, limit",
+    "limit_mw": "rating, capacity",
+    "load_loss_kw": "load losses, copper loss, copper losses, pk, p cu",
+    "no_load_loss_kw": "no load losses, iron loss, iron losses, p0, p fe",
+    "vk_percent": "uk, short circuit voltage",
+    "name": "setting, parameter, key",
+}
+_OPPOSITES = {"closed": "open, is open, normally open, open point"}
+_SHARES = re.compile(r"factor|loading|probability|growth|share|reduction|discount|inflation|^tap$")
+_PRICES = re.compile(r"(^|_)(cost|price)$")
+# What a header adds in brackets to say how a flag is written, or that there is no unit.
+_LEGEND = re.compile(
+    r"[(\[]\s*(-|[01]\s*/\s*[01]|y(es)?\s*/\s*no?|true\s*/\s*false|n[oc]\s*/\s*n[oc]"
+    r"|open\s*/\s*closed|closed\s*/\s*open|optional)\s*[)\]]",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Match:
+    """A header that bears a column's name, or a usual one for it."""
+
+    unit: Unit | None
+    """The header's."""
+    wanted_unit: Unit | None
+    is_own_name: bool = True
+    is_opposite: bool = False
+    """As 'normally open' is of `closed`."""
+
+    @property
+    def is_convertible(self) -> bool:
+        if self.unit and self.wanted_unit:
+            return self.unit.quantity == self.wanted_unit.quantity
+        return self.unit is self.wanted_unit
+
+    @property
+    def factor(self) -> float:
+        return self.convert(1.0)
+
+    def convert(self, value: float) -> float:
+        """From the header's unit to the column's."""
+        if self.unit and self.wanted_unit and self.unit.size != self.wanted_unit.size:
+            return self.unit.convert(value, self.wanted_unit)
+        return value
+
+
+def match(header: str, wanted: str) -> Match | None:
+    """How to read what stands under `header` as the column or setting `wanted`, if it is that."""
+    found = match_name(header, wanted)
+    return found if found and found.is_convertible else None
+
+
+@lru_cache(maxsize=16_384)
+def match_name(header: str, wanted: str) -> Match | None:
+    """Like `match`, but the header's unit may be missing, or of another quantity."""
+    if len(header) > LONGEST_HEADER:
+        return None
+    header = _LEGEND.sub("", header)
+    wanted_stem, wanted_unit = split_unit(wanted)
+    if _joined(header) == _joined(wanted):
+        return Match(wanted_unit, wanted_unit)
+    for stem, unit in dict.fromkeys((stem_and_unit(header), (header, None))):
+        found = Match(unit, wanted_unit or (unit and implied_unit(wanted)))
+        if _joined(stem) == _joined(wanted_stem):
+            return found
+        if _joined(stem) in _names(_USUAL_NAMES, wanted):
+            return replace(found, is_own_name=False)
+        if _joined(stem) in _names(_OPPOSITES, wanted):
+            return replace(found, is_own_name=False, is_opposite=True)
+    return None
+
+
+def stem_and_unit(header: str) -> tuple[str, Unit | None]:
+    """A unit may stand twice, as in 'length_m (m)' and 'cost per km (EUR)'."""
+    stem, unit = split_unit(header)
+    inner_stem, inner = split_unit(stem)
+    if unit and inner:
+        if (inner.quantity, inner.size) == (unit.quantity, unit.size):
+            return inner_stem, unit
+        if unit.quantity == MONEY.quantity and inner.symbol.startswith("per "):
+            return inner_stem, unit_named(f"{unit.symbol} {inner.symbol}")
+    return stem, unit
+
+
+def implied_unit(name: str) -> Unit | None:
+    """Of a name that ends in none."""
+    if name == "hours":
+        return unit_named("h")
+    return MONEY if _PRICES.search(name) else unit_named("pu") if _SHARES.search(name) else None
+
+
+def _names(table: dict[str, str], wanted: str) -> list[str]:
+    return table[wanted].replace(" ", "").split(",") if wanted in table else []
+
+
+def _joined(name: str) -> str:
+    return "".join(words(name))
