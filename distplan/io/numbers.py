@@ -131,6 +131,17 @@ def is_number(cell: str | float) -> bool:
     return not isinstance(cell, str) or bool(_possible_marks(_plain(cell)))
 
 
+def either_way(text: str) -> tuple[float, float] | None:
+    """Both readings of a number such as '8.000': as a decimal, and as thousands."""
+    return _readings(plain) if _EITHER_WAY.fullmatch(plain := _plain(text)) else None
+
+
+def decimal_reading(text: str, most: float) -> float | None:
+    """Of such a number, where thousands would be more than `most`."""
+    readings = either_way(text)
+    return readings[0] if readings and abs(readings[1]) > most else None
+
+
 def _plain(text: str) -> str:
     return _SPACES.sub("", text).replace("\u2212", "-")
 
