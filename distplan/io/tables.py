@@ -36,8 +36,6 @@ class Column:
     """For an empty cell or an absent column. Without one, both are faults."""
     at_least: float = -inf
     above: float = -inf
-    may_be_empty: bool = False
-    """The column is required, but not each of its cells."""
 
 
 class Sheet:
@@ -59,7 +57,6 @@ class Sheet:
             name: [row[place] if place < len(row) else "" for _, row in body]
             for name, place in self._places.items()
         }
-        self._raw, self.delimiter = raw, cells.delimiter
         numeric = [c.name for c in columns if c.kind in ("number", "whole") and c.name in raw]
         self._style = NumberStyle({name: raw[name] for name in numeric}, cells.delimiter)
         self._values = {column.name: self._read(column, raw.get(column.name)) for column in columns}
@@ -73,19 +70,11 @@ class Sheet:
     def has(self, column: str) -> bool:
         return column in self._places
 
-    def cells(self, column: str) -> list[Raw]:
-        """As they were typed."""
-        return self._raw.get(column, [""] * len(self))
-
-    def place(self, row: int) -> str:
-        return f"{self.origin} row {self._row_numbers[row]}"
-
     def select(self, rows: Ints) -> "Sheet":
         """Those rows alone. Faults still name their places in the file."""
         part = copy.copy(self)
         part._row_numbers = [self._row_numbers[row] for row in rows]
         part._values = {name: values[rows] for name, values in self._values.items()}
-        part._raw = {name: [cells[row] for row in rows] for name, cells in self._raw.items()}
         return part
 
     def fault(self, row: int | np.intp, column: str, message: str) -> None:
@@ -147,7 +136,7 @@ class Sheet:
             try:
                 if cell != "":
                     values[row] = self._read_cell(column, cell)
-                elif column.default is None and not column.may_be_empty:
+                elif column.default is None:
                     raise ValueError("the cell is empty; fill it in")
             except ValueError as error:
                 self.fault(row, column.name, str(error))
@@ -157,7 +146,10 @@ class Sheet:
         if column.kind == "text":
             return cell_text(cell)
         if column.kind == "flag":
-            return read_flag(cell)
+            flag = _FLAGS.get(re.sub(r"[.,]0+$", "", cell_text(cell).lower()))
+            if flag is None:
+                raise ValueError(f"'{cell_text(cell)}' is neither 1 nor 0")
+            return flag
         value = self._style.read(cell, column.name) if isinstance(cell, str) else cell
         if column.kind == "whole" and not (value.is_integer() and abs(value) < 2**31):
             raise ValueError(f"{value:g} must be a whole number of ordinary size")
@@ -166,13 +158,6 @@ class Sheet:
         if value < column.at_least:
             raise ValueError(f"{value:g} must be at least {column.at_least:g}")
         return value
-
-
-def read_flag(cell: Raw) -> bool:
-    flag = _FLAGS.get(re.sub(r"[.,]0+$", "", cell_text(cell).lower()))
-    if flag is None:
-        raise ValueError(f"'{cell_text(cell)}' is neither 1 nor 0")
-    return flag
 
 
 def normal_name(cell: Raw) -> str:
