@@ -3,9 +3,11 @@
 import codecs
 import csv
 import io
+import operator
 import re
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,15 +18,18 @@ MAX_ROWS = 1_000_000
 MAX_WORKBOOK_UNPACKED_MB = 500
 
 Raw = str | float
+Row = tuple[int, list[Raw]]
 
 
 @dataclass(frozen=True)
 class Cells:
     origin: str
     """The file, or the sheet of a workbook, as messages name it."""
-    rows: list[tuple[int, list[Raw]]]
+    rows: list[Row]
     """Each with its row number in the file; blank rows are left out."""
     delimiter: str | None = None
+    fault: str | None = None
+    """Why the rows end early, should this be the right delimiter."""
 
 
 _BYTE_ORDER_MARKS = (
@@ -62,17 +67,45 @@ def csv_readings(text: str, origin: str) -> list[Cells]:
         raise InputError(f"{origin}: more than {MAX_ROWS:,} rows, which is the limit")
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     delimiters = [declared[1]] if declared else [d for d in ",;\t|" if d in text[:20_000]] or [","]
-    return [Cells(origin, _split(text, d, origin), d) for d in delimiters]
+    lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines()
+    return [_split(lines, delimiter, origin) for delimiter in delimiters]
 
 
-def _split(text: str, delimiter: str, origin: str) -> list[tuple[int, list[Raw]]]:
-    stream = io.StringIO(text.rstrip("\x1a"), newline=None)
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [_tidy(cell) for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{origin} row {reader.line_num}: {error}; is a quote open?") from None
-    return [(number, row) for number, row in rows if any(cell != "" for cell in row)]
+def _split(lines: list[str], delimiter: str, origin: str) -> Cells:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    start = 0
+    with suppress(csv.Error):  # a cell that outgrows the parser's limit
+        for row in reader:
+            if _has_open_quote(lines[start : reader.line_num], delimiter):
+                break
+            if any(cells := [_tidy(cell) for cell in row]):
+                rows.append((start + 1, cells))
+            start = reader.line_num
+        else:
+            return Cells(origin, rows, delimiter)
+    if '"' in lines[start]:
+        fault = f"the quote opened in row {start + 1} is never closed; close or remove it"
+    else:
+        fault = f"row {start + 1} has a cell of more than {csv.field_size_limit():,} characters"
+    return Cells(origin, rows, delimiter, f"{origin}: {fault}")
+
+
+def _has_open_quote(lines: list[str], delimiter: str) -> bool:
+    """Whether the lines of one record are really rows that a stray quote has swallowed."""
+    if not any(line.strip() for line in lines[1:]):
+        return False
+    field = rf'(?: *"(?:[^"]|"")*+" *|(?! *")[^{re.escape(delimiter)}\n]*+)'
+    if not re.fullmatch(rf"{field}(?:{re.escape(delimiter)}{field})*+\n?", "".join(lines)):
+        return True
+    # A second stray quote, such as an inch or a ditto mark, closes the first.
+    first, *others = (
+        [bool(re.fullmatch(r"[-+]?\d[\d.,]*", cell.strip())) for cell in line.split(delimiter)]
+        for line in lines
+    )
+    return any(first) and any(
+        len(other) >= len(first) and all(map(operator.le, first, other)) for other in others
+    )
 
 
 def _tidy(cell: object) -> Raw:

@@ -8,16 +8,16 @@ from distplan.io.units import MONEY, Unit, split_unit, unit_named, words
 
 LONGEST_HEADER = 120
 
-_ID = "id, name, no, number"
-_RATING = "rating, rated current, current rating, ampacity, i, i max, i rated, i n, max current"
+_ID_NAMES = ("id", "name", "no", "nr", "number")
+_RATING = "rating, rated current, current rating, ampacity, i max, i rated, i n, max current"
 _COST = "cost, price, unit cost, unit price, investment, capex"
 _USUAL_NAMES = {
-    "bus": f"node, busbar, bus id, bus name, bus no, node id, node name, {_ID}",
+    "bus": "bus id, bus no, bus number, bus name, node, node id, node name, busbar",
     "branch": "line, branch id, branch name, line id, line name",
     "from_bus": "from, from node, bus from, node from, start, start bus, start node, f bus",
     "to_bus": "to, to node, bus to, node to, end, end bus, end node, t bus",
     "cable": "cable type, cable name, conductor, conductor type, line type, std type, type",
-    "transformer": f"transformer type, transformer name, trafo, type, {_ID}",
+    "transformer": "transformer type, transformer name, trafo, type",
     "closed": "status, state, normal state, switch state, switch status, is closed, "
     "normally closed",
     "has_switch": "switchable",
@@ -34,7 +34,7 @@ _USUAL_NAMES = {
     "y_km": "northing",
     "length_m": "l, len, line length, cable length, route length, distance",
     "length_km": "l, len, line length, cable length, route length, distance",
-    "i_nom_a": f"{_RATING}, nominal current, current, capacity, max i",
+    "i_nom_a": f"{_RATING}, nominal current, capacity, max i",
     "r_ohm": "resistance",
     "x_ohm": "reactance",
     "r_pu": "resistance",
@@ -71,7 +71,8 @@ class Match:
     unit: Unit | None
     """The header's."""
     wanted_unit: Unit | None
-    is_own_name: bool = True
+    rank: int = 0
+    """0 for its own name; a usual one ranks by its place among those."""
     is_opposite: bool = False
     """As 'normally open' is of `closed`."""
 
@@ -111,11 +112,16 @@ def match_name(header: str, wanted: str) -> Match | None:
         found = Match(unit, wanted_unit or (unit and implied_unit(wanted)))
         if _joined(stem) == _joined(wanted_stem):
             return found
-        if _joined(stem) in _names(_USUAL_NAMES, wanted):
-            return replace(found, is_own_name=False)
+        if _joined(stem) in (usual := _names(_USUAL_NAMES, wanted)):
+            return replace(found, rank=1 + usual.index(_joined(stem)))
         if _joined(stem) in _names(_OPPOSITES, wanted):
-            return replace(found, is_own_name=False, is_opposite=True)
+            return replace(found, rank=1, is_opposite=True)
     return None
+
+
+def names_an_id(header: str) -> bool:
+    """Without saying of what."""
+    return _joined(header) in _ID_NAMES
 
 
 def stem_and_unit(header: str) -> tuple[str, Unit | None]:

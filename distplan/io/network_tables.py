@@ -54,7 +54,7 @@ def stated_voltage_limits(pu: Floats) -> Floats:
 
 def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) -> Buses:
     refuse_too_many_buses(len(sheet), sheet.origin)
-    if sheet.has("is_source") and not sheet["is_source"].any():
+    if sheet.is_sound("is_source") and not sheet["is_source"].any():
         faults.append(f"{sheet.origin}: no bus is a source; set is_source to 1 at the substation")
     buses = Buses.named(
         list(sheet["bus"]),
@@ -95,7 +95,8 @@ def read_table_network(
     ends = read_ends(sheet, buses.position)
     if cables:
         sheet.refer("cable", dict.fromkeys(cables, 0), "cable", f"the cables: {some(cables)}")
-    if all(map(sheet.has, ("closed", "from_bus", "to_bus"))) and buses.is_source.any():
+    is_sound = sheet.is_sound("closed", "from_bus", "to_bus") and bus_sheet.is_sound("is_source")
+    if is_sound and buses.is_source.any():
         _check_supply(bus_sheet, buses, ends, sheet["closed"])
     faults.raise_if_any()
     branches = []

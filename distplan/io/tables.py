@@ -1,65 +1,67 @@
-"""The one table reader: finds the header, types the columns, and names every fault's place."""
+"""The one table reader: types the columns, converts their units, and names every fault's place."""
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from difflib import get_close_matches
-from itertools import zip_longest
-from math import inf, isclose, nan
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import isfinite, nan
+from typing import Any
 
 import numpy as np
 
 from distplan.core.arrays import Ints
-from distplan.core.errors import Faults, InputError, some
+from distplan.core.errors import Faults, some
 from distplan.io.cells import Cells, Raw
-from distplan.io.files import FORMULA_STARTS
+from distplan.io.columns import Column, cell_text, normal_name, read_flag, read_switch_state
+from distplan.io.layout import HEADER_WITHIN_ROWS, Layout
 from distplan.io.numbers import NumberStyle
+from distplan.io.records import Records
+from distplan.io.units import split_unit, without_unit
 
-HEADER_WITHIN_ROWS = 30
+__all__ = ["HEADER_WITHIN_ROWS", "UNKNOWN", "Column", "Sheet", "cell_text", "normal_name"]
+
 UNKNOWN = -1
+EMPTY = "the cell is empty; fill it in"
 
-_FLAGS = dict.fromkeys(("1", "true", "yes", "y", "waar", "wahr", "ja", "vrai"), True)
-_FLAGS |= dict.fromkeys(("0", "false", "no", "n", "onwaar", "falsch", "nee", "nein", "faux"), False)
-_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal")
 _DTYPES = {"text": object, "number": np.float64, "whole": np.int64, "flag": np.bool_}
 _STAND_INS = {"text": "", "number": nan, "whole": 0, "flag": False}
 
 
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Literal["text", "number", "whole", "flag"] = "number"
-    default: str | float | None = None
-    """For an empty cell or an absent column. Without one, both are faults."""
-    at_least: float = -inf
-    above: float = -inf
-
-
 class Sheet:
-    """A typed table. Faults in its cells go to `faults`, and harmless values stand in for them."""
+    """A typed table. Faults in its cells go to `faults`, and harmless values stand in for them.
+
+    What follows from a stand-in is no fault of its own, so a cell is blamed once at most.
+    """
 
     def __init__(
         self, readings: Sequence[Cells], columns: Sequence[Column], faults: Faults, notes: list[str]
     ) -> None:
-        cells, header_at = _find_header(readings, columns)
-        self.origin, self._faults = cells.origin, faults
-        header_row, header = cells.rows[header_at]
-        self._places = self._match_columns(header, header_row, columns, notes)
-        body = cells.rows[header_at + 1 :]
-        if _ends_in_a_total([row for _, row in body]):
-            notes.append(f"{self.origin} row {body.pop()[0]} is a total, and was left out.")
-        self._row_numbers = [number for number, _ in body]
-        self._refuse_spilled_cells(body, header)
-        raw = {
-            name: [row[place] if place < len(row) else "" for _, row in body]
-            for name, place in self._places.items()
+        self._layout = layout = Layout(readings, columns)
+        self.origin, self._faults = layout.cells.origin, faults
+        records = Records(layout)
+        faults += (*layout.faults(), *records.faults)
+        notes += (*layout.notes(), *records.notes)
+        self._row_numbers = [number for number, _ in records.rows]
+        self._unread: dict[str, set[int]] = {
+            column.name: set(records.shifted if self.has(column.name) else self._row_numbers)
+            for column in columns
+            if self.has(column.name) or column.default is None
         }
-        numeric = [c.name for c in columns if c.kind in ("number", "whole") and c.name in raw]
-        self._style = NumberStyle({name: raw[name] for name in numeric}, cells.delimiter)
-        self._values = {column.name: self._read(column, raw.get(column.name)) for column in columns}
+        """By column, the rows of the file in which a stand-in takes the place of a value."""
+        cells = {
+            name: [row[place] if place < len(row) else "" for _, row in records.rows]
+            for name, place in layout.places.items()
+        }
+        self._refuse_fragments(columns, cells)
+        numbers = {
+            self._name_with_unit(column): self._bare_numbers(column, cells)
+            for column in columns
+            if column.is_numeric and self.has(column.name)
+        }
+        self._style = NumberStyle(numbers, layout.cells.delimiter)
+        self._values = {column.name: self._read(column, cells) for column in columns}
+        for name, text in self._style.assumed.items():
+            notes.append(f"{self.origin}: in {name}, '{text}' was read as a decimal number.")
 
     def __len__(self) -> int:
         return len(self._row_numbers)
@@ -68,7 +70,11 @@ class Sheet:
         return self._values[column]
 
     def has(self, column: str) -> bool:
-        return column in self._places
+        return column in self._layout.places
+
+    def is_sound(self, *columns: str) -> bool:
+        """Whether all their cells could be read, so that something follows from their values."""
+        return all(self.has(name) and not self._unread[name] for name in columns)
 
     def select(self, rows: Ints) -> "Sheet":
         """Those rows alone. Faults still name their places in the file."""
@@ -78,9 +84,7 @@ class Sheet:
         return part
 
     def fault(self, row: int | np.intp, column: str, message: str) -> None:
-        self._faults.append(
-            f"{self.origin} row {self._row_numbers[row]}, column {column}: {message}"
-        )
+        self._blame([int(row)], column, message)
 
     def index(self, column: str) -> dict[str, int]:
         """Rows by id; an id may stand once."""
@@ -94,109 +98,110 @@ class Sheet:
     def refer(self, column: str, index: Mapping[str, int], kind: str, listed_in: str) -> Ints:
         """The rows of another table that a column names; UNKNOWN where it names none."""
         rows = np.array([index.get(name, UNKNOWN) for name in self[column]], np.int64)
-        for row in np.flatnonzero(rows == UNKNOWN):
-            if name := self[column][row]:
-                self.fault(int(row), column, f"unknown {kind} '{name}'; use one from {listed_in}")
+        by_name = defaultdict(list)
+        for row in np.flatnonzero(rows == UNKNOWN).tolist():
+            by_name[self[column][row]].append(row)
+        for name, naming in by_name.items():
+            if name:
+                self._blame(naming, column, f"unknown {kind} '{name}'; use one from {listed_in}")
         return rows
 
-    def _match_columns(
-        self, header: list[Raw], row: int, columns: Sequence[Column], notes: list[str]
-    ) -> dict[str, int]:
-        names = [normal_name(cell) for cell in header]
-        wanted = [column.name for column in columns]
-        others = [name for name in names if name and name not in wanted]
-        place = f"{self.origin} row {row}"
-        for column in columns:
-            if names.count(column.name) > 1:
-                self._faults.append(f"{place}: column {column.name} stands twice; keep one")
-            if column.name in names:
-                continue
-            # A misspelt optional column must not be passed over as someone's remarks.
-            alike = get_close_matches(column.name, others, n=1, cutoff=0.85)
-            if column.default is None or alike:
-                fix = f"is '{alike[0]}' meant? Rename it" if alike else "add it"
-                self._faults.append(f"{place}: column {column.name} is missing; {fix}")
-        if others:
-            notes.append(f"{self.origin}: columns not used: {some(others)}.")
-        return {name: names.index(name) for name in wanted if name in names}
+    def _blame(self, rows: Iterable[int], column: str, message: str) -> None:
+        unread = self._unread.get(column, ())
+        if numbers := [n for row in rows if (n := self._row_numbers[row]) not in unread]:
+            others = f" (likewise row {some(numbers[1:])})" if numbers[1:] else ""
+            place = f"{self.origin} row {numbers[0]}, column {self._layout.title(column)}"
+            self._faults.append(f"{place}: {message}{others}")
 
-    def _refuse_spilled_cells(self, body: list[tuple[int, list[Raw]]], header: list[Raw]) -> None:
-        width = max(at for at, cell in enumerate(header) if cell != "") + 1
-        for number, row in body:
-            if any(cell != "" for cell in row[width:]):
+    def _refuse_fragments(self, columns: Sequence[Column], cells: dict[str, list[Raw]]) -> None:
+        """A row with one cell of many, such as a heading, is one fault."""
+        needed = [c.name for c in columns if c.default is None and c.name in cells]
+        rows = zip(self._row_numbers, *(cells[name] for name in needed), strict=True)
+        for number, *row in rows if len(needed) > 2 else ():
+            if len(filled := [cell for cell in row if cell != ""]) == 1:
                 self._faults.append(
-                    f"{self.origin} row {number}: more cells than the header has columns; "
-                    "name the column, or quote a value that holds the delimiter"
+                    f"{self.origin} row {number}: '{cell_text(filled[0])}' stands alone; fill in "
+                    f"{some(needed)}, or begin a note with '# '"
                 )
+                for name, cell in zip(needed, row, strict=True):
+                    if cell == "":
+                        self._unread[name].add(number)
 
-    def _read(self, column: Column, cells: list[Raw] | None) -> Any:
+    def _name_with_unit(self, column: Column) -> str:
+        """With that of the file, in which its numbers are written."""
+        meaning = self._layout.matches[column.name]
+        if meaning.unit is None or meaning.factor == 1:
+            return column.name
+        return f"{split_unit(column.name)[0]} ({meaning.unit.symbol})"
+
+    def _bare_numbers(self, column: Column, cells: dict[str, list[Raw]]) -> list[Raw]:
+        meaning = self._layout.matches[column.name]
+        cells[column.name] = [
+            without_unit(cell, meaning.unit) if isinstance(cell, str) else cell
+            for cell in cells[column.name]
+        ]
+        return cells[column.name]
+
+    def _read(self, column: Column, cells: dict[str, list[Raw]]) -> Any:
         stand_in = _STAND_INS[column.kind] if column.default is None else column.default
         values: Any = np.full(len(self), stand_in, _DTYPES[column.kind])
-        for row, cell in enumerate(cells or ()):
+        if column.name not in cells:
+            return values
+        read = self._cell_reader(column, cells[column.name])
+        by_cause: dict[str, tuple[str, list[int]]] = {}
+        unread = self._unread[column.name]
+        for row, cell in enumerate(cells[column.name]):
             try:
                 if cell != "":
-                    values[row] = self._read_cell(column, cell)
+                    values[row] = read(cell)
                 elif column.default is None:
-                    raise ValueError("the cell is empty; fill it in")
+                    raise ValueError(EMPTY)
             except ValueError as error:
-                self.fault(row, column.name, str(error))
+                if self._row_numbers[row] not in unread:
+                    cause = re.sub(r"'.*'|[-+.,\d]", "", str(error))
+                    by_cause.setdefault(cause, (str(error), []))[1].append(row)
+        for message, rows in by_cause.values():
+            self._blame(rows, column.name, message)
+            unread.update(self._row_numbers[row] for row in rows)
         return values
 
-    def _read_cell(self, column: Column, cell: Raw) -> str | float:
+    def _cell_reader(self, column: Column, cells: list[Raw]) -> Callable[[Raw], str | float]:
+        meaning = self._layout.matches[column.name]
         if column.kind == "text":
-            return cell_text(cell)
+            return cell_text
         if column.kind == "flag":
-            flag = _FLAGS.get(re.sub(r"[.,]0+$", "", cell_text(cell).lower()))
-            if flag is None:
-                raise ValueError(f"'{cell_text(cell)}' is neither 1 nor 0")
-            return flag
-        value = self._style.read(cell, column.name) if isinstance(cell, str) else cell
-        if column.kind == "whole" and not (value.is_integer() and abs(value) < 2**31):
-            raise ValueError(f"{value:g} must be a whole number of ordinary size")
-        if value <= column.above:
-            raise ValueError(f"{value:g} must be greater than {column.above:g}")
-        if value < column.at_least:
-            raise ValueError(f"{value:g} must be at least {column.at_least:g}")
-        return value
+            return _flag_reader(column.name == "closed", meaning.is_opposite, cells)
+        name = self._name_with_unit(column)
+
+        def read(cell: Raw) -> float:
+            value = meaning.convert(self._style.read(cell, name) if isinstance(cell, str) else cell)
+            if not isfinite(value):
+                raise ValueError(f"'{cell}' is too large")
+            if column.kind == "whole" and not (value.is_integer() and abs(value) < 2**31):
+                raise ValueError(f"{value:g} must be a whole number of ordinary size")
+            if value <= column.above:
+                raise ValueError(f"{value:g} must be greater than {column.above:g}")
+            if value < column.at_least:
+                raise ValueError(f"{value:g} must be at least {column.at_least:g}")
+            return value
+
+        return read
 
 
-def normal_name(cell: Raw) -> str:
-    """'P (kW)' and ' p_kw ' name the same column."""
-    return re.sub(r"[\W_]+", "_", cell_text(cell).lower()).strip("_")
+def _flag_reader(is_switch: bool, is_opposite: bool, cells: list[Raw]) -> Callable[[Raw], bool]:
+    distinct = set(cells)
+    flags = {cell: read_flag(cell) for cell in distinct}
+    states = {cell: read_switch_state(cell) if is_switch else None for cell in distinct}
+    # Under 'normally open', NO is a state beside NC, and an answer beside YES.
+    names_states = any(states[cell] is not None and flags[cell] is None for cell in distinct)
 
+    def read(cell: Raw) -> bool:
+        flag, state = flags[cell], states[cell]
+        if state is not None and (flag is None or names_states):
+            return state
+        if flag is None:
+            choices = "open nor closed, 0 nor 1" if is_switch else "1 nor 0, yes nor no"
+            raise ValueError(f"'{cell_text(cell)}' is neither {choices}")
+        return flag != is_opposite
 
-def cell_text(cell: Raw) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else str(cell)
-    if whole := re.fullmatch(r"(\d+)[.,]0", cell):  # an id that went through a column of floats
-        return whole[1]
-    guarded = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
-    return cell[1:] if guarded else cell
-
-
-def _ends_in_a_total(rows: list[list[Raw]]) -> bool:
-    """By its label, and by a column that adds up to it."""
-    label = next((cell for cell in rows[-1] if cell != ""), "") if len(rows) > 2 else ""
-    if normal_name(label) not in _TOTALS:
-        return False
-    for column in zip_longest(*rows, fillvalue=""):
-        with suppress(ValueError):
-            *parts, total = (float(str(cell).replace(",", ".") or 0) for cell in column)
-            if total and isclose(sum(parts), total, rel_tol=1e-3):
-                return True
-    return False
-
-
-def _find_header(readings: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, int]:
-    """The reading and the row in which most of the wanted names stand."""
-    wanted = {column.name for column in columns}
-    best, most = None, 0
-    for cells in readings:
-        for at, (_, row) in enumerate(cells.rows[:HEADER_WITHIN_ROWS]):
-            found = len(wanted.intersection(map(normal_name, row)))
-            if found > most:
-                best, most = (cells, at), found
-    if best is None:
-        needed = ", ".join(column.name for column in columns if column.default is None)
-        raise InputError(f"{readings[0].origin}: no header row found; it needs {needed}")
-    return best
+    return read

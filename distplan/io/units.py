@@ -12,6 +12,10 @@ CURRENCY_SIGNS = {"€": "eur", "$": "usd", "£": "gbp"}
 _CURRENCIES = "eur usd gbp chf sek nok dkk pln czk huf cad aud nzd brl inr cny jpy zar mxn"
 _CURRENCY_WORDS = {"euro": "eur", "euros": "eur", "dollars": "usd"}
 _MONEY = re.compile(rf"([km]?)({'|'.join((*_CURRENCIES.split(), *_CURRENCY_WORDS))})")
+_WITH_UNIT = re.compile(
+    r"(?P<before>[€$£]|[A-Z]{3})\s?(?P<amount>[\d.,' ]+)"
+    r"|(?P<number>[-+]?[\d.,' \u00a0\u202f]*\d)\s?(?P<after>[^\d\s.,]\D*)"
+)
 _SPELT_OUT = {"/": " per ", "%": " percent ", "°": " deg ", "ω": "ohm", "μ": "u", "^": ""}
 
 
@@ -28,7 +32,7 @@ class Unit:
     def convert(self, value: float, to: "Unit") -> float:
         """In decimal, so that 0.8505 km is the very same number as 850.5 m."""
         factor = self.size / to.size
-        return float(Decimal(repr(value)) * factor.numerator / factor.denominator)
+        return float(Decimal(repr(float(value))) * factor.numerator / factor.denominator)
 
 
 # A row is a symbol, its size, the most that is met with, and its other spellings.
@@ -120,6 +124,16 @@ def split_unit(name: str) -> tuple[str, Unit | None]:
             stem = parts[:at]
             return "_".join(stem[:-1] if stem[1:] and stem[-1] == "in" else stem), unit
     return "_".join(parts), None
+
+
+def without_unit(cell: str, unit: Unit | None) -> str:
+    """'950 m' and '€ 48.50' as bare numbers, where the header has that unit or is of a price."""
+    if unit is None or not (parts := _WITH_UNIT.fullmatch(cell)):
+        return cell
+    own = unit_named(parts["before"] or parts["after"])
+    is_same = own and (own.quantity, own.size) == (unit.quantity, unit.size)
+    is_sign = own and own.currency and own.size == 1 and unit.quantity.startswith(MONEY.quantity)
+    return parts["number"] or parts["amount"] if is_same or is_sign else cell
 
 
 def heading(name: str) -> str:

@@ -1,0 +1,163 @@
+"""Which rows under a header are the table's own, and which are notes, totals or slips."""
+
+import re
+from contextlib import suppress
+from itertools import zip_longest
+from math import isclose
+from textwrap import shorten
+
+from distplan.core.errors import some
+from distplan.io.cells import Raw, Row
+from distplan.io.columns import Column, cell_text, normal_name, read_flag, read_switch_state
+from distplan.io.layout import Layout
+from distplan.io.numbers import is_number
+
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal")
+_MARKED = re.compile(r"(#+|\*+|//)\s|(notes?|n\.?b\.?|remarks?|comments?|sources?)\s?\d?:", re.I)
+_LABELLED = re.compile(r"[#*(]|[^\d:]{2,30}:(\s|$)")
+_WORDS_OF_A_SENTENCE = 3
+
+
+class Records:
+    """A row that might be an unfinished record is never taken for a note, but refused."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._origin = layout, layout.cells.origin
+        self._placed = [
+            (column, layout.places[column.name])
+            for column in layout.columns
+            if column.name in layout.places
+        ]
+        self._required = [(c, place) for c, place in self._placed if c.default is None]
+        self.notes: list[str] = []
+        self.faults: list[str] = []
+        self.rows = self._without_notes(layout.below)
+        if _ends_in_a_total([row for _, row in self.rows]):
+            total = self.rows.pop()[0]
+            self.notes.append(f"{self._origin} row {total} is a total, and was left out.")
+        self.shifted = self._shifted_rows()
+        """The numbers of the rows whose cells have slipped out of their columns."""
+        self._note_cells_beside()
+
+    def _without_notes(self, rows: list[Row]) -> list[Row]:
+        end = len(rows)
+        while end and not self._is_complete(rows[end - 1][1]):
+            end -= 1
+        is_note = [self._is_marked(row) for _, row in rows[:end]]
+        names = {_cell(row, at) for _, row in rows[:end] for _, at in self._placed} - {""}
+        previous, is_set_off = rows[end - 1][0] if end else self._layout.row_number, False
+        for number, row in rows[end:]:
+            is_set_off |= number > previous + 1
+            is_note.append(self._is_marked(row) or self._is_prose(row, is_set_off, names))
+            previous, is_set_off = number, is_set_off or is_note[-1]
+        titles = [row for row in self._layout.above if not _text(row[1]).lower().startswith("sep=")]
+        left_out = [row for row, is_so in zip(rows, is_note, strict=True) if is_so]
+        if texts := [f"row {at} ('{_text(row)}')" for at, row in (*titles, *left_out)]:
+            self.notes.append(f"{self._origin}: skipped as no part of the table: {some(texts)}.")
+        return [row for row, is_so in zip(rows, is_note, strict=True) if not is_so]
+
+    def _is_complete(self, row: list[Raw]) -> bool:
+        if len(self._required) == 1 and re.match(r"\w+: ", _text(row)):
+            return not _MARKED.match(_text(row))  # a note would fill a table's only column
+        return all(_fits(column, _cell(row, at)) for column, at in self._required)
+
+    def _is_marked(self, row: list[Raw]) -> bool:
+        """As a note, by how it begins or by lying beside the table; or as the header again."""
+        first = next(cell for cell in row if cell != "")
+        if isinstance(first, str) and _MARKED.match(first):
+            return not self._is_complete(row)
+        is_beside = all(_cell(row, at) == "" for _, at in self._placed)
+        return is_beside or (row == self._layout.header and not self._is_complete(row))
+
+    def _is_prose(self, row: list[Raw], is_set_off: bool, names: set[Raw]) -> bool:
+        filled = [cell for cell in row if cell != ""]
+        first = cell_text(filled[0])
+        if is_number(filled[0]) or filled[0] in names:
+            return False
+        values = sum(_fits(c, _cell(row, at)) for c, at in self._placed if c.kind != "text")
+        if _LABELLED.match(first) and first[1:2] not in "0123456789":
+            return not values or (is_set_off and len(filled) == 2)
+        is_sentence = len(first.split()) >= _WORDS_OF_A_SENTENCE
+        if len(filled) == 1:
+            return is_sentence or is_set_off
+        # Its commas may have cut a sentence into cells.
+        ends_in_words = any(_cell(row, at) != "" for c, at in self._placed if c.kind != "text")
+        return is_sentence and not values and (is_set_off or ends_in_words)
+
+    def _shifted_rows(self) -> set[int]:
+        """A delimiter within a value pushes the rest of its row to the right."""
+        layout = self._layout
+        if layout.cells.delimiter is None:
+            return set()
+        width = max(at for at, title in enumerate(layout.titles) if title) + 1
+        kinds = {at: column.kind for column, at in self._placed}
+        numbers_in = {
+            at
+            for at in set(range(width)) - set(kinds)
+            if any(is_number(_cell(row, at)) for _, row in self.rows if len(row) <= width)
+        }
+        shifted = []
+        for number, row in self.rows:
+            if len(row) <= width:
+                continue
+            spilled, is_longer = row[width], len(row) > len(layout.header)
+            is_cut_text = spilled != "" and is_longer and kinds.get(width - 1) == "text"
+            is_cut_number = is_longer and any(
+                kinds.get(at - 1) == "number" and at not in (*kinds, *numbers_in)
+                and str(row[at - 1]).isdigit() and str(row[at]).isdigit()
+                for at in range(1, width)
+            )  # fmt: skip
+            is_value = is_number(spilled) or _fits(Column("", "flag"), spilled)
+            if is_value or is_cut_text or (is_cut_number and self._is_only_long(number)):
+                shifted.append(number)
+        if shifted:
+            others = f" (like row {some(shifted[1:])})" if shifted[1:] else ""
+            self.faults.append(
+                f"{self._origin} row {shifted[0]}: more cells than the header has columns{others}; "
+                "name the column, or quote a value that holds the delimiter"
+            )
+        return set(shifted)
+
+    def _is_only_long(self, number: int) -> bool:
+        """Some programs end every row with a delimiter."""
+        return any(len(row) <= len(self._layout.header) for at, row in self.rows if at != number)
+
+    def _note_cells_beside(self) -> None:
+        titles = self._layout.titles
+        named = {at for at, title in enumerate(titles) if normal_name(title)}
+        cells = [
+            f"row {number} ('{_text([cell])}')"
+            for number, row in self.rows
+            for at, cell in enumerate(row)
+            if cell != "" and at not in named
+        ]
+        if cells:
+            self.notes.append(f"{self._origin}: cells under no header not used: {some(cells, 5)}.")
+
+
+def _cell(row: list[Raw], place: int) -> Raw:
+    return row[place] if place < len(row) else ""
+
+
+def _fits(column: Column, cell: Raw) -> bool:
+    if column.kind == "flag":
+        return read_flag(cell) is not None or read_switch_state(cell) is not None
+    return is_number(cell) if column.is_numeric else cell != ""
+
+
+def _text(row: list[Raw]) -> str:
+    text = " ".join(cell_text(cell) for cell in row if cell != "")
+    return shorten(text[:200], 100, placeholder=" ...")
+
+
+def _ends_in_a_total(rows: list[list[Raw]]) -> bool:
+    """By its label, and by a column that adds up to it."""
+    label = next((cell for cell in rows[-1] if cell != ""), "") if len(rows) > 2 else ""
+    if normal_name(label) not in _TOTALS:
+        return False
+    for column in zip_longest(*rows, fillvalue=""):
+        with suppress(ValueError):
+            *parts, total = (float(str(cell).replace(",", ".") or 0) for cell in column)
+            if total and isclose(sum(parts), total, rel_tol=1e-3):
+                return True
+    return False
