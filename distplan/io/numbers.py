@@ -73,14 +73,15 @@ class NumberStyle:
         if self._marks_seen:
             is_out_of_scale = grouped > column.most and column.typical and not is_nearer_grouped
             return None if is_out_of_scale else next(iter(self._marks_seen))
-        if is_nearer_grouped or (mark == "," and self._delimiter != ";"):
+        if is_nearer_grouped or mark == self._delimiter:
             return None
-        if column.may_be_grouped:
-            is_among_small = 0 < column.largest < 10 and not plain.endswith("0")
-            if not is_among_small:
-                return None
-        if column.most >= 1000:
-            self.assumed.setdefault(name, plain)
+        if column.most < 1000:
+            return mark
+        is_usual = mark == ("," if self._delimiter == ";" else ".")
+        is_among_small = 0 < column.largest < 10 and not plain.endswith("0")
+        if not is_usual or (column.may_be_grouped and not is_among_small):
+            return None
+        self.assumed.setdefault(name, plain)
         return mark
 
 

@@ -8,7 +8,8 @@ from fractions import Fraction
 from functools import lru_cache
 from math import inf
 
-CURRENCY_SIGNS = {"€": "eur", "$": "usd", "£": "gbp"}
+_CURRENCY_SIGNS = {"€": "eur", "$": "usd", "£": "gbp"}
+_SIGN = re.compile(r"((?<![a-z])[km])?([€$£])")
 _CURRENCIES = "eur usd gbp chf sek nok dkk pln czk huf cad aud nzd brl inr cny jpy zar mxn"
 _CURRENCY_WORDS = {"euro": "eur", "euros": "eur", "dollars": "usd"}
 _MONEY = re.compile(rf"([km]?)({'|'.join((*_CURRENCIES.split(), *_CURRENCY_WORDS))})")
@@ -73,7 +74,7 @@ MONEY = Unit("", "money", Fraction(1), inf)
 def words(text: str) -> list[str]:
     """Of a name, in lower case and with signs spelt out: 'R [Ω/km]' gives r, ohm, per, km."""
     text = re.sub(r"us\s?\$", "$", unicodedata.normalize("NFKC", text).lower())
-    text = re.sub(r"(\b[km])?([€$£])", lambda m: f" {m[1] or ''}{CURRENCY_SIGNS[m[2]]} ", text)
+    text = _SIGN.sub(lambda sign: f" {sign[1] or ''}{_CURRENCY_SIGNS[sign[2]]} ", text)
     for sign, word in _SPELT_OUT.items():
         text = text.replace(sign, word)
     return re.findall(r"[^\W_]+", text)
