@@ -1,21 +1,21 @@
 """What there is to choose from, and a case to start from."""
 
-import json
-import textwrap
-from collections.abc import Iterator
+import os
 from pathlib import Path
-from typing import Any
 
 from distplan.algorithms import ALGORITHMS
+from distplan.api.starter_settings import Starter, starter_manifest
+from distplan.api.starter_workbook import starter_workbook
 from distplan.core.errors import InputError
 from distplan.core.plan import Cell, Table
 from distplan.experiment.papers.paper import read_paper, shipped_papers
-from distplan.io.cases import Case, named_cases, shipped
+from distplan.io.cases import Case, named_cases
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, refuse_other_work
-from distplan.io.manifest import CASE_FORMAT_VERSION, MANIFEST, Manifest
+from distplan.io.manifest import MANIFEST
 from distplan.problems import PROBLEMS
-from distplan.problems.shared.inputs.settings import STORED_LIMITS, NetworkSettings
+
+_OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods")
 
 
 def catalogue() -> list[Table]:
@@ -46,56 +46,25 @@ def _case_row(name: str, path: Path) -> list[Cell]:
 
 
 def start_case(problem: str, folder: Path) -> None:
-    """Copy the problem's example, with a `case.toml` that explains every setting."""
-    factory = PROBLEMS[problem]
-    if not hasattr(factory, "example"):
-        raise InputError(f"problem '{problem}' has no example case")
-    example = Case(shipped("data") / factory.example)
+    """Copy the problem's example, with every setting explained.
+
+    A name that ends in .xlsx gets a workbook, and any other a folder with a `case.toml`.
+    """
+    starter = Starter(problem)
+    if is_workbook(folder):
+        content = starter_workbook(starter)
+        if os.path.lexists(folder):
+            raise InputError(f"{folder} already exists; choose a new name")
+        write_atomically(folder, content)
+        return
+    if folder.suffix.lower() in _OTHER_SPREADSHEETS and not folder.is_dir():
+        raise InputError(f"{folder}: a workbook is written as .xlsx; name it {folder.stem}.xlsx")
     with holding(folder):
         refuse_other_work(folder)
-        for path in example.path.glob("*.csv"):
+        for path in starter.example.path.glob("*.csv"):
             write_atomically(folder / path.name, path.read_bytes())
-        write_atomically(
-            folder / MANIFEST, "\n".join(_manifest_lines(problem, factory, example.manifest)) + "\n"
-        )
+        write_atomically(folder / MANIFEST, starter_manifest(starter))
 
 
-def _manifest_lines(problem: str, factory: Any, example: Manifest) -> Iterator[str]:
-    yield f"# A {problem} case, to edit. It starts as a copy of {factory.example}:"
-    yield from _comment(f"{example.description}.")
-    yield "#"
-    yield textwrap.indent(textwrap.dedent(factory.guide).strip(), "# ")
-    yield f"\nformat_version = {CASE_FORMAT_VERSION}"
-    yield f"problem = {json.dumps(problem)}"
-    if example.scenario:
-        yield f"scenario = {json.dumps(example.scenario)}  # the default one"
-    yield "\n[settings]"
-    fields = factory.Settings.model_fields
-    takes_files = issubclass(factory.Settings, NetworkSettings)
-    known = {name: value for name, value in example.settings.items() if name in fields}
-    for name, value in (factory.Settings.parse(known).model_dump(mode="json")).items():
-        yield from _comment(fields[name].description or "")
-        if value is None:
-            yield f"# {name} =\n"
-        elif takes_files and name in STORED_LIMITS and name not in known:
-            yield "# If set, it replaces the limits that a network file stores."
-            yield f"# {name} = {_toml(value)}\n"
-        else:
-            yield f"{name} = {_toml(value)}\n"
-    yield "# A scenario overrides some settings; choose one with --scenario."
-    for scenario, settings in example.scenarios.items() if example.problem == problem else ():
-        yield f"[scenarios.{scenario}]"
-        yield "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{key} = {_toml(item)}" for key, item in value.items() if item is not None)
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list) and value:
-        return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
-    return json.dumps(value)
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(" ".join(text.split()), 96, initial_indent="# ", subsequent_indent="# ")
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"

@@ -10,14 +10,19 @@ from rich.console import Console
 
 def command(
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A name from 'distplan list'.")],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR|NAME.xlsx", help="A new or empty folder, or a new workbook."),
+    ],
 ) -> None:
     """Write a commented, working case to edit."""
-    from distplan.api.starting import start_case
+    from distplan.api.starting import is_workbook, start_case
     from distplan.report.terminal import print_line
 
     start_case(problem, folder)
     next_step = shlex.join(["distplan", "solve", str(folder)])
-    print_line(
-        f"Edit {folder / 'case.toml'} and the tables beside it, then run: {next_step}", Console()
-    )
+    if is_workbook(folder):
+        what = f"{folder}, whose sheet 'guide' explains the others"
+    else:
+        what = f"{folder / 'case.toml'} and the tables beside it"
+    print_line(f"Edit {what}, then run: {next_step}", Console())

@@ -1,5 +1,6 @@
 """The base of everything a user can set: unknown keys and bad values are named, not ignored."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -29,6 +30,16 @@ class Settings(BaseModel):
             raise InputError(*dict.fromkeys(faults)) from None
 
     @classmethod
+    def faults_of_each(cls, values: Mapping[str, Any], origins: Mapping[str, str]) -> list[str]:
+        """Of `values` that are only a part of the settings: each is judged on its own."""
+        try:
+            cls.model_validate(dict(values))
+        except ValidationError as error:
+            details = (d for d in error.errors() if d["loc"] and d["loc"][0] in values)
+            return [cls._explain(detail, origins) for detail in details]
+        return []
+
+    @classmethod
     def _explain(cls, detail: Mapping[str, Any], origins: Mapping[str, str] | str) -> str:
         path = [str(part + 1 if isinstance(part, int) else part) for part in detail["loc"]]
         key = ".".join(path)
@@ -39,6 +50,28 @@ class Settings(BaseModel):
         elif detail["type"] == "missing":
             fault = f"'{key}' is required"
         else:
+            reason = _notation(detail) or reason
             fault = f"{key} = {detail['input']!r}: {reason}" if path else reason
-        origin = origins if isinstance(origins, str) else origins.get(path[0] if path else "")
+        if isinstance(origins, str):
+            origin = origins
+        else:  # a rule between settings names them in its reason
+            keys = path[:1] or re.findall(r"\w+", reason)
+            origin = " and ".join(dict.fromkeys(origins[key] for key in keys if key in origins))
         return f"{origin}: {fault}" if origin else fault
+
+
+def _notation(detail: Mapping[str, Any]) -> str | None:
+    """The fix for a number or a flag that is written in another way."""
+    if detail["type"] == "bool_parsing":
+        return "it should be yes or no"
+    if detail["type"] not in ("float_parsing", "int_parsing"):
+        return None
+    if share := re.fullmatch(r"(-?\d+(?:[.,]\d+)?) ?%", text := str(detail["input"])):
+        return f"write a share as a plain number, here {float(share[1].replace(',', '.')) / 100:g}"
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        return f"write it without a comma, as {text.replace(',', '')} or {text.replace(',', '.')}"
+    if re.fullmatch(r"-?\d+,\d+", text):
+        return f"write it with a decimal point, as {text.replace(',', '.')}"
+    if re.fullmatch(r"-?\d+([., ]\d+){2,}|-?\d+ \d{3}", text):
+        return "write it with a decimal point, and without thousands separators"
+    return None

@@ -25,6 +25,8 @@ class Column:
     """For an empty cell or an absent column. Without one, both are faults."""
     at_least: float = -inf
     above: float = -inf
+    may_be_empty: bool = False
+    """The column is required, but not each of its cells."""
 
     @property
     def is_numeric(self) -> bool:

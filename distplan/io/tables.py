@@ -52,6 +52,7 @@ class Sheet:
             name: [row[place] if place < len(row) else "" for _, row in records.rows]
             for name, place in layout.places.items()
         }
+        self._cells, self.delimiter = dict(cells), layout.cells.delimiter
         self._refuse_fragments(columns, cells)
         numbers = {
             self._name_with_unit(column): self._bare_numbers(column, cells)
@@ -76,11 +77,19 @@ class Sheet:
         """Whether all their cells could be read, so that something follows from their values."""
         return all(self.has(name) and not self._unread[name] for name in columns)
 
+    def cells(self, column: str) -> list[Raw]:
+        """As they were typed."""
+        return self._cells.get(column, [""] * len(self))
+
+    def place(self, row: int) -> str:
+        return f"{self.origin} row {self._row_numbers[row]}"
+
     def select(self, rows: Ints) -> "Sheet":
         """Those rows alone. Faults still name their places in the file."""
         part = copy.copy(self)
         part._row_numbers = [self._row_numbers[row] for row in rows]
         part._values = {name: values[rows] for name, values in self._values.items()}
+        part._cells = {name: [cells[row] for row in rows] for name, cells in self._cells.items()}
         return part
 
     def fault(self, row: int | np.intp, column: str, message: str) -> None:
@@ -154,7 +163,7 @@ class Sheet:
             try:
                 if cell != "":
                     values[row] = read(cell)
-                elif column.default is None:
+                elif column.default is None and not column.may_be_empty:
                     raise ValueError(EMPTY)
             except ValueError as error:
                 if self._row_numbers[row] not in unread:

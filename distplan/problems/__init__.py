@@ -40,6 +40,6 @@ def default_problem(case: Case) -> str:
     if case.has_table("buses") and not case.has_table("branches"):
         return "routing"
     raise InputError(
-        f"{case.path}: no problem is named; put one in case.toml, or give --problem "
-        f"({', '.join(PROBLEMS)})"
+        f"{case.path}: no problem is named; put one in {case.manifest.home}, "
+        f"or give --problem ({', '.join(PROBLEMS)})"
     )

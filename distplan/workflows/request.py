@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import json
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,10 +20,10 @@ from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.work import announce
 from distplan.io.cases import Case, open_case
-from distplan.io.manifest import MANIFEST
 from distplan.problems import PROBLEMS, default_problem
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 from distplan.runtime.warming import warm_for
+from distplan.workflows.setting_layers import Layered, layer_settings
 
 DEFAULT_ISLANDS = 4  # not the core count: the answer must not depend on the machine
 MIGRATION = "migration"
@@ -74,43 +75,38 @@ def problem_name(case: Case, request: Request) -> str:
 def set_up_case(case: Case, request: Request, origin: str = "--set") -> Setup:
     announce("Reading and setting up the case")
     name = problem_name(case, request)
-    factory, manifest = PROBLEMS[name], case.manifest
+    manifest = case.manifest
+    if name not in PROBLEMS and not request.problem:
+        raise InputError(f"{manifest.places['problem']}: {unknown('problem', name, PROBLEMS)}")
+    factory = PROBLEMS[name]
     scenario = request.scenario or manifest.scenario
     if scenario is not None and scenario not in manifest.scenarios:
-        raise InputError(unknown("scenario", scenario, manifest.scenarios))
-    layers = {
-        f"{MANIFEST} [settings]": manifest.settings,
-        f"{MANIFEST} [scenarios.{scenario}]": manifest.scenarios.get(scenario or "", {}),
-    }
+        place = "" if request.scenario else f"{manifest.places['scenario']}: "
+        raise InputError(place + unknown("scenario", scenario, manifest.scenarios))
     settings_type = getattr(factory, "Settings", Settings)
-    if manifest.problem not in (None, name):  # a case written for another problem
-        known = settings_type.model_fields
-        layers = {
-            place: {k: v for k, v in layer.items() if k in known} for place, layer in layers.items()
-        }
-    layers[origin] = request.problem_settings
-    values = {key: value for layer in layers.values() for key, value in layer.items()}
-    origins = {key: place for place, layer in layers.items() for key in layer}
+    layered = layer_settings(case, name, settings_type, scenario, request.problem_settings, origin)
     faults = Faults()
     with faults.collecting():
-        settings = settings_type.parse(values, origins)
+        settings = layered.parse()
     if faults:
-        _add_faults_in_tables(factory, case, values, faults)
+        faults += _faults_in_tables(factory, case, layered.known())
     faults.raise_if_any()
-    return Setup(case, name, scenario, settings, factory(case, settings))
+    with layered.placing_faults():
+        problem = factory(case, settings)
+    return Setup(case, name, scenario, settings, problem)
 
 
-def _add_faults_in_tables(factory: Any, case: Case, values: dict[str, Any], faults: Faults) -> None:
+def _faults_in_tables(factory: Any, case: Case, known: Layered) -> list[str]:
     """Where settings are merely unknown, the tables can still be checked in the same go."""
-    settings_type = getattr(factory, "Settings", Settings)
     try:
-        settings = settings_type.parse(
-            {k: v for k, v in values.items() if k in settings_type.model_fields}
-        )
+        settings = known.parse()
     except InputError:
-        return
-    with faults.collecting():
+        return []
+    faults = Faults()
+    with faults.collecting(), known.placing_faults():
         factory(case, settings)
+    # A setting that is missing is most likely the one that is misspelt.
+    return [fault for fault in faults if not re.match(r"setting \w+ is missing", fault)]
 
 
 def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSpec:

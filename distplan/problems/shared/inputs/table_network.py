@@ -21,7 +21,8 @@ def open_bus_table(
     case: Case, settings: RadialSettings, further: Sequence[Column], faults: Faults
 ) -> Sheet:
     if settings.v_nom_kv is None:
-        faults.append("setting v_nom_kv is missing; give it in case.toml, or with --set")
+        home = case.manifest.home
+        faults.append(f"setting v_nom_kv is missing; give it in {home}, or with --set")
     return case.table("buses", (*BUS_COLUMNS, *further), faults)
 
 
