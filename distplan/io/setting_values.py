@@ -18,7 +18,10 @@ LARGEST_LIKELY_SHARE = 2
 _AMOUNT = re.compile(
     r"([€$£]?)\s*([-+\u2212]?[\d.,](?:[\d.,'\s]|[eE][-+]?\d)*?)\s*([^\d\s.,'_].*)?"
 )
-_YEARLY = re.compile(r"(^| )(1 )?(per (year|yr|y|a|annum)|p a|pa|yearly)$")
+_EACH = re.compile(
+    r"(^| )(1 )?(per (year|yr|y|a|annum|piece|item|switch|bay|feeder|transformer|circuit)"
+    r"|(?<=\w )per unit|p a|pa|yearly|each|pcs|pieces)$"
+)
 _NO_UNIT = ("", "1", "none", "share", "fraction", "factor", "ratio", "number", "count", "currency")
 _YEARS = ("year", "years", "yr", "yrs", "y", "a")
 _STRAIGHT_QUOTES = str.maketrans("“”„", '"""')
@@ -150,11 +153,12 @@ def _number(
 def _stated_unit(typed: Typed, beside: str, currency: str) -> Unit | None:
     stated: dict[str, Unit] = {}
     for text in (*typed.units, beside):
-        if _says_nothing(text, typed.key) or (
-            words(text) == words(currency) and not unit_named(text)
-        ):
+        measure = _measure(text)
+        if currency and not unit_named(currency):  # one that only the case knows
+            measure = f"{measure} ".removeprefix(f"{_measure(currency)} ")
+        if _says_nothing(measure, typed.key):
             continue
-        if (unit := unit_named(_without_year(text))) is None:
+        if (unit := unit_named(measure)) is None:
             raise ValueError(_unfit(text, typed.takes))
         stated[text] = unit
     if len({(unit.quantity, unit.size, unit.currency) for unit in stated.values()}) > 1:
@@ -174,20 +178,21 @@ def _wanted_unit(typed: Typed, unit: Unit, currency: str) -> Unit:
     if own.currency != unit.currency:
         raise ValueError(
             f"it is given in {unit.currency}, but the setting currency is {currency}; "
-            "give every price in that"
+            f"give every price in that, or set currency to {unit.currency}"
         )
     return replace(
         wanted, symbol=f"{own.symbol} {wanted.symbol}".strip(), size=wanted.size * own.size
     )
 
 
-def _without_year(text: str) -> str:
-    return _YEARLY.sub("", " ".join(words(text)))
+def _measure(text: str) -> str:
+    """Without 'per year' or 'each', which only repeat what the setting means."""
+    return _EACH.sub("", " ".join(words(text)))
 
 
 def _says_nothing(text: str, key: str) -> bool:
     """Beyond what the key says, as 'Hz' does for frequency_hz."""
-    spelt = _without_year(text)
+    spelt = _measure(text)
     if key.endswith("_years") and spelt in _YEARS:
         return True
     return spelt in _NO_UNIT or (spelt == words(key)[-1] and not unit_named(spelt))

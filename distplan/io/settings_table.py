@@ -108,7 +108,12 @@ class SettingsTable:
             for row, (key, unit) in keys.items()
             if key in types and row.value != ""
         }
-        style = NumberStyle({t.label: t.numbers for t in typed.values()}, self.delimiter)
+        numbers = {each.label: each.numbers for each in typed.values()}
+        if self.delimiter == "," and not any(
+            "," in str(t.cell) for t in typed.values() if t.numbers
+        ):
+            numbers[""] = ["0.5"]  # a lone value has no column to tell, but the delimiter does
+        style = NumberStyle(numbers, self.delimiter)
         layer: dict[str, Given] = {}
         for row, (key, _) in keys.items():
             if row.scenario != scenario:

@@ -51,6 +51,8 @@ def the_fault(read, *args, **options):
         ("switch_cost;8.000\nload_growth;0,02", "switch_cost", 8000),
         ("Switch cost (EUR);€ 8000", "switch_cost", 8000),
         ("energy_price_per_kwh;0,09;EUR/kWh", "energy_price_per_kwh", 0.09),
+        ("switch_cost;8000;EUR/switch", "switch_cost", 8000),
+        ("currency;RUB\nenergy_price_per_kwh;5;RUB/kWh", "energy_price_per_kwh", 5),
         ("loss_hours;1500;h/a", "loss_hours", 1500),
         ("n_minus_1;Nee", "n_minus_1", False),
         ("n_minus_1;off;yes/no", "n_minus_1", False),
@@ -172,6 +174,11 @@ def test_a_scenario_overrides_the_case_and_the_request_both(read):
 def test_a_value_that_is_overridden_need_not_be_readable(read):
     setup = read(BASE + "switch_cost;8.000", settings={"switch_cost": "8000"})
     assert setup.settings.switch_cost == 8000
+
+
+def test_between_commas_a_point_marks_decimals_unless_the_number_looks_grouped(read):
+    assert read("name,value\nv_nom_kv,10\nswitch_cost,8.125").settings.switch_cost == 8.125
+    assert "ambiguous" in the_fault(read, "name,value\nv_nom_kv,10\nswitch_cost,8.000")
 
 
 def test_rows_that_set_nothing_are_noted(read):
