@@ -17,6 +17,7 @@ from distplan.core.result import Result
 from distplan.core.scores import Population
 from distplan.core.work import TASK_RUNNER, announce, providing
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
+from distplan.io.plan_files import PLAN_NOTES
 from distplan.report.progress import showing_progress
 from distplan.workflows.conclusion import judge
 from distplan.workflows.request import Request, Setup, set_up
@@ -75,7 +76,8 @@ def _given_plan(setup: Setup, plan: str | Path | None) -> Population:
     if plan is None and isinstance(setup.problem, Existing):
         genome = setup.problem.existing()
     elif plan is not None and isinstance(setup.problem, PlanReading):
-        genome = setup.problem.read_plan(Path(plan))
+        with providing(PLAN_NOTES, setup.case.notes):
+            genome = setup.problem.read_plan(Path(plan))
     else:
         lack = "has no existing network to score" if plan is None else "cannot read a plan back"
         raise InputError(f"the case is valid, but problem '{setup.name}' {lack}")

@@ -1,11 +1,12 @@
 """Errors that name their cause, for the user rather than the developer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import SupportsInt
 
 MAX_LISTED_FAULTS = 50
+_MAX_PLACES = 10
 
 
 class DistplanError(Exception):
@@ -30,7 +31,29 @@ class InputError(DistplanError):
 
 
 class Faults(list[str]):
-    """Collects faults, so that the user sees them all in one go."""
+    """Collects faults, so that the user sees them all in one go, and each cause once."""
+
+    def __init__(self, faults: Iterable[str] = ()) -> None:
+        super().__init__(faults)
+        self.unread: set[str] = set()
+        """The columns, of any table, that are missing or have a cell that could not be read."""
+        self._by_cause: dict[Hashable, tuple[int, str, str, list[str]]] = {}
+
+    def add(self, cause: Hashable, fault: str, origin: str, row: int) -> None:
+        """Of a cause that has a fault already, only the place is added to that one."""
+        if cause not in self._by_cause:
+            self._by_cause[cause] = len(self), fault, origin, []
+            self.append(fault)
+            return
+        at, first, first_origin, places = self._by_cause[cause]
+        places.append(f"row {row}" if origin == first_origin else f"{origin} row {row}")
+        rest = f" and {len(places) - _MAX_PLACES:,} more" * (len(places) > _MAX_PLACES)
+        self[at] = f"{first} (likewise {', '.join(places[:_MAX_PLACES])}{rest})"
+
+    def add_unless_unread(self, columns: Iterable[str], fault: str) -> None:
+        """For a fault that may merely follow from one in those columns."""
+        if self.unread.isdisjoint(columns):
+            self.append(fault)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -83,7 +83,8 @@ def _from_tables(case: Case, reactive_limits: bool) -> Generation:
     ends = np.array(read_ends(branches, position), float).reshape(-1, 2)
     at_bus = units.refer("bus", position, "bus", "the buses")
     if units["is_slack"].sum() != 1:
-        faults.append(f"{units.origin}: set is_slack to 1 for exactly one generator")
+        fault = f"{units.origin}: set is_slack to 1 for exactly one generator"
+        faults.add_unless_unread(["is_slack"], fault)
     for row in np.flatnonzero((branches["r_pu"] == 0) & (branches["x_pu"] == 0)):
         branches.fault(row, "x_pu", "a branch needs an impedance")
     for row in np.flatnonzero(units["p_min_mw"] > units["p_max_mw"]):

@@ -105,17 +105,24 @@ def match_name(header: str, wanted: str) -> Match | None:
     if len(header) > LONGEST_HEADER:
         return None
     header = _LEGEND.sub("", header)
-    wanted_stem, wanted_unit = split_unit(wanted)
     if _joined(header) == _joined(wanted):
-        return Match(wanted_unit, wanted_unit)
-    for stem, unit in dict.fromkeys((stem_and_unit(header), (header, None))):
-        found = Match(unit, wanted_unit or (unit and implied_unit(wanted)))
-        if _joined(stem) == _joined(wanted_stem):
-            return found
-        if _joined(stem) in (usual := _names(_USUAL_NAMES, wanted)):
-            return replace(found, rank=1 + usual.index(_joined(stem)))
-        if _joined(stem) in _names(_OPPOSITES, wanted):
-            return replace(found, rank=1, is_opposite=True)
+        return Match(unit := split_unit(wanted)[1], unit)
+    over, _, under = header.partition("/")  # 'Length / km'
+    readings = [stem_and_unit(header), (header, None)]
+    readings += [(over, unit)] if (unit := unit_named(under)) else []
+    found = [each for stem, unit in readings if (each := _named(stem, unit, wanted))]
+    return max(found, key=lambda each: each.is_convertible, default=None)
+
+
+def _named(stem: str, unit: Unit | None, wanted: str) -> Match | None:
+    wanted_stem, wanted_unit = split_unit(wanted)
+    found = Match(unit, wanted_unit or (unit and implied_unit(wanted)))
+    if _joined(stem) == _joined(wanted_stem):
+        return found
+    if _joined(stem) in (usual := _names(_USUAL_NAMES, wanted)):
+        return replace(found, rank=1 + usual.index(_joined(stem)))
+    if _joined(stem) in _names(_OPPOSITES, wanted):
+        return replace(found, rank=1, is_opposite=True)
     return None
 
 

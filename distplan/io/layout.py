@@ -85,7 +85,7 @@ class Layout:
         elif absent:
             yield f"{place}: columns {some(absent)} are missing; add them"
 
-    def notes(self) -> Iterator[str]:
+    def conversions(self) -> Iterator[str]:
         origin = self.cells.origin
         for name, meaning in self.matches.items():
             title = self.titles[self.places[name]]
@@ -96,6 +96,9 @@ class Layout:
                 yield f"{origin}: '{title}' was read as the opposite of {name}."
             elif meaning.rank:
                 yield f"{origin}: '{title}' was read as {name}."
+
+    def omissions(self) -> Iterator[str]:
+        origin = self.cells.origin
         if unused := self._unused:
             yield f"{origin}: columns not used: {some(unused)}."
         for column in self.columns:

@@ -14,7 +14,6 @@ from distplan.io.tables import UNKNOWN, Column, Sheet
 from distplan.physics.topology import spanning_forest
 
 MAX_BUSES = 200_000
-SINGLY_NAMED = 5
 TYPICAL_OHM_PER_KM = 0.4
 
 BUS_COLUMNS = (
@@ -54,8 +53,9 @@ def stated_voltage_limits(pu: Floats) -> Floats:
 
 def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) -> Buses:
     refuse_too_many_buses(len(sheet), sheet.origin)
-    if sheet.is_sound("is_source") and not sheet["is_source"].any():
-        faults.append(f"{sheet.origin}: no bus is a source; set is_source to 1 at the substation")
+    if not sheet["is_source"].any():
+        advice = "set is_source to 1 at the substation"
+        faults.add_unless_unread(["is_source"], f"{sheet.origin}: no bus is a source; {advice}")
     buses = Buses.named(
         list(sheet["bus"]),
         v_nom_kv=np.full(len(sheet), v_nom_kv),
@@ -95,8 +95,9 @@ def read_table_network(
     ends = read_ends(sheet, buses.position)
     if cables:
         sheet.refer("cable", dict.fromkeys(cables, 0), "cable", f"the cables: {some(cables)}")
-    is_sound = sheet.is_sound("closed", "from_bus", "to_bus") and bus_sheet.is_sound("is_source")
-    if is_sound and buses.is_source.any():
+    # Where a branch's place or state is not known, neither is what it supplies.
+    is_known = faults.unread.isdisjoint(("closed", "is_source", "bus"))
+    if is_known and buses.is_source.any() and all(UNKNOWN not in pair for pair in ends):
         _check_supply(bus_sheet, buses, ends, sheet["closed"])
     faults.raise_if_any()
     branches = []
@@ -132,12 +133,8 @@ def _check_supply(
     bus_sheet: Sheet, buses: Buses, ends: list[tuple[int, int]], closed: Bools
 ) -> None:
     pairs = np.array(ends, np.int32).reshape(-1, 2)
-    known = (pairs != UNKNOWN).all(axis=1)
-    # A branch with a faulty end has its own message; what hangs on it is not blamed as well.
-    fed = buses.is_source
-    fed[pairs[~known][pairs[~known] != UNKNOWN]] = True
-    _, supplied = spanning_forest(pairs, fed, np.flatnonzero(known & closed))
-    _, reachable = spanning_forest(pairs, fed, np.flatnonzero(known))
+    _, supplied = spanning_forest(pairs, buses.is_source, np.flatnonzero(closed))
+    _, reachable = spanning_forest(pairs, buses.is_source, np.arange(len(pairs)))
     is_listed = np.array([buses.position.get(name) == at for at, name in enumerate(buses.ids)])
     has_branch = np.isin(np.arange(len(buses)), pairs)
     for lacking, cause in (
@@ -145,7 +142,7 @@ def _check_supply(
         (has_branch & ~reachable, "no branch, open or closed, leads there from a source; add one"),
         (reachable & ~supplied, "open branches cut it off from every source; close one"),
     ):
-        rows = np.flatnonzero(lacking & is_listed).tolist()
-        for group in [rows] if len(rows) > SINGLY_NAMED else ([row] for row in rows):
-            names = some(f"'{buses.ids[row]}'" for row in group)
-            bus_sheet.fault(group[0], "bus", f"bus {names} is unsupplied: {cause}")
+        if rows := np.flatnonzero(lacking & is_listed).tolist():
+            others = some(f"'{buses.ids[row]}'" for row in rows[1:])
+            message = f"bus '{buses.ids[rows[0]]}' is unsupplied: {cause}"
+            bus_sheet.fault(rows[0], "bus", message + f" (likewise {others})" * bool(others))

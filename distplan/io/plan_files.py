@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 
 from distplan.core.errors import Faults, unknown
@@ -9,6 +10,9 @@ from distplan.core.network import Branch, Buses
 from distplan.io.cells import csv_readings, decode
 from distplan.io.files import read_bytes
 from distplan.io.tables import Column, Sheet
+
+PLAN_NOTES: ContextVar[list[str]] = ContextVar("plan_notes")
+"""Where to say how a plan was read; a problem's `read_plan` is given its path alone."""
 
 _COLUMNS = (
     Column("action", "text"),
@@ -19,8 +23,10 @@ _COLUMNS = (
 
 
 def open_table(path: Path, columns: Sequence[Column], faults: Faults) -> Sheet:
-    text = decode(read_bytes(path), path.name, [])
-    return Sheet(csv_readings(text, path.name), columns, faults, [])
+    notes = PLAN_NOTES.get([])
+    text = decode(read_bytes(path), path.name, notes)
+    # A plan that we wrote has further columns, which only describe it.
+    return Sheet(csv_readings(text, path.name), columns, faults, notes, names_unused=False)
 
 
 def open_plan(

@@ -82,7 +82,8 @@ class Records:
             return is_sentence or is_set_off
         # Its commas may have cut a sentence into cells.
         ends_in_words = any(_cell(row, at) != "" for c, at in self._placed if c.kind != "text")
-        return is_sentence and not values and (is_set_off or ends_in_words)
+        is_cut = ends_in_words and len(filled) < len(self._required)
+        return is_sentence and not values and (is_set_off or is_cut)
 
     def _shifted_rows(self) -> set[int]:
         """A delimiter within a value pushes the rest of its row to the right."""

@@ -2,8 +2,7 @@
 
 import copy
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from math import isfinite, nan
 from typing import Any
 
@@ -21,7 +20,6 @@ from distplan.io.units import split_unit, without_unit
 __all__ = ["HEADER_WITHIN_ROWS", "UNKNOWN", "Column", "Sheet", "cell_text", "normal_name"]
 
 UNKNOWN = -1
-EMPTY = "the cell is empty; fill it in"
 
 _DTYPES = {"text": object, "number": np.float64, "whole": np.int64, "flag": np.bool_}
 _STAND_INS = {"text": "", "number": nan, "whole": 0, "flag": False}
@@ -34,13 +32,19 @@ class Sheet:
     """
 
     def __init__(
-        self, readings: Sequence[Cells], columns: Sequence[Column], faults: Faults, notes: list[str]
+        self,
+        readings: Sequence[Cells],
+        columns: Sequence[Column],
+        faults: Faults,
+        notes: list[str],
+        names_unused: bool = True,
     ) -> None:
         self._layout = layout = Layout(readings, columns)
         self.origin, self._faults = layout.cells.origin, faults
         records = Records(layout)
-        faults += (*layout.faults(), *records.faults)
-        notes += (*layout.notes(), *records.notes)
+        faults += list(layout.faults()) or records.faults  # a lost title shifts every row
+        notes += (*layout.conversions(), *(layout.omissions() if names_unused else ()))
+        notes += records.notes
         self._row_numbers = [number for number, _ in records.rows]
         self._unread: dict[str, set[int]] = {
             column.name: set(records.shifted if self.has(column.name) else self._row_numbers)
@@ -61,6 +65,7 @@ class Sheet:
         }
         self._style = NumberStyle(numbers, layout.cells.delimiter)
         self._values = {column.name: self._read(column, cells) for column in columns}
+        faults.unread.update(name for name, rows in self._unread.items() if rows)
         for name, text in self._style.assumed.items():
             notes.append(f"{self.origin}: in {name}, '{text}' was read as a decimal number.")
 
@@ -72,10 +77,6 @@ class Sheet:
 
     def has(self, column: str) -> bool:
         return column in self._layout.places
-
-    def is_sound(self, *columns: str) -> bool:
-        """Whether all their cells could be read, so that something follows from their values."""
-        return all(self.has(name) and not self._unread[name] for name in columns)
 
     def cells(self, column: str) -> list[Raw]:
         """As they were typed."""
@@ -92,8 +93,13 @@ class Sheet:
         part._cells = {name: [cells[row] for row in rows] for name, cells in self._cells.items()}
         return part
 
-    def fault(self, row: int | np.intp, column: str, message: str) -> None:
-        self._blame([int(row)], column, message)
+    def fault(self, row: int | np.intp, column: str, message: str, cause: Hashable = None) -> None:
+        """Faults that share a `cause`, or else a column and a message, are told as one."""
+        number = self._row_numbers[row]
+        if number not in self._unread.get(column, ()):
+            place = f"{self.origin} row {number}, column {self._layout.title(column)}"
+            cause = cause or (self.origin, column, message)
+            self._faults.add(cause, f"{place}: {message}", self.origin, number)
 
     def index(self, column: str) -> dict[str, int]:
         """Rows by id; an id may stand once."""
@@ -101,26 +107,23 @@ class Sheet:
         for row, name in enumerate(self[column]):
             if name and rows.setdefault(name, row) != row:
                 first = self._row_numbers[rows[name]]
-                self.fault(row, column, f"'{name}' already stands in row {first}; ids are unique")
+                message = f"'{name}' already stands in row {first}; ids are unique"
+                self.fault(row, column, message, cause=(self.origin, column))
         return rows
 
     def refer(self, column: str, index: Mapping[str, int], kind: str, listed_in: str) -> Ints:
-        """The rows of another table that a column names; UNKNOWN where it names none."""
-        rows = np.array([index.get(name, UNKNOWN) for name in self[column]], np.int64)
-        by_name = defaultdict(list)
-        for row in np.flatnonzero(rows == UNKNOWN).tolist():
-            by_name[self[column][row]].append(row)
-        for name, naming in by_name.items():
-            if name:
-                self._blame(naming, column, f"unknown {kind} '{name}'; use one from {listed_in}")
-        return rows
+        """The rows of another table that a column names; UNKNOWN where it names none.
 
-    def _blame(self, rows: Iterable[int], column: str, message: str) -> None:
-        unread = self._unread.get(column, ())
-        if numbers := [n for row in rows if (n := self._row_numbers[row]) not in unread]:
-            others = f" (likewise row {some(numbers[1:])})" if numbers[1:] else ""
-            place = f"{self.origin} row {numbers[0]}, column {self._layout.title(column)}"
-            self._faults.append(f"{place}: {message}{others}")
+        `kind` is the column that holds that table's ids.
+        """
+        rows = np.array([index.get(name, UNKNOWN) for name in self[column]], np.int64)
+        # With an id unread there, this may be that one.
+        if kind not in self._faults.unread or self._unread.get(kind):
+            for row in np.flatnonzero(rows == UNKNOWN):
+                if name := self[column][row]:
+                    message = f"unknown {kind} '{name}'; use one from {listed_in}"
+                    self.fault(row, column, message, cause=(kind, name))
+        return rows
 
     def _refuse_fragments(self, columns: Sequence[Column], cells: dict[str, list[Raw]]) -> None:
         """A row with one cell of many, such as a heading, is one fault."""
@@ -157,21 +160,16 @@ class Sheet:
         if column.name not in cells:
             return values
         read = self._cell_reader(column, cells[column.name])
-        by_cause: dict[str, tuple[str, list[int]]] = {}
-        unread = self._unread[column.name]
         for row, cell in enumerate(cells[column.name]):
             try:
                 if cell != "":
                     values[row] = read(cell)
                 elif column.default is None and not column.may_be_empty:
-                    raise ValueError(EMPTY)
+                    raise ValueError("the cell is empty; fill it in")
             except ValueError as error:
-                if self._row_numbers[row] not in unread:
-                    cause = re.sub(r"'.*'|[-+.,\d]", "", str(error))
-                    by_cause.setdefault(cause, (str(error), []))[1].append(row)
-        for message, rows in by_cause.values():
-            self._blame(rows, column.name, message)
-            unread.update(self._row_numbers[row] for row in rows)
+                reason = re.sub(r"'.*'|[-+.,\d]", "", str(error))
+                self.fault(row, column.name, str(error), (self.origin, column.name, reason))
+                self._unread[column.name].add(self._row_numbers[row])
         return values
 
     def _cell_reader(self, column: Column, cells: list[Raw]) -> Callable[[Raw], str | float]:

@@ -152,3 +152,11 @@ def test_names_stay_text_in_every_output(tmp_path):
     assert not re.search(r"(^|,)=", plan)
     assert set(names.values()) <= set(pp.from_json(tmp_path / "out/network.json").bus.name)
     assert distplan.check(case, tmp_path / "out/plan.csv").objective == result.objective
+
+
+def test_a_note_in_a_plan_reaches_the_result(tmp_path):
+    plan = tmp_path / "plan.csv"
+    plan.write_text("Action,From,To,why\nopen,7,8,loss\nclose,21,8,\n\nAgreed with the depot\n")
+    notes = " ".join(distplan.check("baranwu33", plan).notes)
+    assert "row 5 ('Agreed with the depot')" in notes
+    assert "why" not in notes

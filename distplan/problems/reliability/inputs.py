@@ -87,7 +87,8 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
             sections.fault(row, column, unknown(column, sections[column][row], known))
     ids = list(dict.fromkeys([*sections["from_bus"], *sections["to_bus"]]))
     position = {name: at for at, name in enumerate(ids)}
-    sources.refer("bus", position, "bus", "the sections")
+    if faults.unread.isdisjoint(("from_bus", "to_bus")):
+        sources.refer("bus", position, "bus", "the sections")
     source_pu = np.isin(ids, sources["bus"]).astype(float)
     kv = np.full(len(ids), settings.v_nom_kv or 10.0)
     buses = Buses.named(ids, v_nom_kv=kv, source_pu=source_pu)
