@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+from rich.console import Console
+
 from distplan.api.reporting import report_experiment
 from distplan.core.errors import DistplanError
 from distplan.core.work import announce
@@ -12,6 +14,7 @@ from distplan.experiment.runner import run_experiment
 from distplan.io.folders import RESULTS_ROOT
 from distplan.report import REPORT_FILE
 from distplan.report.progress import showing_progress
+from distplan.report.terminal import print_line
 from distplan.runtime import Placement
 
 
@@ -60,6 +63,7 @@ def run_trials(
             folder,
             placement,
             lambda done, total: announce(f"Running trials, {done:,} of {total:,}", done / total),
+            lambda remark: print_line(remark, Console(stderr=True, quiet=not progress), "yellow"),
         )
     return read_results(folder)
 

@@ -12,6 +12,7 @@ from distplan.api.starter_settings import Starter, toml_value
 from distplan.core.errors import Faults
 from distplan.core.plan import Cell
 from distplan.io.cases import Case
+from distplan.io.known_tables import GUIDE_SHEET
 from distplan.io.manifest import CASE_FORMAT_VERSION
 from distplan.io.setting_types import SettingType
 from distplan.io.settings_table import SETTINGS_COLUMNS, SETTINGS_TABLE
@@ -19,7 +20,6 @@ from distplan.io.tables import Column, Sheet
 from distplan.io.units import alternatives, heading, split_unit
 from distplan.io.workbook_writing import Page, workbook_bytes
 
-GUIDE = "guide"
 _VALUE_COLUMN = 1
 _FLAGS = ("no", "yes")
 _UNITS_IN_NAMES = {"hz": "Hz", "years": "years"}
@@ -146,7 +146,7 @@ def _guide_page(
         headings.append(len(rows))
         rows.append([name, "", meaning, "", need, "", ""])
 
-    add_sheet(GUIDE, f"A {starter.problem} case, to edit. This sheet is not read.")
+    add_sheet(GUIDE_SHEET, f"A {starter.problem} case, to edit. This sheet is not read.")
     rows += (["", "", remark, "", "", "", ""] for remark in _remarks(starter))
     add_sheet(SETTINGS_TABLE, "The problem, and every setting with its meaning.")
     rows += (_column_row(SETTINGS_TABLE, column, True) for column in SETTINGS_COLUMNS)
@@ -157,7 +157,7 @@ def _guide_page(
         add_sheet(name, "A sheet that you may add.", "no")
         rows.append(["", "", text, "", "", "", ""])
     header = ["sheet", "column", "meaning", "holds", "required", "unit", "also accepted"]
-    return Page(GUIDE, header, rows, bold_rows=headings, is_prose=True)
+    return Page(GUIDE_SHEET, header, rows, bold_rows=headings, is_prose=True)
 
 
 def _remarks(starter: Starter) -> Iterator[str]:

@@ -16,7 +16,7 @@ from distplan.core.errors import DistplanError
 from distplan.experiment.definition import Experiment
 from distplan.experiment.journal import trial_id
 from distplan.experiment.store import Store
-from distplan.experiment.variants import prepare_variants
+from distplan.experiment.variants import input_remarks, prepare_variants
 from distplan.io.folders import holding
 from distplan.runtime import Executor, Placement, open_executor, run_sweep
 from distplan.workflows.request import compile_problem
@@ -37,7 +37,11 @@ def sharing_executors() -> Iterator[None]:
 
 
 def run_experiment(
-    experiment: Experiment, folder: Path, placement: Placement, on_progress: OnProgress
+    experiment: Experiment,
+    folder: Path,
+    placement: Placement,
+    on_progress: OnProgress,
+    on_remark: Callable[[str], None] = lambda _: None,
 ) -> None:
     variants = prepare_variants(experiment)
     with holding(folder):
@@ -54,6 +58,8 @@ def run_experiment(
         total = len(variants) * len(experiment.seeds)
         on_progress(done := total - len(missing), total)
         if missing:
+            for remark in input_remarks(variants):
+                on_remark(remark)
             for setup in {id(variant.setup): variant.setup for variant, _ in missing}.values():
                 compile_problem(setup)
             trials = [(variant.recorded, seed) for variant, seed in missing]

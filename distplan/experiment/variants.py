@@ -63,6 +63,14 @@ def prepare_variants(experiment: Experiment) -> list[ReadyVariant]:
     ]
 
 
+def input_remarks(variants: list[ReadyVariant]) -> list[str]:
+    """The warnings and notes on their cases, each once. No trial's row holds them."""
+    cases = [variant.setup.case for variant in variants]
+    warnings = (f"Warning: {case.name}: {each}" for case in cases for each in case.warnings)
+    notes = (f"Note: {case.name}: {each}" for case in cases for each in case.notes)
+    return list(dict.fromkeys([*warnings, *notes]))
+
+
 def _columns(digest: str, setup: Setup, spec: TrialSpec, named: list[str]) -> dict[str, Any]:
     settings, search = setup.settings.model_dump(mode="json"), search_settings(spec)
     sizes = (getattr(algorithm.parameters, "population", None) for algorithm in spec.algorithms)

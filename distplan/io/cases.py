@@ -1,21 +1,22 @@
-"""Finding a case, and holding its files."""
+"""Finding a case, and reading its tables."""
 
 import hashlib
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 
 from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.plan import Table
-from distplan.io.cells import Cells, csv_readings, decode, sheet_titles, workbook_sheets
-from distplan.io.files import csv_text, read_bytes
+from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles, Place
+from distplan.io.cells import Cells, csv_readings, decode
+from distplan.io.files import csv_text
+from distplan.io.headers import match_name
 from distplan.io.manifest import MANIFEST, read_manifest
-from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet, normal_name
+from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet
 
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
 GENERATED = "generated {}"
-NETWORK_SUFFIXES = (".json", ".m")
+_CASE_SUFFIXES = (*NETWORK_SUFFIXES, WORKBOOK_SUFFIX)
 
 
 class Case:
@@ -27,7 +28,8 @@ class Case:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.name = path.resolve().name if path.is_dir() else path.stem
-        self.files: dict[str, bytes] = {}
+        self.source = CaseFiles(path)
+        self.files = self.source.inputs
         """The content of the files read so far, by name."""
         self.notes: list[str] = []
         """What the user should know about how the input was read."""
@@ -35,49 +37,50 @@ class Case:
         """What is likely a mistake in the input, and makes the result wrong if it is."""
         self.overriding_settings: list[str] = []
         """Those that replace a value of its files, and so count even at their default."""
+        self.asked: dict[str, list[str]] = {}
+        """The tables looked for so far, with the columns that they need where that is known."""
+        self.used: set[Place] = set()
+        self.passed_over: dict[str, str] = {}
+        """Why a table or the network file is not used, should the case have it."""
         self._generated: dict[str, str] = {}
-        self._workbooks: dict[str, dict[str, Cells]] = {}
         self._hashes: dict[str, bytes] = {}
         self.manifest = read_manifest(self)
 
     @property
     def manifest_file(self) -> str | None:
-        return MANIFEST if self.path.is_dir() and (self.path / MANIFEST).exists() else None
+        if not (self.path.is_dir() and (spellings := self.source.spellings(MANIFEST))):
+            return None
+        if len(spellings) > 1:
+            raise InputError(f"{self.path}: {' and '.join(spellings)} name one manifest; keep one")
+        # A file system that ignores case has always given the digest the usual name.
+        return MANIFEST if (self.path / MANIFEST).exists() else spellings[0]
 
     @property
     def network_file(self) -> str | None:
-        if self.path.is_dir():
-            files = self._files_ending(*NETWORK_SUFFIXES) or self._pandapower_workbooks
-            is_plain = len(files) == 1 and not self.has_table("buses")
-            return self.manifest.network or (files[0].name if is_plain else None)
-        is_network = self.path.suffix.lower() in NETWORK_SUFFIXES or self._pandapower_workbooks
-        return self.path.name if is_network else None
-
-    @cached_property
-    def _pandapower_workbooks(self) -> list[Path]:
-        paths = self._files_ending(".xlsx") if self.path.is_dir() else [self.path]
-        titles = ((path, sheet_titles(path)) for path in paths)
-        return [path for path, has in titles if {"bus", "dtypes"} <= has and "buses" not in has]
+        files = self.source.ending(*NETWORK_SUFFIXES) or self.source.pandapower_workbooks
+        if not self.path.is_dir():
+            return files[0] if files else None
+        is_plain = len(files) == 1 and not (
+            "buses" in self._generated or self.source.named_places("buses")
+        )
+        return self.manifest.network or (files[0] if is_plain else None)
 
     def read(self, name: str) -> bytes:
-        if Path(name).name != name:
-            raise InputError(f"{self.path}: '{name}' must be a file in the case's own folder")
-        if name not in self.files:
-            self.files[name] = read_bytes(self.path / name if self.path.is_dir() else self.path)
-        return self.files[name]
+        self.used.add(Place(self.source.actual_name(name)))
+        return self.source.read(name)
 
     def text(self, name: str) -> str:
         """Of a pandapower workbook, the same network as JSON."""
-        if not name.lower().endswith(".xlsx"):
+        if not name.lower().endswith(WORKBOOK_SUFFIX):
             return decode(self.read(name), name, self.notes)
         from distplan.io.pandapower.workbook import workbook_json
 
-        return workbook_json(self._workbook(name), name, self.notes)
-
-    def _workbook(self, name: str) -> dict[str, Cells]:
-        if name not in self._workbooks:
-            self._workbooks[name] = workbook_sheets(self.read(name), name)
-        return self._workbooks[name]
+        self.source.read(name)
+        sheets = self.source.sheets(name)
+        text, others = workbook_json(sheets)
+        file = self.source.actual_name(name)
+        self.used |= {Place(file, title) for title in sheets if title not in others}
+        return text
 
     def digest(self) -> str:
         """Of the files read so far, wherever they lie."""
@@ -91,72 +94,63 @@ class Case:
             self._hashes[name] = hashlib.sha256(content).digest()
         return self._hashes[name]
 
+    def place(self, name: str) -> Place | None:
+        """Where a table stands. Unlike `has_table`, this does not say that it would be read."""
+        return Place(GENERATED.format(name)) if name in self._generated else self.source.place(name)
+
     def has_table(self, name: str) -> bool:
-        return name in self._table_files or name in self._sheets
+        """False for one that is `passed_over`."""
+        if name in self.passed_over:
+            return False
+        self.asked.setdefault(name, [])
+        return self.place(name) is not None
+
+    def has_column(self, name: str, column: str) -> bool:
+        readings = self._readings(name) if self.has_table(name) else []
+        rows = (row for cells in readings for _, row in cells.rows[:HEADER_WITHIN_ROWS])
+        return any(match_name(str(cell), column) for row in rows for cell in row)
 
     def offers(self, name: str, column: str) -> bool:
         """Whether an optional table is there, and is not some other one that shares its name."""
-        if not self.has_table(name):
-            return False
-        rows = (
-            row for cells in self._readings(name, ()) for _, row in cells.rows[:HEADER_WITHIN_ROWS]
-        )
-        if any(column in map(normal_name, row) for row in rows):
-            return True
-        self.notes.append(f"The table {name} has no column {column}, and was not used.")
-        return False
+        if self.has_table(name) and not self.has_column(name, column):
+            if place := self.source.place(name):
+                self.source.read(place.file)  # stored digests count it
+            self.passed_over[name] = f"the table {name} needs a column {column}"
+        return self.has_table(name)
 
     def provide(self, name: str, table: Table) -> None:
         """Add a generated table, which is then read like any other."""
-        if self.has_table(name) and self._table_files.get(name) != GENERATED.format(name):
+        if self.source.place(name):
             raise InputError(
                 f"{self.path}: the settings ask for generated {name}, but the case has its own; "
                 "drop the table or the setting"
             )
         self._generated[name] = csv_text(table)
-        self._table_files[name] = GENERATED.format(name)
 
     def table(self, name: str, columns: Sequence[Column], faults: Faults) -> Sheet:
         """Read `NAME.csv`, or the sheet of that name. Faults in its cells are added to `faults`."""
+        self.asked[name] = [column.name for column in columns if column.default is None]
         try:
-            return Sheet(self._readings(name, columns), columns, faults, self.notes)
+            self._count_as_used(name)
+            return Sheet(self._readings(name), columns, faults, self.notes)
         except InputError as error:
             raise InputError(*faults, *error.faults) from None
 
-    def _readings(self, name: str, columns: Sequence[Column]) -> list[Cells]:
-        if file := self._table_files.get(name):
-            return csv_readings(self._generated.get(name) or self.text(file), file)
-        if name in self._sheets:
-            return [self._sheets[name]]
-        needed = ", ".join(column.name for column in columns if column.default is None)
-        table = f"{name}.csv" if self.path.is_dir() else f"a sheet '{name}'"
-        raise InputError(f"{self.path}: {table} is missing; it needs the columns {needed}")
+    def _count_as_used(self, name: str) -> None:
+        if (place := self.source.place(name)) and place not in self.used:
+            self.used.add(place)
+            self.source.read(place.file)
+            if self.source.is_hidden(place):
+                self.notes.append(f"{place} is hidden, and was read all the same.")
 
-    @cached_property
-    def _table_files(self) -> dict[str, str]:
-        files: dict[str, str] = {}
-        for path in self._files_ending(".csv", ".tsv"):
-            if (twin := files.setdefault(normal_name(path.stem), path.name)) != path.name:
-                raise InputError(f"{self.path}: {twin} and {path.name} name one table; keep one")
-        return files
-
-    @cached_property
-    def _sheets(self) -> dict[str, Cells]:
-        """Of the case's workbook: the case itself, or the only one in a folder with no CSV."""
-        workbooks = [self.path] if self.path.suffix.lower() == ".xlsx" else []
-        if self.path.is_dir() and not self._table_files:
-            workbooks = self._files_ending(".xlsx")
-        if len(workbooks) > 1:
-            workbooks = [path for path in workbooks if path not in self._pandapower_workbooks]
-        if len(workbooks) != 1:
-            return {}
-        sheets = self._workbook(workbooks[0].name)
-        return {normal_name(title.removesuffix(".csv")): cells for title, cells in sheets.items()}
-
-    def _files_ending(self, *suffixes: str) -> list[Path]:
-        paths = sorted(self.path.iterdir()) if self.path.is_dir() else []
-        hidden = (".", "~$")  # resource forks, and the lock files of spreadsheets
-        return [p for p in paths if p.suffix.lower() in suffixes and not p.name.startswith(hidden)]
+    def _readings(self, name: str) -> list[Cells]:
+        if (place := self.place(name)) is None:
+            table = f"{name}.csv" if self.path.is_dir() else f"a sheet '{name}'"
+            needed = ", ".join(self.asked[name])
+            raise InputError(f"{self.path}: {table} is missing; it needs the columns {needed}")
+        if name in self._generated:
+            return csv_readings(self._generated[name], place.file)
+        return self.source.readings(place, self.notes)
 
 
 def shipped(name: str) -> Path:
@@ -182,7 +176,7 @@ def open_case(name: str | Path, relative_to: Path = Path()) -> Case:
     # A results folder that is named after a case must not hide that case.
     if str(name) in (cases := named_cases()) and not _holds_input(path):
         return Case(cases[str(name)])
-    if path.is_dir() or (path.is_file() and path.suffix.lower() in (*NETWORK_SUFFIXES, ".xlsx")):
+    if path.is_dir() or (path.is_file() and path.suffix.lower() in _CASE_SUFFIXES):
         return Case(path)
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(
@@ -205,6 +199,6 @@ def open_case(name: str | Path, relative_to: Path = Path()) -> Case:
 
 def _holds_input(path: Path) -> bool:
     return path.is_dir() and any(
-        file.name.lower() in (MANIFEST, "buses.csv") or file.suffix == ".xlsx"
+        file.name.lower() in (MANIFEST, "buses.csv") or file.suffix.lower() == WORKBOOK_SUFFIX
         for file in path.iterdir()
     )

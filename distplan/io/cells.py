@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import html
 import io
 import operator
 import re
@@ -136,14 +137,15 @@ def workbook_sheets(content: bytes, origin: str) -> dict[str, Cells]:
         raise InputError(f"{origin}: not a readable .xlsx workbook ({error})") from None
 
 
-def sheet_titles(path: Path) -> set[str]:
-    """Without reading the sheets. A file that is no workbook has none."""
+def sheet_titles(path: Path) -> dict[str, bool]:
+    """Whether each is shown, without reading the sheets. A file that is no workbook has none."""
     try:
         with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as listing:
             text = listing.read(1_000_000).decode(errors="replace")
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, RuntimeError):
-        return set()
-    return set(re.findall(r'<(?:\w+:)?sheet\s[^>]*?\bname="([^"]*)"', text))
+        return {}
+    tags = re.finditer(r'<(?:\w+:)?sheet\s[^>]*?\bname="([^"]*)"[^>]*', text)
+    return {html.unescape(tag[1]): not re.search(r'state="\w*[hH]idden"', tag[0]) for tag in tags}
 
 
 def _sheet_cells(values: Any, formulas: Any, workbook: str) -> Cells:

@@ -58,7 +58,7 @@ def read_manifest(case: "Case") -> Manifest:
     values = parse_toml(case.read(file), file) if file else {}
     places = dict.fromkeys(values, file or "")
     # Beside a manifest, a table of this name may well be about something else.
-    if case.offers(SETTINGS_TABLE, "value") if file else case.has_table(SETTINGS_TABLE):
+    if case.has_column(SETTINGS_TABLE, "value") if file else case.has_table(SETTINGS_TABLE):
         sheet = case.table(SETTINGS_TABLE, SETTINGS_COLUMNS, faults)
         table = SettingsTable.of(sheet, case.notes)
         faults.raise_if_any()

@@ -26,18 +26,18 @@ _TELLING_TABLES = {"paths": "greenfield", "sections": "reliability"}
 
 def default_problem(case: Case) -> str:
     """For a case that does not name one."""
-    if case.has_table("corridors"):
+    if case.place("corridors"):
         return "transmission"
     for table, problem in _TELLING_TABLES.items():
-        if case.has_table(table) and not (case.network_file or case.has_table("branches")):
+        if case.place(table) and not (case.network_file or case.place("branches")):
             return problem
     if (name := case.network_file or "").lower().endswith(".m"):
         # Without candidates it has no lengths or prices, so there is nothing to cost.
         has_candidates = re.search(r"^[^%\n]*\.ne_branch\s*=", case.text(name), re.MULTILINE)
         return "transmission" if has_candidates else "reconfiguration"
-    if case.network_file or case.has_table("cables"):
+    if case.network_file or case.place("cables"):
         return "reinforcement"
-    if case.has_table("buses") and not case.has_table("branches"):
+    if case.place("buses") and not case.place("branches"):
         return "routing"
     raise InputError(
         f"{case.path}: no problem is named; put one in {case.manifest.home}, "

@@ -20,6 +20,7 @@ from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.work import announce
 from distplan.io.cases import Case, open_case
+from distplan.io.unread import naming_likely_files, note_unread
 from distplan.problems import PROBLEMS, default_problem
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 from distplan.runtime.warming import warm_for
@@ -74,6 +75,13 @@ def problem_name(case: Case, request: Request) -> str:
 
 def set_up_case(case: Case, request: Request, origin: str = "--set") -> Setup:
     announce("Reading and setting up the case")
+    with naming_likely_files(case):
+        setup = _read_problem(case, request, origin)
+    note_unread(case, setup.name)
+    return setup
+
+
+def _read_problem(case: Case, request: Request, origin: str) -> Setup:
     name = problem_name(case, request)
     manifest = case.manifest
     if name not in PROBLEMS and not request.problem:

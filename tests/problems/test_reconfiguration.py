@@ -128,7 +128,7 @@ def test_tables_that_only_share_a_name_with_optional_ones_are_passed_over(tmp_pa
         (case / f"{name}.csv").write_text("what,where\nrust,pole 4\n")
     result = distplan.check(case)
     assert result.objective == pytest.approx(202.677, abs=1e-3)
-    assert sum("was not used" in note for note in result.notes) == 3
+    assert sum("was not used" in note for note in result.notes) == 4
 
 
 def test_recombining_takes_the_better_of_each_group_of_feeders(tmp_path):

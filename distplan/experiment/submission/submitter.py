@@ -19,7 +19,7 @@ from distplan.experiment.submission import bundle, transfer
 from distplan.experiment.submission.job import PROGRESS_MARK, is_placeholder, job_command
 from distplan.experiment.submission.requirements import refuse_unfit_cluster
 from distplan.experiment.submission.ticket import TICKET_FILE, Ticket, read_ticket, write_ticket
-from distplan.experiment.variants import prepare_variants
+from distplan.experiment.variants import input_remarks, prepare_variants
 from distplan.io.folders import holding
 from distplan.runtime import Placement
 from distplan.runtime.on_ray.jobs import JobServer, JobState, NotFoundError, UnreachableError
@@ -111,6 +111,8 @@ class _Submission:
         if len(self._done) == len(self._trials):
             self._store.finish()
             return None
+        for remark in input_remarks(self._variants):
+            self._listener.on_line(remark)
         self._server.greet()
         refuse_unfit_cluster(self._server)
         upload = self._server.upload(bundle.zipped(self._files | bundle.package_files()))

@@ -22,7 +22,8 @@ _PARAMETERS = ("version", "format_version", "name", "f_hz", "sn_mva")
 
 
 @quietly()
-def workbook_json(workbook: dict[str, Cells], origin: str, notes: list[str]) -> str:
+def workbook_json(workbook: dict[str, Cells]) -> tuple[str, list[str]]:
+    """With the titles of the sheets that are no part of the network."""
     sheets = dict(workbook)
     net, others = empty_network(), []
     dtypes: dict[str, dict[str, str]] = {
@@ -47,9 +48,7 @@ def workbook_json(workbook: dict[str, Cells], origin: str, notes: list[str]) -> 
             net[title] = _table(cells, dtypes[title])
         elif cells.rows:
             others.append(title)
-    if others:
-        notes.append(f"{origin}: sheet {some(others)} is no part of the pandapower network.")
-    return str(pp.to_json(net))
+    return str(pp.to_json(net)), others
 
 
 def _records(cells: Cells | None) -> list[dict[str, Any]]:

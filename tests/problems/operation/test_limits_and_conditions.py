@@ -172,9 +172,9 @@ def test_a_faulty_condition_is_refused(tmp_path, column, value, fault):
 @pytest.mark.parametrize(
     ("problem", "note"),
     [
-        ("routing", "The table conditions is not used"),
-        ("scheduling", "The table conditions is not used"),
-        ("greenfield", "The table conditions is not used"),
+        ("routing", "conditions.csv was not used: this problem designs"),
+        ("scheduling", "conditions.csv was not used: this problem designs"),
+        ("greenfield", "conditions.csv was not used: this problem designs"),
         ("reinforcement", "no use for column hours."),
         ("reconfiguration", "no use for column n_minus_1."),
         ("reliability", "no use for column n_minus_1."),

@@ -66,16 +66,15 @@ def read_operation(
 
 def note_unused_operation(case: Case) -> None:
     """For problems that design a network from tables, for one state."""
-    if case.has_table("conditions"):
-        case.notes.append(
-            "The table conditions is not used: this problem designs for the powers in the table "
-            "buses. Put the design case there, and check the others with --problem reconfiguration "
-            "on the network.json of the result."
-        )
+    case.passed_over["conditions"] = (
+        "this problem designs for the powers in the table buses, and takes no conditions. Put the "
+        "design case there, and check the others with --problem reconfiguration on the "
+        "network.json of the result"
+    )
     if case.network_file:
-        case.notes.append(
-            f"{case.network_file} is not used, nor the limits, tap control and storage in it: "
-            "this problem designs a network from tables."
+        case.passed_over[case.network_file] = (
+            "this problem designs a network from tables, and heeds no file's limits, tap control "
+            "or storage"
         )
 
 

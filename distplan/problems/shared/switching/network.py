@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -215,6 +216,9 @@ def read_radial_network(case: Case, settings: NetworkSettings, keeps_dark: bool 
         network = read_network_file(case, settings.v_nom_kv or ANY_VOLTAGE_KV, keeps_dark)
     else:
         faults = Faults()
+        has = partial(case.has_column, "branches")
+        if case.place("cables") and has("r_ohm") and not has("cable"):
+            case.passed_over["cables"] = "the branches give their own ohms, and name no cable"
         cables = read_cables(case, faults) if case.has_table("cables") else []
         buses = read_bus_table(case, settings, (), faults)
         network, _ = read_branch_table(case, settings, buses, cables, faults)
