@@ -64,6 +64,8 @@ def _notation(detail: Mapping[str, Any]) -> str | None:
     """The fix for a number or a flag that is written in another way."""
     if detail["type"] == "bool_parsing":
         return "it should be yes or no"
+    if detail["type"] in ("less_than", "less_than_equal"):
+        return _in_per_cent(detail)
     if detail["type"] not in ("float_parsing", "int_parsing"):
         return None
     if share := re.fullmatch(r"(-?\d+(?:[.,]\d+)?) ?%", text := str(detail["input"])):
@@ -75,3 +77,15 @@ def _notation(detail: Mapping[str, Any]) -> str | None:
     if re.fullmatch(r"-?\d+([., ]\d+){2,}|-?\d+ \d{3}", text):
         return "write it with a decimal point, and without thousands separators"
     return None
+
+
+def _in_per_cent(detail: Mapping[str, Any]) -> str | None:
+    """For a share that is beyond its bound, but would be within it as a percentage."""
+    (most,), value = detail["ctx"].values(), detail["input"]
+    if not (isinstance(most, float) and most <= 10 and isinstance(value, int | float)):
+        return None
+    least = 50 if str(detail["loc"][-1]).endswith("_pu") else 0  # a lower one is rather in kV
+    if not least < value <= 100 * most:
+        return None
+    rule = detail["msg"].replace("Input should", "it should")
+    return f"{rule}; if that is in per cent, write {value / 100:g}"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from distplan.core.errors import Faults, InputError, unknown
+from distplan.core.network import Network
 from distplan.core.plan import Table
 from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles, Place
 from distplan.io.cells import Cells, csv_readings, decode
@@ -42,6 +43,9 @@ class Case:
         self.used: set[Place] = set()
         self.passed_over: dict[str, str] = {}
         """Why a table or the network file is not used, should the case have it."""
+        self.sheets_read: dict[str, Sheet] = {}
+        self.network_read: Network | None = None
+        """What the problem has read: its tables by name, and the network of a network file."""
         self._generated: dict[str, str] = {}
         self._hashes: dict[str, bytes] = {}
         self.manifest = read_manifest(self)
@@ -132,7 +136,8 @@ class Case:
         self.asked[name] = [column.name for column in columns if column.default is None]
         try:
             self._count_as_used(name)
-            return Sheet(self._readings(name), columns, faults, self.notes)
+            self.sheets_read[name] = Sheet(self._readings(name), columns, faults, self.notes)
+            return self.sheets_read[name]
         except InputError as error:
             raise InputError(*faults, *error.faults) from None
 

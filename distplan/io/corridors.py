@@ -52,13 +52,13 @@ def _from_tables(case: Case, power_columns: list[str]) -> TransmissionSystem:
     places = (Column("x_km", default=nan), Column("y_km", default=nan))
     buses = case.table("buses", (Column("bus", "text"), *powers.values(), *places), faults)
     refuse_too_many_buses(len(buses), buses.origin, MAX_BUSES)
+    buses.require_rows("bus")
     position = buses.index("bus")
     sheet = case.table("corridors", _CORRIDOR_COLUMNS, faults)
+    sheet.require_rows("corridor")
     ends = read_ends(sheet, position)
     for row in np.flatnonzero(sheet["max_new"] > MAX_NEW_CIRCUITS):
         sheet.fault(int(row), "max_new", f"the limit is {MAX_NEW_CIRCUITS}")
-    if not position and not faults:
-        faults.append(f"{buses.origin}: there is no bus")
     faults.raise_if_any()
     rows = zip(
         ends, *(sheet[column.name].tolist() for column in _CORRIDOR_COLUMNS[2:]), strict=True

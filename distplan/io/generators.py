@@ -72,7 +72,9 @@ def read_generation(case: Case, reactive_limits: bool | None) -> Generation:
         return matpower_generation(tables, bool(reactive_limits), case.notes)
     from distplan.io.pandapower.generators import pandapower_generation
 
-    return pandapower_generation(case.text(name), name, reactive_limits, case.notes)
+    generation = pandapower_generation(case.text(name), name, reactive_limits, case.notes)
+    case.network_read = generation.network
+    return generation
 
 
 def _from_tables(case: Case, reactive_limits: bool) -> Generation:
@@ -80,6 +82,10 @@ def _from_tables(case: Case, reactive_limits: bool) -> Generation:
     buses = case.table("buses", _BUS_COLUMNS, faults)
     branches = case.table("branches", _BRANCH_COLUMNS, faults)
     units, position = case.table("generators", _GENERATOR_COLUMNS, faults), buses.index("bus")
+    buses.require_rows("bus")
+    if len(buses) > 1:
+        branches.require_rows("branch")
+    units.require_rows("generator")
     ends = np.array(read_ends(branches, position), float).reshape(-1, 2)
     at_bus = units.refer("bus", position, "bus", "the buses")
     if units["is_slack"].sum() != 1:

@@ -16,7 +16,10 @@ def read_network_file(case: Case, v_nom_kv: float | None, keeps_dark: bool = Fal
     if name.lower().endswith((".json", ".xlsx")):
         from distplan.io.pandapower.network import read_pandapower
 
-        return read_pandapower(case.text(name), name, case.notes, keeps_dark)
-    if name.lower().endswith(".m"):
-        return read_matpower(case.text(name), name, v_nom_kv, case.notes, keeps_dark)
-    raise InputError(f"{name}: a network file is pandapower's .json or .xlsx, or MATPOWER's .m")
+        network = read_pandapower(case.text(name), name, case.notes, keeps_dark)
+    elif name.lower().endswith(".m"):
+        network = read_matpower(case.text(name), name, v_nom_kv, case.notes, keeps_dark)
+    else:
+        raise InputError(f"{name}: a network file is pandapower's .json or .xlsx, or MATPOWER's .m")
+    case.network_read = network
+    return network

@@ -91,6 +91,8 @@ def read_table_network(
     """Branches give a cable and a length where there are `cables`, and else their ohms."""
     electrical = _BY_IMPEDANCE if cables is None else _BY_CABLE
     sheet = case.table("branches", (*_BRANCH_COLUMNS, *electrical), faults)
+    if not buses.is_source.all():
+        sheet.require_rows("branch")
     sheet.index("branch")
     ends = read_ends(sheet, buses.position)
     if cables:

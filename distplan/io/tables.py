@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distplan.core.arrays import Ints
-from distplan.core.errors import Faults, some
+from distplan.core.errors import Faults, InputError, some
 from distplan.io.cells import Cells, Raw
 from distplan.io.columns import Column, cell_text, normal_name, read_flag, read_switch_state
 from distplan.io.layout import HEADER_WITHIN_ROWS, Layout
@@ -100,6 +100,22 @@ class Sheet:
             place = f"{self.origin} row {number}, column {self._layout.title(column)}"
             cause = cause or (self.origin, column, message)
             self._faults.add(cause, f"{place}: {message}", self.origin, number)
+
+    def require_rows(self, noun: str) -> None:
+        """At once, since all that refers to an empty table would be blamed as well."""
+        if not len(self):
+            raise InputError(*self._faults, f"{self.origin} lists no {noun}; add a row for each")
+
+    def title(self, column: str) -> str:
+        """As the header has it."""
+        return self._layout.title(column)
+
+    def is_converted(self, column: str) -> bool:
+        return self.has(column) and self._layout.matches[column].factor != 1
+
+    def row_number(self, row: int) -> int:
+        """In the file."""
+        return self._row_numbers[row]
 
     def index(self, column: str) -> dict[str, int]:
         """Rows by id; an id may stand once."""

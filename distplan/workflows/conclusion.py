@@ -108,7 +108,8 @@ def _result(setup: Setup, best: Population, remarks: tuple[str, ...], **search: 
     announce("Describing the plan")
     no_flow = missing_flow(problem, genome)
     plan = described(problem, genome, no_flow)
-    warnings = list(dict.fromkeys(setup.case.warnings))
+    told = no_flow.causes if no_flow else ()  # by the headline
+    warnings = [w for w in dict.fromkeys(setup.case.warnings) if not any(t in w for t in told)]
     notes = list(dict.fromkeys([*warnings, *setup.case.notes, *remarks]))
     return Result(
         case=setup.case.name,

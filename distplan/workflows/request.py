@@ -22,6 +22,7 @@ from distplan.core.work import announce
 from distplan.io.cases import Case, open_case
 from distplan.io.unread import naming_likely_files, note_unread
 from distplan.problems import PROBLEMS, default_problem
+from distplan.problems.shared.plausibility.checks import refuse_impossible, warn_of_unlikely
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 from distplan.runtime.warming import warm_for
 from distplan.workflows.setting_layers import Layered, layer_settings
@@ -99,8 +100,10 @@ def _read_problem(case: Case, request: Request, origin: str) -> Setup:
     if faults:
         faults += _faults_in_tables(factory, case, layered.known())
     faults.raise_if_any()
+    refuse_impossible(case, settings, layered.places)
     with layered.placing_faults():
         problem = factory(case, settings)
+    warn_of_unlikely(case, settings, layered.places)
     return Setup(case, name, scenario, settings, problem)
 
 

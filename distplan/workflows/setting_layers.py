@@ -24,16 +24,19 @@ class Layered:
     settings_type: type[Settings]
     given: dict[str, Given]
 
+    @property
+    def places(self) -> dict[str, str]:
+        return {key: given.place for key, given in self.given.items()}
+
     def parse(self) -> Settings:
         faults = Faults(given.fault for given in self.given.values() if given.fault)
         is_whole = not faults
         values = {key: given.value for key, given in self.given.items() if not given.fault}
-        places = {key: given.place for key, given in self.given.items()}
         if not is_whole:
             # Rules between settings would judge the default that stands in for an unread value.
-            faults += self.settings_type.faults_of_each(values, places)
+            faults += self.settings_type.faults_of_each(values, self.places)
         faults.raise_if_any()
-        return self.settings_type.parse(values, places)
+        return self.settings_type.parse(values, self.places)
 
     def known(self) -> "Layered":
         fields = self.settings_type.model_fields

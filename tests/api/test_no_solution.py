@@ -15,7 +15,6 @@ from distplan.api.checking import assess
 from distplan.core.errors import InputError
 from distplan.io.cases import open_case
 from distplan.io.network_files import read_network_file
-from distplan.io.pandapower.checks import implausible_values
 from distplan.problems.shared.output.no_solution import diagnose
 from distplan.report.summary import headline_figures, verdict
 from distplan.workflows.request import Request
@@ -41,7 +40,7 @@ def test_a_fault_in_the_input_is_named_and_not_searched_on(name, problem, tmp_pa
     result = read_result(tmp_path)
     assert_has_no_figures(result)
     assert CAUSES[name] in result.plan.headline
-    assert not result.history
+    assert not (result.history or result.warnings)  # the headline says it all
     assert json.loads((tmp_path / "result.json").read_text())["objective"] == "nan"
     assert CAUSES[name] in (tmp_path / "report.html").read_text()
 
@@ -219,9 +218,10 @@ def test_matpower_and_tables_refuse_such_a_set_point_too(tmp_path):
 @pytest.mark.parametrize(
     ("table", "column", "unit"), [("line", "max_i_ka", "A"), ("trafo", "sn_mva", "kVA")]
 )
-def test_a_rating_in_the_wrong_unit_gets_a_note(table, column, unit):
+def test_a_rating_in_the_wrong_unit_gets_a_warning(table, column, unit, tmp_path):
     net = feeder()
-    assert not list(implausible_values(net))
+    assert not distplan.check(saved(net, tmp_path)).warnings
     net[table][column] *= 1000
-    (note,) = implausible_values(net)
-    assert f"is that in {unit}?" in note
+    (warning,) = distplan.check(saved(net, tmp_path)).warnings
+    assert f"is that in {unit}?" in warning
+    assert column in warning

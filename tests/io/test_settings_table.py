@@ -87,7 +87,7 @@ def test_a_value_is_read_as_typed(read, row, key, value):
     ],
 )
 def test_another_unit_is_converted_and_noted(read, row, key, value):
-    setup = read(f"{HEAD}{row}\n" + ("" if key == "v_nom_kv" else "V nom (kV);10.500\n"))
+    setup = read(f"{HEAD}{row}\n" + ("" if key == "v_nom_kv" else "V nom (kV);10\n"))
     assert getattr(setup.settings, key) == value
     (note,) = (note for note in setup.case.notes if "settings.csv" in note)
     assert note.startswith(f"settings.csv row 3: {key} was converted from")

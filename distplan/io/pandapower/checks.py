@@ -98,9 +98,6 @@ _ALL_BUS_COLUMNS = (
     | BUS_COLUMNS
     | {"trafo3w": ("hv_bus", "mv_bus", "lv_bus"), "dcline": ("from_bus", "to_bus")}
 )
-HIGHEST_LINE_KA, HIGHEST_WINDING_KA = 15.0, 60.0
-UNLIMITED_KA = 9000.0
-"""From here on a rating stands for no limit, as 99999 does."""
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
 
 
@@ -217,9 +214,8 @@ def _three_winding_faults(net: Net) -> Iterator[str]:
     yield from _where(switch, "switch", ~np.any(at_terminal, axis=0), "bus is not of its trafo3w")
 
 
-def implausible_values(net: Net) -> Iterator[str]:
-    """Notes on what only an equivalent circuit can have, and on ratings in the wrong unit."""
-    yield from _oversized_ratings(net)
+def negative_values(net: Net) -> Iterator[str]:
+    """Notes on what only an equivalent circuit can have."""
     for name, columns in (
         ("line", ("r_ohm_per_km", "c_nf_per_km")),
         ("trafo", ("vk_percent", "vkr_percent")),
@@ -228,25 +224,6 @@ def implausible_values(net: Net) -> Iterator[str]:
         for column in columns:
             negative = f"{column} is negative, and is taken as it stands."
             yield from _where(table, name, numbers(table, column) < 0, negative)
-
-
-def _oversized_ratings(net: Net) -> Iterator[str]:
-    """They leave the load flow sound, and hide every overload."""
-    lines, advice = in_service(net.line), "It is taken as it stands, so no overload will show."
-    # Files converted from per-unit data have lines of 1 km, of no type, with nominal ratings.
-    is_typed = lines.reindex(columns=["std_type"]).std_type.notna()
-    if len(lines) and (numbers(lines, "length_km") == 1).all() and not is_typed.any():
-        return
-    rated_ka = numbers(lines, "max_i_ka")
-    is_high = (rated_ka > HIGHEST_LINE_KA) & (rated_ka < UNLIMITED_KA)
-    message = f"max_i_ka is up to {rated_ka[is_high].max():,.6g} kA; is that in A? {advice}"
-    yield from _where(lines, "line", is_high, message)
-    for name, column in (("trafo", "sn_mva"), ("trafo3w", "sn_lv_mva")):
-        units = in_service(net[name])
-        mva = numbers(units, column)
-        is_high = mva / (3**0.5 * numbers(units, "vn_lv_kv")) > HIGHEST_WINDING_KA
-        message = f"{column} is up to {mva[is_high].max():,.6g} MVA; is that in kVA? {advice}"
-        yield from _where(units, name, is_high, message)
 
 
 def _obeys(column: Any, rule: str, name: str) -> Any:

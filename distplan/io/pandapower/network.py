@@ -10,7 +10,7 @@ from distplan.core.network import Branch, Buses, Coupler, Line, Network
 from distplan.io import geodata
 from distplan.io.pandapower.buses import LEFT_OUT, NodeSums
 from distplan.io.pandapower.checks import (
-    implausible_values,
+    negative_values,
     physical_faults,
     value_faults,
 )
@@ -66,7 +66,7 @@ def pandapower_network(
         bay_lines={str(bus): str(line) for bus, line in plain.bay_lines.items()},
         lines_out=reader.lines_out,
     )
-    remarks = [*plain.notes, *reader.notes, *unused_data(net), *implausible_values(net)]
+    remarks = [*plain.notes, *reader.notes, *unused_data(net), *negative_values(net)]
     remarks += () if is_meshed else unenforced_limits(plain.net)
     notes += (f"{origin}: {note}" for note in remarks)
     return geodata.with_km_coordinates(network)

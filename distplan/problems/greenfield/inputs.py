@@ -6,14 +6,14 @@ from math import hypot, isnan, nan
 import numpy as np
 
 from distplan.core.arrays import Floats, Ints
-from distplan.core.errors import Faults, some
+from distplan.core.errors import Faults, InputError, some
 from distplan.core.network import Buses, Network
 from distplan.io.cases import Case
 from distplan.io.network_tables import END_COLUMNS, read_buses, read_ends, refuse_too_many_buses
 from distplan.io.tables import Column, Sheet
 from distplan.physics.topology import survey_graph
 from distplan.problems.greenfield.settings import GreenfieldSettings
-from distplan.problems.shared.inputs.cables import Cable, read_cables
+from distplan.problems.shared.inputs.cables import Cable, read_cables, warn_of_other_levels
 from distplan.problems.shared.inputs.table_network import open_bus_table
 from distplan.problems.shared.operation.reading import note_unused_operation
 from distplan.problems.shared.output.designed_network import SHORTEST_KM, laid_branch
@@ -65,10 +65,12 @@ def read_greenfield(case: Case, settings: GreenfieldSettings) -> tuple[Site, Out
     buses = open_bus_table(case, settings, [_FUTURE], faults)
     refuse_too_many_buses(len(buses), buses.origin, MAX_BUSES)
     paths, cables = case.table("paths", _PATH_COLUMNS, faults), read_cables(case, faults)
+    paths.require_rows("path")
     names, chances = _read_futures(case, [buses, paths], faults)
     if not any(cable.cost_per_km is not None for cable in cables):
         faults.append("cables: none has a cost_per_m, so nothing can be built; give one")
     faults.raise_if_any()
+    _tell_of_cables(case, cables, paths, settings.v_nom_kv or 1.0)
     sites = []
     for name in (FIRST_STAGE, *names):
         own_buses = read_buses(
@@ -80,20 +82,38 @@ def read_greenfield(case: Case, settings: GreenfieldSettings) -> tuple[Site, Out
     return sites[0], Outlook(sites[1:], *chances)
 
 
+def _tell_of_cables(case: Case, cables: list[Cable], paths: Sheet, v_nom_kv: float) -> None:
+    warn_of_other_levels(case, "cables", [v_nom_kv], "but a path that is given it still takes it")
+    first = next(cable.type.name for cable in cables if cable.cost_per_km is not None)
+    taken = {name or first for name in paths["cable"]}
+    if idle := [f"'{cable.type.name}'" for cable in cables if cable.type.name not in taken]:
+        case.notes.append(
+            f"{case.sheets_read['cables'].origin}: no path takes {some(idle, 5)}. A path takes the "
+            "cable that its column cable names, or else the first that has a price."
+        )
+
+
 def _read_futures(case: Case, sheets: list[Sheet], faults: Faults) -> tuple[list[str], Floats]:
     """Their names, and [likely, least or most, future]. With no table, all are alike."""
     if not case.has_table("futures"):
         names = list(dict.fromkeys(name for sheet in sheets for name in sheet["future"] if name))
         return names, np.outer([1 / max(len(names), 1), 0, 1], np.ones(len(names)))
     table = case.table("futures", _FUTURE_COLUMNS, faults)
+    if any(sheet["future"].any() for sheet in sheets):
+        table.require_rows("future")
     index = table.index("future")
     for sheet in sheets:
         sheet.refer("future", index, "future", "the futures")
     likely, least, most = (table[column.name] for column in _FUTURE_COLUMNS[1:])
     chances = np.where(np.isnan([likely, least, most]), likely, [likely, least, most])
+    if abs(likely.sum() - 100) <= 1.1:
+        raise InputError(
+            *faults,
+            f"{table.origin}, column probability: the sum is 100, not 1; are they in per cent?",
+        )
     for row in np.flatnonzero((chances[1] > likely) | (chances[2] < likely) | (chances[2] > 1)):
         table.fault(row, "probability", "it must lie between the least and the most, within 0 to 1")
-    if len(table) and abs(likely.sum() - 1) > 0.011:
+    if len(table) and (likely <= 1).all() and abs(likely.sum() - 1) > 0.011:
         faults.append(f"{table.origin}: the probabilities add up to {likely.sum():g}; make it 1")
     return list(table["future"]), chances / (likely.sum() or 1)
 

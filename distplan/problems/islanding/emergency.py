@@ -104,6 +104,7 @@ def _read_generators(case: Case, switching: Switching) -> Complexes:
             Column("q_max_kvar", default=np.nan, at_least=0),
         )
         sheet = case.table("generators", columns, faults)
+        sheet.require_rows("generator")
         at = sheet.refer("bus", buses.position, "bus", f"the network's: {some(buses.ids)}")
         faults.raise_if_any()
         kw = sheet["p_max_kw"]

@@ -20,7 +20,7 @@ class IslandingSettings(NetworkSettings):
     """What one switching from the normal state to the islands counts as."""
     island_pu: float = Field(1.0, gt=0.5, lt=1.5)
     """The voltage that an island's largest generator holds."""
-    emergency_v_min_pu: float = Field(0.9, ge=0)
+    emergency_v_min_pu: float = Field(0.9, ge=0, lt=1.5)
     """Lowest voltage in an island."""
     emergency_v_max_pu: float = Field(1.1, gt=0)
     """Highest voltage in an island."""

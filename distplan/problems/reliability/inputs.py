@@ -77,8 +77,12 @@ def _from_sections(case: Case, settings: ReliabilitySettings) -> tuple[Supply, l
     faults = Faults()
     sections = case.table("sections", _SECTION_COLUMNS, faults)
     sources = case.table("sources", [Column("bus", "text")], faults)
-    if not (case.offers("load_points", "customers") and len(sources) and len(sections)):
-        faults.append(f"{case.name}: it needs sections, a source, and a table of load points")
+    sections.require_rows("section")
+    sources.require_rows("source")
+    if not case.offers("load_points", "customers"):
+        faults.append(
+            f"{case.name}: it needs a table load_points, with bus, customers and average_kw"
+        )
         faults.raise_if_any()
     sections.index("section")
     for column, known in (("protection", PROTECTIONS), ("conductor", KINDS[:2])):

@@ -21,7 +21,7 @@ from distplan.problems.routing.settings import RoutingSettings
 from distplan.problems.shared.forest.catalogue import Catalogue
 from distplan.problems.shared.forest.routes import NO_ROUTES, candidate_routes
 from distplan.problems.shared.forest.trees import Trees
-from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.cables import read_cables, warn_of_other_levels
 from distplan.problems.shared.inputs.table_network import read_bus_table
 from distplan.problems.shared.money import discount_factors
 from distplan.problems.shared.operation.reading import note_unused_operation
@@ -54,6 +54,16 @@ class Routing(Trees):
         cables = read_cables(case, faults) if case.has_table("cables") else DEFAULT_CABLES
         case.notes += [DEFAULT_CABLES_NOTE] * (cables is DEFAULT_CABLES)
         catalogue = Catalogue.of(cables, settings, faults)
+        warn_of_other_levels(case, "cables", [settings.v_nom_kv or 1.0])
+        if len(
+            idle := np.flatnonzero(
+                ~buses.is_source & np.isfinite(sheet["capacity_kva"]) & (sheet["capacity_kva"] > 0)
+            )
+        ):
+            case.notes.append(
+                f"{sheet.origin}: capacity_kva has no effect at bus "
+                f"{some((buses.ids[at] for at in idle), 5)}, which is no source."
+            )
         everyone = np.ones(len(buses), np.bool_)
         years = discount_factors(settings.discount_rate, settings.horizon_years - 1).sum()
         super().__init__(

@@ -10,7 +10,7 @@ from distplan.core.network import Branch, Network
 from distplan.core.scores import Scores
 from distplan.io.cases import Case
 from distplan.io.network_tables import refuse_too_many_buses
-from distplan.io.tables import Column
+from distplan.io.tables import Column, Sheet
 from distplan.physics.batch_flow import radial_flows
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.grid import build_grid, switched_grid, switched_rows
@@ -27,7 +27,7 @@ from distplan.problems.shared.forest.routes import (
     candidate_routes,
     listed_routes,
 )
-from distplan.problems.shared.inputs.cables import read_cables
+from distplan.problems.shared.inputs.cables import read_cables, warn_of_other_levels
 from distplan.problems.shared.inputs.table_network import read_bus_table
 from distplan.problems.shared.output.designed_network import Laid, laid_branch
 
@@ -36,6 +36,19 @@ FAILED_STAGE = 1.0
 """The least violation of a schedule with a stage that fails, be it for want of a load flow."""
 MAX_BUSES = 2000
 MAX_CABLES = 100
+
+
+def _tell_of_late_buses(case: Case, sheet: Sheet, horizon_years: int) -> None:
+    if not (is_late := sheet["year"] >= horizon_years).any():
+        return
+    words = (
+        f"{sheet.origin}, column year: the load at bus {some(sheet['bus'][is_late], 5)} does not "
+        f"arrive within the horizon of {horizon_years} years, and has no effect."
+    )
+    if sheet["year"].max() > 1900:
+        case.warnings.append(f"{words} Is it a calendar year? Count from 0, which is today.")
+    else:
+        case.notes.append(words)
 
 
 class Horizon:
@@ -47,6 +60,7 @@ class Horizon:
         if len(cables) > MAX_CABLES:
             faults.append(f"cables: {len(cables)} types; the limit is {MAX_CABLES}")
         self.catalogue = catalogue = Catalogue.of(cables, settings, faults)
+        warn_of_other_levels(case, "cables", [settings.v_nom_kv or 1.0])
         if settings.generated_buses:
             faults.raise_if_any()
             generate_town(case, settings, settings.generated_buses, catalogue)
@@ -57,6 +71,7 @@ class Horizon:
         for row in np.flatnonzero(self.buses.is_source & (sheet["year"] > 0)):
             sheet.fault(row, "year", "a source must stand from year 0")
         self._arrival = sheet["year"]
+        _tell_of_late_buses(case, sheet, settings.horizon_years)
         self.stage_years = settings.horizon_years / settings.stages
         self.start_years = np.arange(settings.stages) * settings.horizon_years / settings.stages
         self.discount = (1 + settings.discount_rate) ** -self.start_years

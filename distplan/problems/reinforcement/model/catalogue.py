@@ -5,11 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from distplan.core.errors import Faults
-from distplan.core.network import TransformerType
+from distplan.core.errors import Faults, counted, some
+from distplan.core.network import Network, TransformerType
 from distplan.io.cases import Case
 from distplan.io.tables import Column
-from distplan.problems.shared.inputs.cables import LEVEL_COLUMNS, Cable, read_cables
+from distplan.problems.shared.inputs.cables import (
+    LEVEL_COLUMNS,
+    Cable,
+    read_cables,
+    serves,
+    warn_of_other_levels,
+)
 
 _ASSUMED = Path(__file__).parents[1] / "assumed"
 
@@ -61,7 +67,9 @@ Item = TypeVar("Item", Cable, SubstationTransformer)
 class Catalogue:
     def __init__(self, case: Case, faults: Faults) -> None:
         assumed = Case(_ASSUMED)
-        self.own_cables = read_cables(case, faults) if case.has_table("cables") else []
+        self.own_cables = []
+        if case.has_table("cables"):  # the lines of a network file need none of them
+            self.own_cables = read_cables(case, faults, may_be_empty=bool(case.network_file))
         self.assumed_cables = read_cables(assumed, faults)
         has_own = case.has_table("substation_transformers")
         self.own_transformers = _read_substation_transformers(case, faults) if has_own else []
@@ -76,13 +84,34 @@ class Catalogue:
     def transformers(self, lv_kv: float) -> list[SubstationTransformer]:
         return _serving(self.own_transformers, lv_kv) or _serving(self.assumed_transformers, lv_kv)
 
+    def tell_of_idle_types(self, case: Case, network: Network, has_stations: bool) -> None:
+        """What the case's own tables offer, but this network cannot take."""
+        kv = network.buses.v_nom_kv.tolist()
+        line_kv = {kv[b.to_bus] for b in network.branches if b.is_line}
+        low_side_kv = {kv[b.to_bus] for b in network.branches if b.is_transformer}
+        warn_of_other_levels(case, "cables", line_kv or set(kv))
+        warn_of_other_levels(case, "substation_transformers", low_side_kv)
+        for table, is_used, lack in (
+            ("substation_transformers", low_side_kv, "the network has no transformer"),
+            ("transformers", has_stations, "no row of a table buses has a transformer_kva"),
+        ):
+            if (sheet := case.sheets_read.get(table)) and not is_used:
+                case.notes.append(f"{sheet.origin} has no effect: {lack}.")
+        if bare := [
+            v for v in sorted(line_kv) if _serving(self.own_cables, v) and not self.cables(v)
+        ]:
+            case.warnings.append(
+                f"{case.sheets_read['cables'].origin}, column cost_per_m: no cable for "
+                f"{some(f'{v:g}' for v in bare)} kV has a price, so none can be laid there."
+            )
+
 
 def assumed_switchgear(v_nom_kv: float) -> Switchgear:
     return next(level for level in ASSUMED_SWITCHGEAR if v_nom_kv <= level.max_kv)
 
 
 def _serving(items: Sequence[Item], v_nom_kv: float) -> list[Item]:
-    return [item for item in items if item.min_kv < v_nom_kv <= item.max_kv]
+    return [item for item in items if serves(item.min_kv, item.max_kv, v_nom_kv)]
 
 
 def _read_station_transformers(case: Case, faults: Faults) -> list[StationTransformer]:
@@ -95,16 +124,26 @@ def _read_station_transformers(case: Case, faults: Faults) -> list[StationTransf
 
 def _read_substation_transformers(case: Case, faults: Faults) -> list[SubstationTransformer]:
     sheet = case.table("substation_transformers", _SUBSTATION_COLUMNS, faults)
-    units = []
+    units, beyond = [], dict[tuple[str, str], list[int]]()
     for row in sheet.index("transformer").values():
         name, kva, load_loss_kw, iron_kw, vk_percent, *rest = (
             sheet[c.name].item(row) for c in _SUBSTATION_COLUMNS
         )
         vkr_percent = 100 * load_loss_kw / kva
         if vkr_percent >= vk_percent:
-            sheet.fault(
-                row, "load_loss_kw", "this loss is more than vk_percent allows; is it in kW?"
-            )
+            column, question = "load_loss_kw", "is the loss in W?"
+            if vk_percent < 1:
+                column, question = "vk_percent", "is vk_percent per unit?"
+            elif load_loss_kw < 500:  # in W, that is less than any substation has
+                column, question = "s_nom_kva", "is the rating in MVA?"
+            beyond.setdefault((column, question), []).append(row)
         data = TransformerType(name, kva, vk_percent, vkr_percent, iron_kw, 100 * iron_kw / kva)
         units.append(SubstationTransformer(data, *rest))
+    for (column, question), rows in beyond.items():
+        others = f" (as in {counted(len(rows) - 1, 'more row')})" * (len(rows) > 1)
+        sheet.fault(
+            rows[0],
+            column,
+            f"the load loss is more than vk_percent allows at this rating{others}; {question}",
+        )
     return units

@@ -55,6 +55,7 @@ def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
         if connection.year > settings.horizon_years:
             faults.append(f"connections: '{connection.name}' comes after the horizon")
     faults.raise_if_any()
+    catalogue.tell_of_idle_types(case, inputs.network, bool(inputs.station_kva.any()))
     return inputs
 
 

@@ -11,7 +11,7 @@ from distplan.core.errors import Faults
 from distplan.core.network import LineType
 from distplan.physics.circuits import current_pu
 from distplan.problems.shared.forest.model import CABLE
-from distplan.problems.shared.inputs.cables import Cable
+from distplan.problems.shared.inputs.cables import Cable, serves
 from distplan.problems.shared.inputs.settings import DesignSettings
 
 
@@ -28,9 +28,13 @@ class Catalogue:
     def of(cls, cables: list[Cable], settings: DesignSettings, faults: Faults) -> Self:
         kv = settings.v_nom_kv or 1.0
         cables = sorted(cables, key=lambda cable: cable.type.max_current_a)
-        is_laid = [c.cost_per_km is not None and c.min_kv < kv <= c.max_kv for c in cables]
+        is_laid = [c.cost_per_km is not None and serves(c.min_kv, c.max_kv, kv) for c in cables]
         if not any(is_laid):
-            faults.append(f"cables: none has a cost_per_m and serves {kv:g} kV; add one")
+            in_volts = any(
+                c.cost_per_km is not None and serves(c.min_kv, c.max_kv, kv / 1000) for c in cables
+            )
+            advice = "is v_nom_kv in volts?" if in_volts and kv >= 100 else "add one"
+            faults.append(f"cables: none has a cost_per_m and serves {kv:g} kV; {advice}")
         types = [LineType("", 0, 0), *(cable.type for cable in cables)]
         per_km = [
             (

@@ -78,12 +78,12 @@ def candidate_routes(
     if buses.is_source.all():
         faults.append(f"{sheet.origin}: every bus is a source; add the consumers")
     if case.has_table("routes"):
-        routes = built.joined(
-            listed_routes(case.table("routes", ROUTE_COLUMNS, faults), buses, faults)
-        )
+        listed = case.table("routes", ROUTE_COLUMNS, faults)
+        routes = built.joined(listed_routes(listed, buses, faults))
         everything = np.arange(len(routes.km))
         _, supplied = spanning_forest(routes.ends.astype(np.int32), buses.is_source, everything)
         if not supplied.all():
+            listed.require_rows("route")
             stranded = some(np.array(buses.ids)[~supplied])
             faults.append(
                 f"routes: no chain of them leads from a source to bus {stranded}; add one"

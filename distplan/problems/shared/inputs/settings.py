@@ -23,7 +23,7 @@ STORED_LIMITS = ("v_min_pu", "v_max_pu", "normal_loading")
 
 
 class VoltageSettings(Settings):
-    v_min_pu: float = Field(0.9, ge=0)
+    v_min_pu: float = Field(0.9, ge=0, lt=1.5)
     """Lowest voltage at any bus."""
     v_max_pu: float = Field(1.1, gt=0)
     """Highest voltage at any bus."""
@@ -70,7 +70,7 @@ class OutageSettings(NetworkSettings):
 
     emergency_loading: float = Field(1.3, gt=0, le=5)
     """Highest current over rating after an outage."""
-    emergency_v_min_pu: float | None = Field(None, ge=0)
+    emergency_v_min_pu: float | None = Field(None, ge=0, lt=1.5)
     """Lowest voltage after an outage. Unset: v_min_pu."""
     emergency_v_max_pu: float | None = Field(None, gt=0)
     """Highest voltage after an outage. Unset: v_max_pu."""

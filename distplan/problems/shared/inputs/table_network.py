@@ -23,7 +23,9 @@ def open_bus_table(
     if settings.v_nom_kv is None:
         home = case.manifest.home
         faults.append(f"setting v_nom_kv is missing; give it in {home}, or with --set")
-    return case.table("buses", (*BUS_COLUMNS, *further), faults)
+    sheet = case.table("buses", (*BUS_COLUMNS, *further), faults)
+    sheet.require_rows("bus")
+    return sheet
 
 
 def read_bus_table(

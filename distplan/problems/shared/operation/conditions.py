@@ -34,6 +34,7 @@ def read_conditions(case: Case, unused_columns: Collection[str] = ()) -> list[Co
         return []
     faults = Faults()
     sheet = case.table("conditions", _COLUMNS, faults)
+    sheet.require_rows("condition")
     if not (sheet["hours"].any() and len(sheet) <= MAX_CONDITIONS):
         faults.append(f"{sheet.origin}: give 1 to {MAX_CONDITIONS} conditions, and some with hours")
     sheet.index("condition")

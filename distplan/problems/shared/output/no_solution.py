@@ -10,7 +10,8 @@ from distplan.core.network import Network, Transformer
 from distplan.physics.circuits import KVA_PER_PU, branch_circuits
 from distplan.physics.mesh import Control, build_mesh
 from distplan.physics.newton import mesh_flows
-from distplan.problems.shared.output.implausible import UNIT_SLIP, Suspect, suspects
+from distplan.problems.shared.plausibility.bounds import MOSTLY_REACTIVE, UNIT_SLIP
+from distplan.problems.shared.plausibility.elements import Suspect, suspects
 
 USABLE_PU = (0.45, 1.6)
 """Newton's method also finds solutions at which no network can run."""
@@ -22,8 +23,6 @@ HOPELESS_SHARE_OF_ONE = 0.02
 """One large connection may get a feeder of its own."""
 BEYOND_RATINGS = 20.0
 BEYOND_RATINGS_OF_ONE = 10.0
-MOSTLY_REACTIVE = 10.0
-"""Reactive over active power, in the sum of all loads or of all generation."""
 UNKNOWN = "no single value is to blame; check the units of powers, impedances and capacitances"
 BOTH = "load and generation"
 

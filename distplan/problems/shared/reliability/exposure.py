@@ -68,6 +68,7 @@ def read_exposure(case: Case, buses: Buses) -> Exposure:
         )
     if case.offers("load_points", "customers"):
         sheet = case.table("load_points", _LOAD_POINT_COLUMNS, faults)
+        sheet.require_rows("load point")
         at = sheet.refer("bus", buses.position, "bus", f"the network's: {some(buses.ids)}")
         if not sheet["customers"].any():
             faults.append(f"{sheet.origin}: no load point has a customer; give their numbers")

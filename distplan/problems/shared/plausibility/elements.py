@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distplan.core.errors import counted
-from distplan.core.network import Element, Impedance, Line, Network, Transformer
+from distplan.core.network import Element, Impedance, Line, Network, Transformer, Winding
 from distplan.physics.circuits import element_circuit
+from distplan.problems.shared.plausibility import bounds
+from distplan.problems.shared.plausibility.bounds import HIGHEST_KV, OUTLIER, UNIT_SLIP
 
-UNIT_SLIP = 1000.0
-HIGHEST_KV = 1500.0
-OUTLIER = 300.0
-"""Times the median: where lengths and ratings are nominal, only this marks an impedance."""
-_MOST = 0.25
-"""Where this share of the elements has a fault, it is taken for a wrong unit in them all."""
+_UNLIMITED_A = 9e6
+"""From here on a rating stands for no limit, as 99999 kA does."""
+_NO_OVERLOAD = "It is taken as it stands, so no overload will show"
 
 
 class Suspect(NamedTuple):
@@ -56,6 +55,14 @@ def _is_far_from_one(*ratios: float) -> bool:
     return not all(0.65 < ratio < 1.5 for ratio in ratios)
 
 
+def _ratios(placed: _Placed) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Of a transformer's two sides: rated over nominal voltage, and the taps."""
+    unit, from_kv, to_kv = placed
+    if isinstance(unit, Winding):  # its taps also refer it to the star point
+        return (unit.hv_kv * unit.hv_tap / from_kv, unit.lv_kv * unit.lv_tap / to_kv), (1.0, 1.0)
+    return (unit.hv_kv / from_kv, unit.lv_kv / to_kv), (unit.hv_tap, unit.lv_tap)
+
+
 def _series_pu(placed: _Placed) -> float:
     return abs(element_circuit(*placed, 50.0).z)
 
@@ -72,7 +79,7 @@ def _shrunk(placed: _Placed) -> Element:
 _ALWAYS = (
     _Rule(
         Transformer,
-        lambda p: _is_far_from_one(p.element.hv_kv / p.from_kv, p.element.lv_kv / p.to_kv),
+        lambda p: _is_far_from_one(*_ratios(p)[0]),
         lambda p: (
             f"is rated {p.element.hv_kv:g}/{p.element.lv_kv:g} kV, but its buses have "
             f"{p.from_kv:g} and {p.to_kv:g} kV"
@@ -81,7 +88,7 @@ _ALWAYS = (
     ),
     _Rule(
         Transformer,
-        lambda p: _is_far_from_one(p.element.hv_tap, p.element.lv_tap),
+        lambda p: _is_far_from_one(*_ratios(p)[1]),
         lambda p: (
             f"has a tap that sets a winding to {p.element.hv_tap * p.element.lv_tap:.0%} of "
             "its rated voltage; check the tap position and the step"
@@ -94,7 +101,7 @@ _ALWAYS = (
         lambda p: f"joins buses of {p.from_kv:g} and {p.to_kv:g} kV",
         _shrunk,
     ),
-    _too_high(Line, "c_nf_per_km", "a capacitance", "nF/km", 5000, 0),
+    _too_high(Line, "c_nf_per_km", "a capacitance", "nF/km", bounds.HIGHEST_C_NF_PER_KM, 0),
     _too_high(Line, "g_us_per_km", "a conductance", "µS/km", 1000, 0),
     _too_high(Transformer, "i0_percent", "a no-load current", "%", 20, 0),
     _Rule(
@@ -110,36 +117,89 @@ _ALWAYS = (
 _WITH_LENGTHS = (
     _Rule(
         Line,
-        lambda p: p.element.length_km > max(5.0, 10 * p.from_kv),
+        lambda p: p.element.length_km > bounds.longest_km(p.from_kv),
         lambda p: f"is {p.element.length_km:,.6g} km long at {p.from_kv:g} kV; is that in metres?",
         _shrunk,
     ),
-    _too_high(Line, "r_ohm_per_km", "a resistance", "ohm/km", 30, 0.2),
-    _too_high(Line, "x_ohm_per_km", "a reactance", "ohm/km", 10, 0.1),
-    _too_high(Transformer, "vk_percent", "a short-circuit voltage", "%", 50, 10),
+    _too_high(Line, "r_ohm_per_km", "a resistance", "ohm/km", bounds.HIGHEST_R_OHM_PER_KM, 0.2),
+    _too_high(Line, "x_ohm_per_km", "a reactance", "ohm/km", bounds.HIGHEST_X_OHM_PER_KM, 0.1),
+    _too_high(
+        Transformer, "vk_percent", "a short-circuit voltage", "%", bounds.HIGHEST_VK_PERCENT, 10
+    ),
     _Rule(
         Transformer,
-        lambda p: p.element.type.rating_kva < max(5.0, 0.02 * p.from_kv**2),
+        lambda p: (
+            p.element.type.rating_kva < max(bounds.SMALLEST_TRANSFORMER_KVA, 0.02 * p.from_kv**2)
+        ),
         lambda p: f"is rated {p.element.type.rating_kva:,.6g} kVA at {p.from_kv:g} kV",
         _shrunk,
+    ),
+)
+# These leave the load flow sound, so they are never the cause of its failing.
+_RATINGS = (
+    _Rule(
+        Line,
+        lambda p: bounds.HIGHEST_LINE_A < p.element.type.max_current_a < _UNLIMITED_A,
+        lambda p: (
+            f"has a max_i_ka of {p.element.type.max_current_a / 1000:,.6g}; is that in A? "
+            + _NO_OVERLOAD
+        ),
+        lambda p: p.element,
+    ),
+    _Rule(
+        Transformer,
+        lambda p: p.element.type.rating_kva > bounds.HIGHEST_WINDING_A * 3**0.5 * p.element.lv_kv,
+        lambda p: (
+            f"has an sn_mva of {p.element.type.rating_kva / 1000:,.6g}; is that in kVA? "
+            + _NO_OVERLOAD
+        ),
+        lambda p: p.element,
     ),
 )
 
 
 def suspects(network: Network) -> Iterator[Suspect]:
+    """What may keep a load flow from solving."""
+    placed = _placed(network)
+    rules = (*_ALWAYS, *_WITH_LENGTHS * _has_lengths(network, placed))
+    return _found(network, placed, rules, seeks_outliers=True)
+
+
+def unlikely_elements(network: Network) -> Iterator[str]:
+    """Whether or not the load flow solves. An equivalent circuit may hold any value."""
+    if in_volts := _voltages_in_volts(network):  # all else is held against the voltages
+        yield in_volts.text
+        return
+    placed = _placed(network)
+    lines = (p.element for row in placed for p in row if isinstance(p.element, Line))
+    if _has_lengths(network, placed) or any(line.type.name for line in lines):
+        for suspect in _found(network, placed, (*_ALWAYS, *_WITH_LENGTHS, *_RATINGS)):
+            yield suspect.text + "." * (not suspect.text.endswith("?"))
+
+
+def _has_lengths(network: Network, placed: list[list[_Placed]]) -> bool:
+    """Files that were converted from per-unit data give every line a length of 1 km."""
+    lengths = {p.element.length_km for row in placed for p in row if isinstance(p.element, Line)}
+    return network.has_lengths and lengths != {1.0}
+
+
+def _found(
+    network: Network,
+    placed: list[list[_Placed]],
+    rules: tuple[_Rule, ...],
+    seeks_outliers: bool = False,
+) -> Iterator[Suspect]:
     """Each is mended on top of those before it, since an input may have several faults."""
     for find in (_voltages_in_volts, _set_points):
         if suspect := find(network):
             yield suspect
-            network = suspect.mended
-    placed = [each for row in _placed(network) for each in row]
-    lengths = {p.element.length_km for p in placed if isinstance(p.element, Line)}
-    # Files that were converted from per-unit data give every line a length of 1 km.
-    has_lengths = network.has_lengths and lengths != {1.0}
-    for rule in (*_ALWAYS, *_WITH_LENGTHS * has_lengths, _outliers(placed)):
-        if suspect := _broken(network, rule):
+            network, placed = suspect.mended, _placed(suspect.mended)
+    if seeks_outliers:
+        rules += (_outliers([each for row in placed for each in row]),)
+    for rule in rules:
+        if suspect := _broken(network, placed, rule):
             yield suspect
-            network = suspect.mended
+            network, placed = suspect.mended, _placed(suspect.mended)
 
 
 def _placed(network: Network) -> list[list[_Placed]]:
@@ -151,6 +211,7 @@ def _placed(network: Network) -> list[list[_Placed]]:
 
 
 def _outliers(placed: list[_Placed]) -> _Rule:
+    """Where lengths and ratings are nominal, only this marks an impedance."""
     kinds, by_level = (Line, Transformer, Impedance), dict[float, list[float]]()
     for each in placed:
         if isinstance(each.element, kinds):
@@ -167,12 +228,11 @@ def _outliers(placed: list[_Placed]) -> _Rule:
     )
 
 
-def _broken(network: Network, rule: _Rule) -> Suspect | None:
-    rows = _placed(network)
+def _broken(network: Network, rows: list[list[_Placed]], rule: _Rule) -> Suspect | None:
     alike = [each for row in rows for each in row if isinstance(each.element, rule.kind)]
     if not (broken := [each for each in alike if rule.is_broken(each)]):
         return None
-    is_general = len(broken) > max(2, _MOST * len(alike))
+    is_general = bounds.is_general(len(broken), len(alike))
     mended = {id(each): rule.mend(each) for each in (alike if is_general else broken)}
     branches = [
         replace(branch, elements=tuple(mended.get(id(each), each.element) for each in row))

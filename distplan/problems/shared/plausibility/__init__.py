@@ -1,0 +1,1 @@
+"""Values that no real network has, most of them for a wrong unit."""
