@@ -57,6 +57,8 @@ class AntColony:
 
     def __init__(self, problem: _LoopedProblem, parameters: AcoParameters) -> None:
         self.problem, self.parameters = problem, parameters
+        self.kept_plans = parameters.population
+        self.batch_plans = 3 * parameters.population  # an ant's choices weigh as three bred plans
 
     def start(self, rng: Generator, evaluate: Evaluate) -> Colony:
         ants = random_plans(self.problem, self.parameters.population, rng, evaluate)

@@ -10,7 +10,7 @@ from distplan.core.scores import Population
 
 
 class BgaParameters(PoolParameters):
-    crossed_genes: int = Field(5, ge=1)
+    crossed_genes: int = Field(5, ge=1, lt=2**63)
     """The most genes that two parents exchange."""
 
 

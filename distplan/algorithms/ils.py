@@ -39,6 +39,7 @@ class IteratedLocalSearch:
 
     def __init__(self, problem: Problem, parameters: IlsParameters) -> None:
         self.problem, self.parameters = problem, parameters
+        self.batch_plans = parameters.population
         self.moves = neighbourhood_of(problem)
         self._moved = Paced(self.moves.neighbours)
 

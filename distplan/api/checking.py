@@ -57,7 +57,7 @@ def assess(request: Request, folder: Path, progress: bool = False) -> Result:
 
 def assessment_folder(request: Request) -> Path:
     name = f"{Path(request.case).resolve().stem}-{request.problem}"
-    return next(folder for folder in numbered_folders(name) if not folder.exists())
+    return next(folder for folder in numbered_folders(name) if not os.path.lexists(folder))
 
 
 def _judged(request: Request, plan: str | Path | None, folder: Path | None) -> Result:

@@ -1,9 +1,11 @@
 """The files of one result: written at once, and the verdict again after the audit."""
 
 from pathlib import Path
+from tempfile import mkdtemp
 
 from distplan.core.abilities.results import Exporting
 from distplan.core.arrays import Genome
+from distplan.core.errors import WriteError
 from distplan.core.problem import Problem
 from distplan.core.result import Result
 from distplan.core.work import announce
@@ -16,8 +18,21 @@ from distplan.workflows.result_files import write_result, write_verdict
 def audit_and_write(
     result: Result, problem: Problem, genome: Genome, folder: Path | None
 ) -> Result:
+    """If `folder` fails, the error names a temporary one that has the files."""
     if folder is None:
         return audited(result, problem, genome)
+    try:
+        return _written(result, problem, genome, folder)
+    except WriteError as error:
+        try:
+            spare = Path(mkdtemp(prefix="distplan-"))
+            _written(result, problem, genome, spare)
+        except (OSError, WriteError):
+            raise error from None
+        raise WriteError(f"{error} The plan and its report are in {spare} instead.") from None
+
+
+def _written(result: Result, problem: Problem, genome: Genome, folder: Path) -> Result:
     announce("Writing the plan")
     write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
     announce("Writing the report")

@@ -1,5 +1,6 @@
 """Reports, made from what a folder has stored. They take no lock, so a run may be going on."""
 
+import os
 from pathlib import Path
 
 from distplan.core.errors import InputError
@@ -7,6 +8,7 @@ from distplan.experiment.results import Results, read_results
 from distplan.experiment.statistics.analysis import DEFAULT_TARGET_GAP_PERCENT, Analysis, analyse
 from distplan.experiment.store import holds_experiment
 from distplan.io.files import write_atomically
+from distplan.io.folders import refuse_unwritable
 from distplan.report import REPORT_FILE
 from distplan.report.experiment.page import render_experiment_page
 from distplan.report.experiment.tables import all_tables
@@ -19,9 +21,11 @@ TABLES_FOLDER = "tables"
 
 def rebuild_report(folder: Path, target_gap_percent: float | None = None) -> Analysis | None:
     """Returns the statistics of an experiment; the result of a solve has none."""
-    if holds_experiment(folder):
+    if is_folder := os.path.lexists(folder) and folder.is_dir():
+        refuse_unwritable_report(folder)
+    if is_folder and holds_experiment(folder):
         return report_experiment(folder, read_results(folder), target_gap_percent)
-    if not (folder / RESULT_FILE).exists():
+    if not os.path.lexists(folder / RESULT_FILE):
         raise InputError(
             f"{folder} holds neither trials.parquet nor {RESULT_FILE}; "
             "give the output folder of 'distplan run' or 'distplan solve'"
@@ -30,6 +34,11 @@ def rebuild_report(folder: Path, target_gap_percent: float | None = None) -> Ana
         raise InputError(f"--target-gap is for experiments, and {folder} holds a single solve")
     write_atomically(folder / REPORT_FILE, render_solve_page(read_result(folder)))
     return None
+
+
+def refuse_unwritable_report(folder: Path) -> None:
+    for each in (folder, folder / TABLES_FOLDER):
+        refuse_unwritable(each)
 
 
 def report_experiment(

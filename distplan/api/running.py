@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from distplan.api.reporting import report_experiment
+from distplan.api.reporting import refuse_unwritable_report, report_experiment
 from distplan.core.errors import DistplanError
 from distplan.core.work import announce
 from distplan.experiment.definition import Experiment, read_experiment
@@ -56,6 +56,7 @@ def run_trials(
     folder: Path, experiment: Experiment, placement: Placement, progress: bool
 ) -> Results:
     placement = replace(placement, evaluate=experiment.evaluate)
+    refuse_unwritable_report(folder)
     with showing_progress(progress):
         announce("Preparing the experiment")
         run_experiment(

@@ -1,5 +1,6 @@
 """One search, from a case to its files."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from functools import cache, partial
@@ -29,8 +30,12 @@ from distplan.workflows.request import (
     compile_problem,
     plan_trial,
     problem_name,
+    search_options,
     set_up_case,
 )
+
+ORDINARY_PLANS = 2048
+"""Over all islands. With more, workers wait until the search is known to fit in memory."""
 
 
 def solve(
@@ -87,7 +92,7 @@ class Interrupted(KeyboardInterrupt):
 def default_folder(request: Request) -> Path:
     """Where the same request was left unfinished, or else a new folder."""
     folders = numbered_folders(Path(request.case).resolve().stem)
-    return next(f for f in folders if not f.exists() or is_checkpoint_of(f, request))
+    return next(f for f in folders if not os.path.lexists(f) or is_checkpoint_of(f, request))
 
 
 def solve_request(
@@ -100,9 +105,11 @@ def solve_request(
     ):
         if folder and not (folder / CHECKPOINT_FILE).exists():
             refuse_other_work(folder)
+        plans = request.islands * search_options(request).largest_population
         case = open_case(request.case)
         start_workers = cache(partial(_start_workers, case, request, placement, workers))
-        if case.network_file:  # slow to read, whereas faults in tables are told without waiting
+        # Such a file is slow to read, whereas faults in tables are told without waiting.
+        if case.network_file and plans <= ORDINARY_PLANS:
             start_workers()
         setup = set_up_case(case, request)
         spec = plan_trial(setup, request)

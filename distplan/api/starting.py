@@ -11,7 +11,7 @@ from distplan.core.plan import Cell, Table
 from distplan.experiment.papers.paper import read_paper, shipped_papers
 from distplan.io.cases import Case, named_cases
 from distplan.io.files import write_atomically
-from distplan.io.folders import holding, refuse_other_work
+from distplan.io.folders import holding, refuse_other_work, refuse_unwritable
 from distplan.io.manifest import MANIFEST
 from distplan.problems import PROBLEMS
 
@@ -52,6 +52,7 @@ def start_case(problem: str, folder: Path) -> None:
     """
     starter = Starter(problem)
     if is_workbook(folder):
+        refuse_unwritable(folder.parent)
         content = starter_workbook(starter)
         if os.path.lexists(folder):
             raise InputError(f"{folder} already exists; choose a new name")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from distplan.api.reporting import report_experiment
+from distplan.api.reporting import refuse_unwritable_report, report_experiment
 from distplan.api.running import results_folder
 from distplan.core.work import announce
 from distplan.experiment.definition import read_experiment
@@ -30,6 +30,7 @@ def submit(
     """
     definition = read_experiment(Path(experiment))
     folder = results_folder(Path(experiment), out)
+    refuse_unwritable_report(folder)
     log = Console(stderr=True, quiet=not progress)
     with showing_progress(progress and log.is_terminal):
 

@@ -1,6 +1,7 @@
 """The `distplan` command. Each subcommand imports its machinery only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -8,8 +9,9 @@ from rich.console import Console
 from distplan.cli import check, init, listing, reliability, report, reproduce, run, solve, submit
 from distplan.cli.options import BAD_INPUT, FAILED
 from distplan.core.deferred_imports import deferring_imports
-from distplan.core.errors import DistplanError, InputError
+from distplan.core.errors import OUT_OF_MEMORY, DistplanError, InputError
 from distplan.core.garbage import collect_rarely
+from distplan.core.version import VERSION
 
 TYPER_INTERRUPTED = 130
 
@@ -32,6 +34,24 @@ app.command("list")(listing.command)
 app.command("init")(init.command)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"distplan {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     collect_rarely()
     try:
@@ -45,6 +65,9 @@ def main() -> None:
             )
             sys.exit(FAILED)
         raise
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
+        sys.exit(FAILED)
     except DistplanError as error:
         from distplan.report.terminal import print_line
 

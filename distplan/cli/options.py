@@ -1,6 +1,5 @@
 """Options and exit statuses that several commands share."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,14 +52,13 @@ Out = Annotated[
 
 def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
     """Values stay text, for their setting to convert, except TOML lists and tables."""
+    from distplan.io.files import parse_toml_value
+
     settings: dict[str, Any] = {}
     for assignment in assignments or []:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"--set {assignment}: write it as KEY=VALUE")
-        try:
-            is_toml = value.startswith(("[", "{", '"'))
-            settings[key] = tomllib.loads(f"value = {value}")["value"] if is_toml else value
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"--set {key}: not a valid TOML value ({error})") from None
+        is_toml = value.startswith(("[", "{", '"'))
+        settings[key] = parse_toml_value(value, f"--set {key}") if is_toml else value
     return settings

@@ -56,6 +56,8 @@ class Algorithm(Protocol[StateT]):
     One with a method `share_work(islands, epoch_evaluations)` is told before its first step if
     several of its islands exchange plans, so that they can divide one search among them.
     One with a static `satisfaction(scores, population_scores)` picks a front's compromise by it.
+    One that gives `kept_plans`, in its state, and `batch_plans`, made at a time, is refused
+    beforehand if they would not fit in memory.
     """
 
     def start(self, rng: Generator, evaluate: Evaluate) -> StateT: ...

@@ -7,10 +7,18 @@ from typing import SupportsInt
 
 MAX_LISTED_FAULTS = 50
 _MAX_PLACES = 10
+OUT_OF_MEMORY = (
+    "out of memory; take a smaller population, fewer islands or a smaller case, "
+    "or allow the process more memory"
+)
 
 
 class DistplanError(Exception):
     """A failure that one message explains in full, with no need for a traceback."""
+
+
+class WriteError(DistplanError):
+    """A file could not be written."""
 
 
 class InputError(DistplanError):

@@ -1,5 +1,6 @@
 """An experiment file, and the trials that it stands for."""
 
+import reprlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -17,6 +18,7 @@ from distplan.workflows.result_files import refuse_newer_format
 EXPERIMENT_FORMAT_VERSION = 1
 MAX_TRIALS = 1_000_000
 MAX_VARIANTS = 10_000
+_LIMITS = f"the limits are {MAX_VARIANTS:,} combinations and {MAX_TRIALS:,} trials"
 OPTIONS = [name for name in Request.model_fields if name not in ("seed", "settings")]
 # `paper` is for `distplan reproduce`.
 _KEYS = [
@@ -76,10 +78,8 @@ def parse_experiment(document: dict[str, Any], path: Path) -> Experiment:
 
     variant_count = prod(map(len, sweep.values()))
     if variant_count > MAX_VARIANTS or variant_count * len(seeds) > MAX_TRIALS:
-        raise InputError(
-            f"{origin}: {variant_count:,} combinations of {len(seeds):,} seeds; the limits are "
-            f"{MAX_VARIANTS:,} combinations and {MAX_TRIALS:,} trials"
-        )
+        count = f"{variant_count:,}" if variant_count <= 10**12 else f"over {10**12:,}"
+        raise InputError(f"{origin}: {count} combinations of {len(seeds):,} seeds; {_LIMITS}")
     fixed = {key: document[key] for key in OPTIONS if key in document}
     fixed |= dict(_dotted(tables["settings"] | tables["set"]))
     variants = []
@@ -107,11 +107,17 @@ def _seeds(given: list[Any], origin: str, faults: Faults) -> range | list[int]:
     if len(given) > 1:
         faults.append(f"{origin}: the seeds are given more than once; keep one")
     if type(seeds) is int and seeds > 0:
+        if seeds > MAX_TRIALS:
+            faults.append(
+                f"{origin}: seeds = {seeds:,} is a count, and {_LIMITS}; "
+                "for single seeds write a list, as in seeds = [7]"
+            )
         return range(seeds)
     is_list = isinstance(seeds, list) and all(type(s) is int and 0 <= s < 2**63 for s in seeds)
     if not (is_list and 0 < len(seeds) == len(set(seeds))):
         faults.append(
-            f"{origin}: seeds = {seeds!r}: give a count, or a list of different seeds from 0 up"
+            f"{origin}: seeds = {reprlib.repr(seeds)}: give a count, "
+            "or a list of different seeds from 0 up to 2**63 - 1"
         )
     return seeds
 

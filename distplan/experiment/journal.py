@@ -18,7 +18,7 @@ import numpy as np
 
 from distplan.core.errors import InputError
 from distplan.experiment.schema import PACKED_ROWS
-from distplan.io.files import explaining_write_errors, replacing
+from distplan.io.files import explaining_write_errors, parse_json, replacing
 from distplan.workflows.result_files import refuse_newer_format
 
 JOURNAL_FORMAT_VERSION = 2
@@ -138,7 +138,7 @@ class Journal:
     def _index(self, line: bytes) -> None:
         if b"\0" in line:  # a block that a power cut kept from the disk reads as zeros
             self._size += len(line)
-        elif "variants" in (found := json.loads(line)):
+        elif "variants" in (found := parse_json(line, self.path)):
             refuse_newer_format(self.path, found.get("format_version"), JOURNAL_FORMAT_VERSION)
             self.header = found
             self._size += len(line)

@@ -42,6 +42,11 @@ def prepare_variants(experiment: Experiment) -> list[ReadyVariant]:
                 spec = plan_trial(setup, request, origin)
                 digest = search_digest(setup, spec)
                 columns = _columns(digest, setup, spec, named)
+                faults += [
+                    f"{origin}: {name} = {value} is too large to store; the limit is 2**63 - 1"
+                    for name, value in columns.items()
+                    if isinstance(value, int) and abs(value) >= 2**63
+                ]
                 ready.setdefault(
                     digest, ReadyVariant(setup, columns, RecordedVariant(digest, spec))
                 )

@@ -3,17 +3,20 @@
 import csv
 import errno
 import io
+import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import uuid4
 
-from distplan.core.errors import DistplanError, InputError
+from distplan.core.errors import InputError, WriteError
+from distplan.core.limits import TOO_DEEP, TOO_LONG, refuse_excess
 from distplan.core.plan import Cell, Table
+from distplan.io import toml_faults
 from distplan.io.cells import decode
 
 MAX_FILE_MB = 200
@@ -34,10 +37,46 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse_toml(content: bytes, origin: str) -> dict[str, Any]:
+    text = decode(content, origin, [])
     try:
-        return tomllib.loads(decode(content, origin, []))
+        return _toml(text, origin)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{origin}: not valid TOML: {error}") from None
+        number, line, advice = toml_faults.explain(error, text)
+        place = f" in line {number} ({line})" if number else ""
+        raise InputError(f"{origin}: not valid TOML{place}: {advice}") from None
+
+
+def parse_toml_value(text: str, origin: str) -> Any:
+    assignment = f"value = {text}\n"
+    try:
+        return _toml(assignment, origin)["value"]
+    except tomllib.TOMLDecodeError as error:
+        *_, advice = toml_faults.explain(error, assignment)
+        raise InputError(f"{origin}: not a valid TOML value: {advice}") from None
+
+
+def parse_json(content: str | bytes, origin: object) -> Any:
+    """What is no JSON at all raises a ValueError, as the remedy depends on the file."""
+    return _within_limits(json.loads, content, str(origin))
+
+
+def _toml(text: str, origin: str) -> dict[str, Any]:
+    if toml_faults.has_too_long_a_key(text):
+        raise InputError(f"{origin}: {TOO_DEEP}")
+    return dict(_within_limits(tomllib.loads, text, origin))
+
+
+def _within_limits(parse: Callable[[Any], Any], content: str | bytes, origin: str) -> Any:
+    try:
+        document = parse(content)
+    except RecursionError:
+        raise InputError(f"{origin}: {TOO_DEEP}") from None
+    except ValueError as error:
+        if type(error) is ValueError and "digits" in str(error):
+            raise InputError(f"{origin}: {TOO_LONG}") from None
+        raise
+    refuse_excess(document, origin)
+    return document
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -66,14 +105,14 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = (
-            "the disk is full (no space left)"
-            if error.errno == errno.ENOSPC
-            else error.strerror or error
-        )
-        raise DistplanError(
-            f"cannot write {path}: {cause}. What was stored before is intact."
+        raise WriteError(
+            f"cannot write {path}: {cause_of(error)}. What was stored before is intact."
         ) from None
+
+
+def cause_of(error: OSError) -> str:
+    is_full = error.errno == errno.ENOSPC
+    return "the disk is full (no space left)" if is_full else error.strerror or str(error)
 
 
 def csv_text(table: Table) -> str:

@@ -3,12 +3,13 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from distplan.core.errors import InputError, some
-from distplan.io.files import PARTIAL_SUFFIX
+from distplan.io.files import PARTIAL_SUFFIX, cause_of
 
 RESULTS_ROOT = Path("results")
 _CLUTTER = (".DS_Store", "Thumbs.db")
@@ -28,6 +29,23 @@ def refuse_other_work(folder: Path) -> None:
         )
 
 
+def refuse_unwritable(folder: Path) -> None:
+    """Tries a write, as permissions tell nothing of a mount or a full disk. It leaves no trace."""
+    nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), folder)
+    try:
+        with TemporaryFile(dir=nearest, buffering=0, prefix=".", suffix=PARTIAL_SUFFIX) as probe:
+            probe.write(b"\n")
+    except OSError as error:
+        subject = "it" if nearest == folder else nearest if nearest.parts else "the working folder"
+        is_file = isinstance(error, NotADirectoryError)
+        cause = "is a file" if is_file else f"cannot be written to ({cause_of(error)})"
+        raise _unusable(folder, f"{subject} {cause}") from None
+
+
+def _unusable(folder: Path, cause: str) -> InputError:
+    return InputError(f"cannot use {folder} as the output folder: {cause}; choose another")
+
+
 def numbered_folders(name: str) -> Iterator[Path]:
     """results/NAME, results/NAME-2, and so on."""
     return (RESULTS_ROOT / (name if n == 1 else f"{name}-{n}") for n in count(1))
@@ -36,13 +54,13 @@ def numbered_folders(name: str) -> Iterator[Path]:
 @contextmanager
 def holding(folder: Path) -> Iterator[None]:
     """Create and lock a folder. The system frees the lock however the process ends."""
-    is_new = not folder.exists()
+    refuse_unwritable(folder)
+    is_new = not os.path.lexists(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)
     except OSError as error:
-        cause = "it is a file" if folder.is_file() else error.strerror
-        raise InputError(f"cannot use {folder} as the output folder: {cause}") from None
+        raise _unusable(folder, cause_of(error)) from None
     try:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -58,5 +76,6 @@ def holding(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(handle)
-        if is_new and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
+        if is_new:
+            with suppress(OSError):  # it goes only if it is empty
+                folder.rmdir()

@@ -23,7 +23,7 @@ def _point(geojson: object) -> tuple[float, float]:
     try:
         shape: Any = json.loads(geojson) if isinstance(geojson, str) else geojson
         x, y = np.array(shape["coordinates"], float).reshape(-1, 2).mean(axis=0).tolist()
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, RecursionError, OverflowError):
         return nan, nan
     return (x, y) if np.isfinite(x + y) else (nan, nan)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from distplan.core.errors import OUT_OF_MEMORY
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
 from distplan.runtime.evaluator import Stop, Tally
@@ -58,6 +59,8 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> Self:
+        if isinstance(error, MemoryError):  # where it struck says nothing of the cause
+            return cls(OUT_OF_MEMORY)
         return cls(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
 
 

@@ -24,7 +24,7 @@ class Placement:
     def __post_init__(self) -> None:
         faults = Faults()
         if self.evaluate not in get_args(EvaluationMode):
-            faults.append(unknown("evaluation mode", self.evaluate, get_args(EvaluationMode)))
+            faults.append(unknown("evaluation mode", str(self.evaluate), get_args(EvaluationMode)))
         if self.local and self.address is not None:
             faults.append("--local runs without Ray, so it takes no --address; drop one of them")
         if self.local and self.evaluate == "remote":

@@ -2,6 +2,9 @@
 
 import json
 import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, astuple
 from pathlib import Path
 from time import perf_counter
@@ -10,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from distplan.algorithms import ALGORITHMS
-from distplan.core.errors import InputError
+from distplan.core.errors import InputError, WriteError
 from distplan.core.result import Improvement
 from distplan.core.scores import Population
 from distplan.core.stages import HELPERS
-from distplan.io.files import write_atomically
+from distplan.io.files import explaining_write_errors, parse_json, write_atomically
 from distplan.runtime import Transfer, Trial, TrialSpec
 from distplan.runtime.epoch import Report, Snapshot
 from distplan.runtime.evaluator import Stop, Tally
@@ -50,7 +53,7 @@ class Checkpoint:
             "request": json.loads(json.dumps(request.model_dump(), default=str)),
         }
         self._due = perf_counter() + INTERVAL_S
-        self._is_storable = True
+        self._is_storable, self._has_warned = True, False
         if self._path.exists():
             self._refuse_other_search(_read(self._path))
 
@@ -64,7 +67,8 @@ class Checkpoint:
 
     def save_when_due(self, trial: Trial) -> None:
         if perf_counter() >= self._due and not trial.finished:
-            self.save(trial)
+            with self._despite_write_errors():
+                self.save(trial)
 
     def save(self, trial: Trial) -> None:
         if self._is_storable and trial.epochs and trial.error is None:
@@ -72,12 +76,29 @@ class Checkpoint:
 
     def claim_folder(self, trial: Trial) -> None:
         """A result with no checkpoint beside it would pass for final, so one is always left."""
-        self.save(trial)
-        if not self._path.exists():
-            self._write(trial, [])
+        with self._despite_write_errors():
+            self.save(trial)
+            if not os.path.lexists(self._path):
+                self._write(trial, [])
 
     def discard(self) -> None:
-        self._path.unlink(missing_ok=True)
+        with self._despite_write_errors(), explaining_write_errors(self._path):
+            self._path.unlink(missing_ok=True)
+
+    @contextmanager
+    def _despite_write_errors(self) -> Iterator[None]:
+        """The search is worth more than its checkpoint, and the folder may come back."""
+        started = perf_counter()
+        try:
+            yield
+        except WriteError as error:
+            if not self._has_warned:
+                log.warning("Going on without a new checkpoint: %s", error)
+            self._has_warned = True
+            self._put_off(started)
+
+    def _put_off(self, started: float) -> None:
+        self._due = perf_counter() + max(INTERVAL_S, (perf_counter() - started) / SHARE_OF_TIME)
 
     def _save(self, trial: Trial) -> None:
         started = perf_counter()
@@ -88,7 +109,7 @@ class Checkpoint:
             log.warning("No checkpoints are written: in the algorithm's state, %s.", error)
             return
         self._write(trial, waves)
-        self._due = perf_counter() + max(INTERVAL_S, (perf_counter() - started) / SHARE_OF_TIME)
+        self._put_off(started)
 
     def _write(self, trial: Trial, waves: list[dict[str, Any]]) -> None:
         legacy = trial.legacy and to_plain(asdict(trial.legacy))
@@ -210,7 +231,7 @@ def _plain_standing(standing: Standing) -> dict[str, Any]:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        stored = dict(json.loads(path.read_bytes()))
+        stored = dict(parse_json(path.read_bytes(), path))
     except (ValueError, TypeError):
         raise _damaged(path) from None
     refuse_newer_format(path, stored.get("format_version"), CHECKPOINT_FORMAT_VERSION)

@@ -3,19 +3,21 @@
 import hashlib
 import inspect
 import json
+import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from distplan.algorithms import ALGORITHMS
 from distplan.core.abilities.results import Exact
 from distplan.core.abilities.runtime import Bounded, Compiling
 from distplan.core.errors import Faults, InputError, unknown
+from distplan.core.limits import MAX_NESTING, TOO_DEEP, refuse_excess
 from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.work import announce
@@ -24,10 +26,13 @@ from distplan.io.unread import naming_likely_files, note_unread
 from distplan.problems import PROBLEMS, default_problem
 from distplan.problems.shared.plausibility.checks import refuse_impossible, warn_of_unlikely
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
+from distplan.runtime.memory import Footprint
 from distplan.runtime.warming import warm_for
 from distplan.workflows.setting_layers import Layered, layer_settings
 
 DEFAULT_ISLANDS = 4  # not the core count: the answer must not depend on the machine
+MAX_ISLANDS = 4096
+MAX_POPULATION = 1_000_000
 MIGRATION = "migration"
 CERTIFIER = "milp"
 
@@ -41,13 +46,33 @@ class Request(Settings):
     algorithm: str = "auto"
     """Several, separated by commas, are dealt to the islands in turn."""
     seed: int = Field(0, ge=0, lt=2**63)
-    islands: int = Field(DEFAULT_ISLANDS, ge=1, le=4096)
-    population: int | None = Field(None, ge=1)
-    budget: int | None = Field(None, ge=1)
+    islands: int = Field(DEFAULT_ISLANDS, ge=1, le=MAX_ISLANDS)
+    population: int | None = Field(None, ge=1, le=MAX_POPULATION)
+    budget: int | None = Field(None, ge=1, lt=2**63)
     time_limit: float | None = Field(None, gt=0)
     certify: bool = False
     settings: dict[str, Any] = {}
     """The problem's by name; a search's as 'ga.tournament_size' or 'migration.topology'."""
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], origins: Mapping[str, str] | str = "") -> Self:
+        settings = values.get("settings")
+        named = (
+            {**values, "settings": None, **settings} if isinstance(settings, Mapping) else values
+        )
+        place = f"{origins}: " if isinstance(origins, str) and origins else ""
+        for name, value in named.items():
+            if str(name).count(".") > MAX_NESTING:
+                raise InputError(f"{place}the name {name[:20]}... is {TOO_DEEP}")
+            refuse_excess(value, f"{place}{name}", reads_text=True)
+        return super().parse(values, origins)
+
+    @field_validator("case")
+    @classmethod
+    def _has_no_escapes(cls, case: str) -> str:
+        if not set(case).isdisjoint("\b\t\n\f\r") and not os.path.lexists(case):
+            raise ValueError("a backslash has changed this path; write it with / instead")
+        return case
 
     @property
     def problem_settings(self) -> dict[str, Any]:
@@ -120,7 +145,20 @@ def _faults_in_tables(factory: Any, case: Case, known: Layered) -> list[str]:
     return [fault for fault in faults if not re.match(r"setting \w+ is missing", fault)]
 
 
-def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSpec:
+@dataclass(frozen=True)
+class SearchOptions:
+    """What a request says of its search. It is checked without reading the case."""
+
+    algorithms: tuple[AlgorithmSpec, ...]
+    migration: Migration
+    certify_s: float | None
+
+    @property
+    def largest_population(self) -> int:
+        return max(getattr(spec.parameters, "population", 1) for spec in self.algorithms)
+
+
+def search_options(request: Request, origin: str = "--set") -> SearchOptions:
     names = [name.strip() for name in request.algorithm.split(",")]
     by_owner: dict[str, dict[str, Any]] = defaultdict(dict)
     faults = Faults()
@@ -134,8 +172,6 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
             by_owner[owner][parameter] = value
     if len(names) > request.islands:
         faults.append(f"{len(names)} algorithms need as many islands; there are {request.islands}")
-    if request.certify and not isinstance(setup.problem, Exact | Bounded):
-        faults.append(f"--certify needs an exact model, and problem '{setup.name}' has none")
     specs: dict[str, AlgorithmSpec] = {}
     for name in dict.fromkeys(
         [
@@ -151,7 +187,21 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
     with faults.collecting():
         migration = Migration.parse(by_owner[MIGRATION], f"{origin} {MIGRATION}")
     faults.raise_if_any()
-    algorithms = tuple(specs[name] for name in names)
+    return SearchOptions(
+        tuple(specs[name] for name in names),
+        migration,
+        specs[CERTIFIER].parameters.model_dump()["time_limit_s"] if request.certify else None,
+    )
+
+
+def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSpec:
+    faults = Faults()
+    with faults.collecting():
+        options = search_options(request, origin)
+    if request.certify and not isinstance(setup.problem, Exact | Bounded):
+        faults.append(f"--certify needs an exact model, and problem '{setup.name}' has none")
+    faults.raise_if_any()
+    algorithms = options.algorithms
     is_solitary = all(getattr(spec.factory, "is_solitary", False) for spec in algorithms)
     spec = TrialSpec(
         setup.problem,
@@ -160,10 +210,8 @@ def plan_trial(setup: Setup, request: Request, origin: str = "--set") -> TrialSp
         len(algorithms) if is_solitary else request.islands,
         request.budget,
         request.time_limit,
-        migration,
-        certify_s=specs[CERTIFIER].parameters.model_dump()["time_limit_s"]
-        if request.certify
-        else None,
+        options.migration,
+        certify_s=options.certify_s,
     )
     _check_pairings(spec, setup.name)
     return spec
@@ -225,7 +273,7 @@ def _algorithm(
 
 
 def _check_pairings(spec: TrialSpec, problem_name: str) -> None:
-    problem, faults = spec.searched_problem(), Faults()
+    problem, faults, built = spec.searched_problem(), Faults(), []
     for algorithm in spec.algorithms:
         refusal = f"algorithm '{algorithm.name}' cannot search problem '{problem_name}'"
         lacking = [a for a in getattr(algorithm.factory, "needs", ()) if not isinstance(problem, a)]
@@ -239,5 +287,6 @@ def _check_pairings(spec: TrialSpec, problem_name: str) -> None:
             faults.append(f"{refusal} beside one that seeks a front; run them apart")
         else:
             with faults.collecting():
-                algorithm.factory(problem, algorithm.parameters)  # it may object itself
+                built.append(algorithm.factory(problem, algorithm.parameters))  # it may object
     faults.raise_if_any()
+    Footprint(spec, problem.genes, built).refuse_if_too_large()

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from distplan.core.errors import InputError
 from distplan.core.result import RESULT_FORMAT_VERSION, Result
-from distplan.io.files import csv_text, read_bytes, write_atomically
+from distplan.io.files import csv_text, parse_json, read_bytes, write_atomically
 from distplan.workflows.front_files import write_front
 
 RESULT_FILE = "result.json"
@@ -43,7 +43,7 @@ def read_result(folder: Path) -> Result:
     fields: dict[str, Any] = {}
     for path in (folder / RESULT_FILE, folder / DETAILS_FILE):
         try:
-            fields |= json.loads(read_bytes(path))
+            fields |= parse_json(read_bytes(path), path)
         except (ValueError, TypeError):
             raise InputError(f"{path}: not the JSON that distplan writes; is it damaged?") from None
         refuse_newer_format(path, fields.get("format_version"), RESULT_FORMAT_VERSION)

@@ -29,6 +29,7 @@ class Auto:
         is_compiled = isinstance(problem, CompiledLocalSearch)
         self._method: Any = (CompiledSearch if is_compiled else Annealing)(problem, parameters)
         self._state_class = Draft if is_compiled else Round
+        self.batch_plans = 1 if is_compiled else parameters.population
 
     def can_continue(self, state: AutoState) -> bool:
         """Not if the problem has gained or lost a compiled search since it was stored."""

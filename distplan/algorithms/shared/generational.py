@@ -50,6 +50,12 @@ class Generational:
         self.problem = problem
         self.size = parameters.population
 
+    @property
+    def kept_plans(self) -> int:
+        return self.size
+
+    batch_plans = kept_plans
+
     def start(self, rng: Generator, evaluate: Evaluate) -> Generation:
         return Generation(random_plans(self.problem, self.size, rng, evaluate))
 

@@ -11,7 +11,7 @@ from distplan.core.errors import InputError
 from distplan.experiment.papers.comparison import Comparison
 from distplan.experiment.papers.paper import Paper
 from distplan.experiment.schema import STORE_FORMAT_VERSION, with_attrs
-from distplan.io.files import read_bytes, replacing, write_atomically
+from distplan.io.files import parse_json, read_bytes, replacing, write_atomically
 from distplan.io.folders import refuse_other_work
 from distplan.workflows.result_files import refuse_newer_format
 
@@ -57,7 +57,7 @@ def claim_folder(folder: Path, subject: str) -> None:
         write_atomically(path, json.dumps(claim) + "\n")
         return
     try:
-        claim = dict(json.loads(read_bytes(path)))
+        claim = dict(parse_json(read_bytes(path), path))
     except (ValueError, TypeError):
         raise InputError(f"{path} is damaged; give --out a new folder") from None
     refuse_newer_format(path, claim.get("format_version"), STORE_FORMAT_VERSION)

@@ -1,13 +1,12 @@
 """The note in an output folder that a job is yet to be collected."""
 
-import json
 from pathlib import Path
 
 from pydantic import Field
 
 from distplan.core.errors import InputError
 from distplan.core.settings import Settings
-from distplan.io.files import read_bytes, write_atomically
+from distplan.io.files import parse_json, read_bytes, write_atomically
 from distplan.workflows.result_files import refuse_newer_format
 
 TICKET_FILE = "ticket.json"
@@ -28,7 +27,7 @@ def read_ticket(folder: Path) -> Ticket | None:
     if not path.exists():
         return None
     try:
-        values = dict(json.loads(read_bytes(path)))
+        values = dict(parse_json(read_bytes(path), path))
     except (ValueError, TypeError):
         raise InputError(f"{path} is damaged; delete it to submit a new job") from None
     refuse_newer_format(path, values.get("format_version"), TICKET_FORMAT_VERSION)

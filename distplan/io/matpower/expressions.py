@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distplan.core.arrays import Floats
+from distplan.core.limits import MAX_NESTING, TOO_DEEP
 
 _TOKEN = re.compile(
     r"\s*(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.?[*/^]|\S)"
@@ -27,6 +28,7 @@ class Expression:
 
     def __init__(self, text: str, variables: Mapping[str, Floats]) -> None:
         self._tokens, self._variables = _TOKEN.findall(text.strip())[::-1], variables
+        self._depth = 0
 
     def value(self) -> Floats:
         with np.errstate(all="ignore"):
@@ -67,17 +69,27 @@ class Expression:
         return value
 
     def _signed(self) -> Floats:
-        if self._next() in ("+", "-"):
-            return self._signed() if self._tokens.pop() == "+" else -self._signed()
+        is_negative = False
+        while self._next() in ("+", "-"):
+            is_negative ^= self._tokens.pop() == "-"
         value = self._atom()
         while self._next() in ("^", ".^"):
             if self._tokens.pop() == "^" and value.size > 1:
                 raise ValueError("matrix algebra is not supported")
             sign = -1 if self._next() == "-" and self._tokens.pop() else 1
             value = value ** (sign * self._atom())
-        return value
+        return -value if is_negative else value
 
     def _atom(self) -> Floats:
+        """Every way into a deeper level leads through here."""
+        if self._depth > MAX_NESTING:
+            raise ValueError(f"it is {TOO_DEEP}")
+        self._depth += 1
+        value = self._operand()
+        self._depth -= 1
+        return value
+
+    def _operand(self) -> Floats:
         if not self._tokens:
             raise ValueError("the expression ends too early")
         token = self._tokens.pop()

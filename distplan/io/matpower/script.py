@@ -57,7 +57,7 @@ def run_script(text: str, origin: str) -> Matrices:
             elif (name := _run(statement, variables)) and headings:
                 matrices.column_names[name.removeprefix(f"{struct}.")] = headings
                 headings = None
-        except (ValueError, IndexError, RecursionError) as error:
+        except (ValueError, IndexError) as error:
             raise InputError(
                 f"{origin} line {line}: cannot carry out '{' '.join(statement.split())[:60]}': "
                 f"{error}. Load the case in MATPOWER and write it anew with savecase"

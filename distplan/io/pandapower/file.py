@@ -16,6 +16,8 @@ from packaging.version import InvalidVersion, Version
 from pandapower.network_structure import get_structure_dict
 
 from distplan.core.errors import Faults, InputError, some
+from distplan.core.limits import TOO_DEEP
+from distplan.io.files import parse_json
 from distplan.io.network_tables import refuse_too_many_buses
 from distplan.io.pandapower.controllers import take_unbuilt
 
@@ -138,8 +140,14 @@ def open_pandapower(text: str, origin: str) -> Net:
         net = deserialise(text)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
+    except RecursionError:  # in JSON that is stored as text
+        raise InputError(f"{origin}: {TOO_DEEP}") from None
+    except MemoryError:
+        raise
     except Exception as error:  # pandapower raises all sorts, and advises to switch checks off
         reason = str(error).partition("skip_checks")[0].rpartition(". ")[0] or str(error)
+        if "decoding depth limit" in str(error):  # pandas, of a table's cell
+            raise InputError(f"{origin}: {TOO_DEEP}") from None
         raise InputError(f"{origin}: pandapower refuses this file: {reason}") from None
     Faults(f"{origin}: {fault}" for fault in _unmodelled(net)).raise_if_any()
     return net
@@ -148,13 +156,13 @@ def open_pandapower(text: str, origin: str) -> Net:
 def _inspect(text: str, origin: str) -> None:
     """Check the plain JSON, as far as it can be before any object is built from it."""
     try:
-        document = json.loads(text)
+        document = parse_json(text, origin)
         content = document.get("_object", document)
-        content = json.loads(content) if isinstance(content, str) else content
+        content = parse_json(content, origin) if isinstance(content, str) else content
         buses = content["bus"]
     except json.JSONDecodeError as error:
         raise InputError(f"{origin} line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (AttributeError, KeyError, TypeError, RecursionError):
+    except (AttributeError, KeyError, TypeError):
         raise InputError(
             f"{origin}: not a pandapower network; save one with pandapower.to_json"
         ) from None

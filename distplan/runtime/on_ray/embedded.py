@@ -21,6 +21,8 @@ from ray._private import ray_constants, services, utils
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
+from distplan.core.errors import DistplanError
+from distplan.runtime.memory import address_space_cap
 from distplan.runtime.overrides import attribute, environment, uninterrupted
 
 THREAD_LIMITS = (
@@ -35,6 +37,7 @@ MAX_TEMP_PATH_LENGTH = 20
 """Ray's sockets lie deep in the scratch folder, and a socket's path holds about 100 bytes."""
 
 EXIT_WAIT_S = 5.0
+LEAST_STORE_BYTES = 80 * 2**20  # Ray refuses less than 75 MiB
 
 AGENT_PORTS = (
     "METRICS_AGENT_PORT_NAME",
@@ -55,11 +58,25 @@ def embedded_ray() -> Iterator[None]:
             stack.enter_context(_private_token())
             stack.enter_context(_loopback_only())
             stack.callback(_stop, scratch)
-            _start(scratch)
+            with _blaming_memory_cap():
+                _start(scratch)
         yield
     finally:
         with uninterrupted():
             stack.close()
+
+
+@contextmanager
+def _blaming_memory_cap() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Ray raises a bare one when a process of its own has died
+        if (cap := address_space_cap()) is None:
+            raise
+        raise DistplanError(
+            f"Ray did not start with memory limited to {cap / 1e9:,.1f} GB (ulimit -v); raise the "
+            f"limit, or use --local. Ray says: {error}"
+        ) from error
 
 
 @contextmanager
@@ -145,8 +162,17 @@ def _start(scratch: str) -> None:
             include_dashboard=False,
             logging_level=logging.ERROR,
             log_to_driver=False,
+            object_store_memory=_object_store_bytes(),
             _temp_dir=scratch,
         )
+
+
+def _object_store_bytes() -> int | None:
+    """Each process maps the whole store, which Ray sizes by the machine and not by `ulimit -v`."""
+    cap = address_space_cap()
+    if cap is None or cap > 2 * psutil.virtual_memory().total:
+        return None
+    return max(min(cap, psutil.virtual_memory().available) // 16, LEAST_STORE_BYTES)
 
 
 @contextmanager
