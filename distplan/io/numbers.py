@@ -9,6 +9,8 @@ from statistics import median
 from distplan.io.headers import implied_unit, stem_and_unit
 
 _SPACES = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(?!\d))")
+# The minus sign, and the full-width forms of East Asian keyboards.
+_LIKE_ASCII = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _THREE_DECIMALS = re.compile(r".*[.,]\d{3}")
 _WRITTEN_WITH = {
@@ -144,7 +146,7 @@ def decimal_reading(text: str, most: float) -> float | None:
 
 
 def _plain(text: str) -> str:
-    return _SPACES.sub("", text).replace("\u2212", "-")
+    return _SPACES.sub("", text if text.isascii() else text.translate(_LIKE_ASCII))
 
 
 def _possible_marks(plain: str) -> list[str]:

@@ -64,7 +64,7 @@ class Records:
     def _is_marked(self, row: list[Raw]) -> bool:
         """As a note, by how it begins or by lying beside the table; or as the header again."""
         first = next(cell for cell in row if cell != "")
-        if isinstance(first, str) and _MARKED.match(first):
+        if isinstance(first, str) and (_MARKED.match(first) or _is_rule(row)):
             return not self._is_complete(row)
         is_beside = all(_cell(row, at) == "" for _, at in self._placed)
         return is_beside or (row == self._layout.header and not self._is_complete(row))
@@ -134,6 +134,10 @@ class Records:
         ]
         if cells:
             self.notes.append(f"{self._origin}: cells under no header not used: {some(cells, 5)}.")
+
+
+def _is_rule(row: list[Raw]) -> bool:
+    return not any(map(normal_name, row))
 
 
 def _cell(row: list[Raw], place: int) -> Raw:
