@@ -13,6 +13,7 @@ from distplan.io.cells import Cells, csv_readings, decode
 from distplan.io.files import csv_text
 from distplan.io.headers import match_name
 from distplan.io.manifest import MANIFEST, read_manifest
+from distplan.io.numbers import Habits
 from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet
 
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
@@ -36,6 +37,7 @@ class Case:
         """What the user should know about how the input was read."""
         self.warnings: list[str] = []
         """What is likely a mistake in the input, and makes the result wrong if it is."""
+        self._habits: Habits = {}
         self.overriding_settings: list[str] = []
         """Those that replace a value of its files, and so count even at their default."""
         self.asked: dict[str, list[str]] = {}
@@ -136,8 +138,9 @@ class Case:
         self.asked[name] = [column.name for column in columns if column.default is None]
         try:
             self._count_as_used(name)
-            self.sheets_read[name] = Sheet(self._readings(name), columns, faults, self.notes)
-            return self.sheets_read[name]
+            sheet = Sheet(self._readings(name), columns, faults, self.notes, self._habits)
+            self.sheets_read[name] = sheet
+            return sheet
         except InputError as error:
             raise InputError(*faults, *error.faults) from None
 

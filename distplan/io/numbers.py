@@ -18,15 +18,24 @@ _WRITTEN_WITH = {
     ",": re.compile(r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?", re.ASCII),
 }
 
+Habits = dict[str | None, set[str]]
+"""The decimal marks that a case's tables have shown so far, by their delimiter."""
+
 
 class NumberStyle:
     """Settles whether '1.900' is 1.9 or 1900, by the numbers that can be read one way only.
 
     Those of the whole table tell its decimal mark, and those of the column what size to expect.
-    `columns` are named with the unit that their numbers are in.
+    `columns` are named with the unit that their numbers are in. `habits` holds the marks of the
+    case's other tables, and is given this one's.
     """
 
-    def __init__(self, columns: Mapping[str, Iterable[str | float]], delimiter: str | None) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Iterable[str | float]],
+        delimiter: str | None,
+        habits: Habits | None = None,
+    ) -> None:
         self._delimiter = delimiter
         self._columns = {name: _Column(name, cells) for name, cells in columns.items()}
         texts = {text for column in self._columns.values() for text in column.texts}
@@ -36,11 +45,13 @@ class NumberStyle:
             if ("," in text or "." in text) and len(marks := _possible_marks(text)) == 1
         }
         self._marks_seen = set(telling.values())
+        self._habit = set() if habits is None else habits.setdefault(delimiter, set())
+        self._habit |= self._marks_seen
         self._pads_decimals = any(
             text[-4:-3] == mark and text.endswith("0") for text, mark in telling.items()
         )
         self.assumed: dict[str, str] = {}
-        """By column, a number taken as a decimal only because it would be too large otherwise."""
+        """By column, a number taken as a decimal although its table shows no decimal mark."""
 
     def read(self, text: str, column: str) -> float:
         """Raises ValueError with the reason."""
@@ -81,7 +92,8 @@ class NumberStyle:
             return mark
         is_usual = mark == ("," if self._delimiter == ";" else ".")
         is_among_small = 0 < column.largest < 10 and not plain.endswith("0")
-        if not is_usual or (column.may_be_grouped and not is_among_small):
+        is_as_elsewhere = self._habit == {mark} and column.is_likely_decimal
+        if not is_usual or (column.may_be_grouped and not (is_among_small or is_as_elsewhere)):
             return None
         self.assumed.setdefault(name, plain)
         return mark
@@ -127,7 +139,13 @@ class _Column:
     def may_be_grouped(self) -> bool:
         """Whether its unit runs to thousands, and to as many as the column would then hold."""
         largest = max(abs(_readings(text)[1]) for text in self._either_way)
-        return self.most >= (largest if self.has_three_decimals else 1000)
+        return self.most >= (1000 if self.is_round and not self.has_three_decimals else largest)
+
+    @cached_property
+    def is_likely_decimal(self) -> bool:
+        """As are lengths to the millimetre; grouped numbers mostly begin with 1 to 4."""
+        decimals = [abs(_readings(text)[0]) for text in self._either_way]
+        return self.most < inf and not self.is_round and median(decimals) >= 5
 
 
 def is_number(cell: str | float) -> bool:

@@ -13,7 +13,7 @@ from distplan.core.errors import Faults, InputError, some
 from distplan.io.cells import Cells, Raw
 from distplan.io.columns import Column, cell_text, normal_name, read_flag, read_switch_state
 from distplan.io.layout import HEADER_WITHIN_ROWS, Layout
-from distplan.io.numbers import NumberStyle
+from distplan.io.numbers import Habits, NumberStyle
 from distplan.io.records import Records
 from distplan.io.units import split_unit, without_unit
 
@@ -37,6 +37,7 @@ class Sheet:
         columns: Sequence[Column],
         faults: Faults,
         notes: list[str],
+        habits: Habits | None = None,
         names_unused: bool = True,
     ) -> None:
         self._layout = layout = Layout(readings, columns)
@@ -63,7 +64,7 @@ class Sheet:
             for column in columns
             if column.is_numeric and self.has(column.name)
         }
-        self._style = NumberStyle(numbers, layout.cells.delimiter)
+        self._style = NumberStyle(numbers, layout.cells.delimiter, habits)
         self._values = {column.name: self._read(column, cells) for column in columns}
         faults.unread.update(name for name, rows in self._unread.items() if rows)
         for name, text in self._style.assumed.items():
