@@ -37,7 +37,6 @@ class Case:
         """What the user should know about how the input was read."""
         self.warnings: list[str] = []
         """What is likely a mistake in the input, and makes the result wrong if it is."""
-        self._habits: Habits = {}
         self.overriding_settings: list[str] = []
         """Those that replace a value of its files, and so count even at their default."""
         self.asked: dict[str, list[str]] = {}
@@ -49,6 +48,7 @@ class Case:
         self.network_read: Network | None = None
         """What the problem has read: its tables by name, and the network of a network file."""
         self._generated: dict[str, str] = {}
+        self._habits: Habits = {}
         self._hashes: dict[str, bytes] = {}
         self.manifest = read_manifest(self)
 
@@ -139,10 +139,10 @@ class Case:
         try:
             self._count_as_used(name)
             sheet = Sheet(self._readings(name), columns, faults, self.notes, self._habits)
-            self.sheets_read[name] = sheet
-            return sheet
         except InputError as error:
             raise InputError(*faults, *error.faults) from None
+        self.sheets_read[name] = sheet
+        return sheet
 
     def _count_as_used(self, name: str) -> None:
         if (place := self.source.place(name)) and place not in self.used:

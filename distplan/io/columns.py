@@ -29,6 +29,10 @@ class Column:
     """The column is required, but not each of its cells."""
 
     @property
+    def needs_value(self) -> bool:
+        return self.default is None and not self.may_be_empty
+
+    @property
     def is_numeric(self) -> bool:
         return self.kind in ("number", "whole")
 

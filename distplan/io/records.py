@@ -28,7 +28,7 @@ class Records:
             for column in layout.columns
             if column.name in layout.places
         ]
-        self._required = [(c, place) for c, place in self._placed if c.default is None]
+        self._required = [(c, place) for c, place in self._placed if c.needs_value]
         self.notes: list[str] = []
         self.faults: list[str] = []
         self.rows = self._without_notes(layout.below)

@@ -79,6 +79,12 @@ class Sheet:
     def has(self, column: str) -> bool:
         return column in self._layout.places
 
+    @property
+    def currencies(self) -> set[str]:
+        """Those that its headers name."""
+        matches = self._layout.matches.values()
+        return {m.unit.currency for m in matches if m.unit and m.unit is not m.wanted_unit} - {""}
+
     def cells(self, column: str) -> list[Raw]:
         """As they were typed."""
         return self._cells.get(column, [""] * len(self))
@@ -144,7 +150,7 @@ class Sheet:
 
     def _refuse_fragments(self, columns: Sequence[Column], cells: dict[str, list[Raw]]) -> None:
         """A row with one cell of many, such as a heading, is one fault."""
-        needed = [c.name for c in columns if c.default is None and c.name in cells]
+        needed = [c.name for c in columns if c.needs_value and c.name in cells]
         rows = zip(self._row_numbers, *(cells[name] for name in needed), strict=True)
         for number, *row in rows if len(needed) > 2 else ():
             if len(filled := [cell for cell in row if cell != ""]) == 1:
@@ -181,7 +187,7 @@ class Sheet:
             try:
                 if cell != "":
                     values[row] = read(cell)
-                elif column.default is None and not column.may_be_empty:
+                elif column.needs_value:
                     raise ValueError("the cell is empty; fill it in")
             except ValueError as error:
                 reason = re.sub(r"'.*'|[-+.,\d]", "", str(error))

@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from distplan.core.errors import Faults, InputError, some
 from distplan.core.settings import Settings
 from distplan.io.cases import Case
+from distplan.io.columns import plain_spaces
 from distplan.io.numbers import decimal_reading, either_way
 from distplan.io.setting_types import SettingType
 from distplan.io.settings_table import Given
@@ -96,7 +97,17 @@ def layer_settings(
     for key, value in requested.items():
         given[key] = Given(value, origin, note=_doubt(key, value, fields.get(key), origin))
     case.notes.extend(value.note for value in given.values() if value.note)
-    return Layered(settings_type, given)
+    plain = {key: replace(each, value=_spaced_plainly(each.value)) for key, each in given.items()}
+    return Layered(settings_type, plain)
+
+
+def _spaced_plainly(value: Any) -> Any:
+    """As the tables' names are, which a setting may refer to."""
+    if isinstance(value, dict):
+        return {key: _spaced_plainly(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_spaced_plainly, value))
+    return plain_spaces(value) if isinstance(value, str) else value
 
 
 def _agree(field: FieldInfo, one: Any, other: Any) -> bool:

@@ -3,8 +3,10 @@
 import csv
 import random
 import re
+import shutil
 from dataclasses import astuple
 from decimal import Decimal
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -13,6 +15,8 @@ from distplan import InputError
 from distplan.io.cases import open_case
 from distplan.problems.reinforcement.model.inputs import read_inputs
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.workflows.request import Request, set_up
+from tests.support import replace_in
 
 CASES = 150
 # Each unit with how many of the column's own it holds; written apart from the reader's table.
@@ -213,3 +217,63 @@ def test_a_typed_case_is_the_same_network_or_refused_by_its_cell(seed, tmp_path)
         else:
             assert found == expected, case
     assert 0 < refused < CASES // 6, "a reader that refuses everything is never wrong"
+
+
+@pytest.fixture
+def ring(tmp_path):
+    return shutil.copytree(Path(__file__).parents[1] / "data/tables/clean", tmp_path / "ring")
+
+
+def case_of(folder, **options):
+    return set_up(Request(case=str(folder), **options)).case
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "said"),
+    [
+        ("branches.csv", "Al 150,1,1", "Al 150,shut?,1", "branches.csv row 2, column closed"),
+        ("branches.csv", "Main,Mill", "Main,Mil", "unknown bus 'Mil'"),
+        ("branches.csv", "Al 150,1,1", "Al 150,0,1", "bus 'Mill' is unsupplied"),
+        ("buses.csv", "Main,0,0,1", "Main,0,0,x", "buses.csv row 2, column is_source"),
+        ("buses.csv", "Main,", ",", "buses.csv row 2, column bus"),
+        ("buses.csv", "Main,", "Station,", "unknown bus 'Main'"),
+        ("cables.csv", "Al 95,", ",", "cables.csv row 2, column cable"),
+        ("candidates.csv", ",length_m", "", "column length_m is missing"),
+    ],
+)
+def test_one_cause_gives_one_message(ring, file, old, new, said):
+    replace_in(ring / file, old, new)
+    with pytest.raises(InputError) as error:
+        case_of(ring)
+    (fault,) = error.value.faults
+    assert said in fault
+
+
+def test_branches_are_not_blamed_for_a_missing_table_of_cables(ring):
+    (ring / "cables.csv").unlink()
+    with pytest.raises(InputError) as error:
+        case_of(ring)
+    (fault,) = error.value.faults
+    assert "cables.csv is missing" in fault
+
+
+def test_a_setting_may_name_a_bus_with_a_no_break_space(ring):
+    for path in ring.iterdir():
+        path.write_text(path.read_text().replace("Farm", "Hill\u00a0Farm"), encoding="utf-8")
+    setup = set_up(Request(case=str(ring), scenario="park"))
+    assert setup.settings.connections[0].bus == "Hill Farm"
+
+
+def test_prices_in_another_currency_are_warned_of(ring):
+    replace_in(ring / "cables.csv", "cost_per_m", "Cost ($/m)")
+    assert "cables.csv gives prices in USD" in case_of(ring).warnings[0]
+    assert not case_of(ring, settings={"currency": "USD"}).warnings
+
+
+def test_other_tables_vouch_for_lengths_to_the_millimetre_but_not_for_thousands(ring):
+    routes = "from_bus,to_bus,length_m\nMain,Farm,{}\nMain,School,{}\n"
+    (ring / "candidates.csv").write_text(routes.format("12.345", "48.250"))
+    assert [route.length_km for route in network_of(ring)[-1]] == pytest.approx([0.012345, 0.04825])
+    (ring / "candidates.csv").write_text(routes.format("1.905", "2.455"))
+    with pytest.raises(InputError, match="ambiguous"):
+        network_of(ring)

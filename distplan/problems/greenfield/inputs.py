@@ -68,7 +68,8 @@ def read_greenfield(case: Case, settings: GreenfieldSettings) -> tuple[Site, Out
     paths.require_rows("path")
     names, chances = _read_futures(case, [buses, paths], faults)
     if not any(cable.cost_per_km is not None for cable in cables):
-        faults.append("cables: none has a cost_per_m, so nothing can be built; give one")
+        fault = "cables: none has a cost_per_m, so nothing can be built; give one"
+        faults.add_unless_unread(["cable", "cost_per_m"], fault)
     faults.raise_if_any()
     _tell_of_cables(case, cables, paths, settings.v_nom_kv or 1.0)
     sites = []

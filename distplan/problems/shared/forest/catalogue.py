@@ -34,7 +34,8 @@ class Catalogue:
                 c.cost_per_km is not None and serves(c.min_kv, c.max_kv, kv / 1000) for c in cables
             )
             advice = "is v_nom_kv in volts?" if in_volts and kv >= 100 else "add one"
-            faults.append(f"cables: none has a cost_per_m and serves {kv:g} kV; {advice}")
+            fault = f"cables: none has a cost_per_m and serves {kv:g} kV; {advice}"
+            faults.add_unless_unread(["cable", "cost_per_m"], fault)
         types = [LineType("", 0, 0), *(cable.type for cable in cables)]
         per_km = [
             (

@@ -17,7 +17,7 @@ _COLUMNS = (
     Column("r_ohm_per_km", above=0),
     Column("x_ohm_per_km", at_least=0),
     Column("c_uf_per_km", default=0, at_least=0),
-    Column("cost_per_m", default=nan, at_least=0),
+    Column("cost_per_m", at_least=0, may_be_empty=True),
     Column("size_mm2", default=nan, above=0),
     Column("standard", "flag", default=True),
     *LEVEL_COLUMNS,
@@ -77,8 +77,6 @@ def read_cables(case: Case, faults: Faults, may_be_empty: bool = False) -> list[
     sheet = case.table("cables", _COLUMNS, faults)
     if not may_be_empty:
         sheet.require_rows("cable")
-    if not sheet.has("cost_per_m"):
-        faults.append(f"{sheet.origin}: column cost_per_m is missing; add it")
     cables = []
     for row in sheet.index("cable").values():
         name, amperes, r, x, c_uf, cost_per_m, size_mm2, *rest = (

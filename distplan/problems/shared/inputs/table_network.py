@@ -8,7 +8,7 @@ from distplan.core.network import Buses, Network
 from distplan.io.cases import Case
 from distplan.io.network_tables import BUS_COLUMNS, read_buses, read_table_network
 from distplan.io.tables import Column, Sheet
-from distplan.problems.shared.inputs.cables import Cable
+from distplan.problems.shared.inputs.cables import Cable, read_cables
 from distplan.problems.shared.inputs.settings import RadialSettings
 
 
@@ -38,5 +38,8 @@ def read_bus_table(
 def read_branch_table(
     case: Case, settings: RadialSettings, buses: BusTable, cables: list[Cable], faults: Faults
 ) -> tuple[Network, Sheet]:
+    names_cables = not case.has_table("cables") and case.has_column("branches", "cable")
+    if names_cables and not case.has_column("branches", "r_ohm"):
+        read_cables(case, faults)  # refuses for the table that is missing, not for the branches
     types = {cable.type.name: cable.type for cable in cables} if case.has_table("cables") else None
     return read_table_network(case, *buses, types, settings.frequency_hz, faults)

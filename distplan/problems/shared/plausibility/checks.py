@@ -7,6 +7,7 @@ import numpy as np
 from distplan.core.errors import InputError
 from distplan.core.settings import Settings
 from distplan.io.cases import Case
+from distplan.io.units import unit_named
 from distplan.problems.shared.inputs.cables import SERVES_NONE
 from distplan.problems.shared.plausibility import bounds
 from distplan.problems.shared.plausibility.catalogues import review_catalogues
@@ -39,7 +40,18 @@ def warn_of_unlikely(case: Case, settings: Settings, origins: Mapping[str, str])
         in_file = [f"{case.network_file}: {words}" for words in _in_network_file(case)]
     if "v_nom_kv" in review.doubted_settings:  # which is why no cable fits it
         case.warnings[:] = [words for words in case.warnings if SERVES_NONE not in words]
-    case.warnings[:0] = [*in_file, *review.warnings()]
+    case.warnings[:0] = [*in_file, *review.warnings(), *_other_currencies(review)]
+
+
+def _other_currencies(review: Review) -> Iterator[str]:
+    if currency := review.setting("currency"):
+        own = unit_named(currency)
+        for sheet in review.case.sheets_read.values():
+            for code in sorted(sheet.currencies - {own.symbol if own else ""}):
+                yield (
+                    f"{sheet.origin} gives prices in {code}, but the setting currency is "
+                    f"'{currency}', and nothing is exchanged. Use one for all prices."
+                )
 
 
 def _in_network_file(case: Case) -> Iterator[str]:
