@@ -28,7 +28,8 @@ class Records:
             for column in layout.columns
             if column.name in layout.places
         ]
-        self._required = [(c, place) for c, place in self._placed if c.needs_value]
+        given = [(column, place) for column, place in self._placed if column.default is None]
+        self._required = [(column, place) for column, place in given if column.needs_value] or given
         self.notes: list[str] = []
         self.faults: list[str] = []
         self.rows = self._without_notes(layout.below)
