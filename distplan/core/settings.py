@@ -81,9 +81,10 @@ def _notation(detail: Mapping[str, Any]) -> str | None:
 
 def _in_per_cent(detail: Mapping[str, Any]) -> str | None:
     """For a share that is beyond its bound, but would be within it as a percentage."""
-    (most,), value = detail["ctx"].values(), detail["input"]
-    if not (isinstance(most, float) and most <= 10 and isinstance(value, int | float)):
+    (most,) = detail["ctx"].values()
+    if not (isinstance(most, float) and most <= 10):
         return None
+    value = float(detail["input"])  # text, where it comes from the command line
     least = 50 if str(detail["loc"][-1]).endswith("_pu") else 0  # a lower one is rather in kV
     if not least < value <= 100 * most:
         return None

@@ -24,7 +24,7 @@ from distplan.core.work import announce
 from distplan.io.cases import Case, open_case
 from distplan.io.unread import naming_likely_files, note_unread
 from distplan.problems import PROBLEMS, default_problem
-from distplan.problems.shared.plausibility.checks import refuse_impossible, warn_of_unlikely
+from distplan.problems.shared.plausibility.checks import checking_values
 from distplan.runtime import AlgorithmSpec, Migration, TrialSpec
 from distplan.runtime.memory import Footprint
 from distplan.runtime.warming import warm_for
@@ -125,10 +125,8 @@ def _read_problem(case: Case, request: Request, origin: str) -> Setup:
     if faults:
         faults += _faults_in_tables(factory, case, layered.known())
     faults.raise_if_any()
-    refuse_impossible(case, settings, layered.places)
-    with layered.placing_faults():
+    with checking_values(factory, case, settings, layered.places), layered.placing_faults():
         problem = factory(case, settings)
-    warn_of_unlikely(case, settings, layered.places)
     return Setup(case, name, scenario, settings, problem)
 
 

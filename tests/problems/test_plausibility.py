@@ -13,8 +13,11 @@ import pytest
 from rich.console import Console
 
 import distplan
-from distplan.core.errors import InputError
-from distplan.io.cases import shipped
+from distplan.core.errors import Faults, InputError
+from distplan.core.settings import Settings
+from distplan.io.cases import open_case, shipped
+from distplan.io.tables import Column
+from distplan.problems.shared.plausibility.checks import checking_values
 from distplan.report.terminal import MAX_NOTES, print_result
 from distplan.workflows.request import Request, set_up
 from distplan.workflows.result_files import read_result
@@ -166,7 +169,7 @@ def test_an_unlikely_setting_gives_one_warning(name, setting, value, guess, tmp_
     ("setting", "value", "advice"),
     [
         ("v_nom_kv", 10500, "is it in volts? Then write 10.5"),
-        ("load_growth", 2.5, "in per cent, write 0.025"),
+        ("load_growth", "2.5", "in per cent, write 0.025"),
         ("v_min_pu", 90, "in per cent, write 0.9"),
         ("normal_loading", 80, "in per cent, write 0.8"),
     ],
@@ -188,6 +191,17 @@ def test_an_impossible_column_is_refused_once(name, table, column, factor, guess
     case = copy_of(name, tmp_path)
     scale(case / f"{table}.csv", column, factor)
     assert re.match(f"{table}.csv.* column {column}: .*{guess}", refusal(case))
+
+
+def test_a_plug_in_may_mean_other_things_by_the_same_names():
+    class Own(Settings):
+        v_nom_kv: float = 10500
+        connections: int = 3
+
+    case = open_case(DATA / "tables" / "clean")
+    with checking_values(Own, case, Own(), {}):
+        case.table("buses", [Column("p_kw")], Faults())
+    assert case.warnings == []
 
 
 def test_prices_in_another_currency_are_held_against_each_other(tmp_path):

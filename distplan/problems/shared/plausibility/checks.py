@@ -1,6 +1,7 @@
 """Refusing what is impossible in a case, and warning of what is unlikely."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -17,7 +18,23 @@ from distplan.problems.shared.plausibility.review import Review, amount
 from distplan.problems.shared.plausibility.transmission import review_transmission
 
 
-def refuse_impossible(case: Case, settings: Settings, origins: Mapping[str, str]) -> None:
+@contextmanager
+def checking_values(
+    factory: object, case: Case, settings: Settings, origins: Mapping[str, str]
+) -> Iterator[None]:
+    """Around the building of a problem. `origins` says where each given setting stands.
+
+    A plug-in may mean other things by the same names, so only our own problems are checked.
+    """
+    is_ours = getattr(factory, "__module__", "").startswith("distplan.problems.")
+    if is_ours:
+        _refuse_impossible(case, settings, origins)
+    yield
+    if is_ours:
+        _warn_of_unlikely(case, settings, origins)
+
+
+def _refuse_impossible(case: Case, settings: Settings, origins: Mapping[str, str]) -> None:
     """Before the tables are read, since much in them would be blamed for it.
 
     A network file and a table of sections make no use of `v_nom_kv` beyond a scale.
@@ -30,8 +47,8 @@ def refuse_impossible(case: Case, settings: Settings, origins: Mapping[str, str]
         )
 
 
-def warn_of_unlikely(case: Case, settings: Settings, origins: Mapping[str, str]) -> None:
-    """In what the problem has read of the case. `origins` says where each setting stands."""
+def _warn_of_unlikely(case: Case, settings: Settings, origins: Mapping[str, str]) -> None:
+    """In what the problem has read of the case."""
     review = Review(case, settings, origins)
     with np.errstate(all="ignore"):  # a cell may hold 1e308
         review_catalogues(review)
