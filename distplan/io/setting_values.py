@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from distplan.core.errors import InputError
+from distplan.core.limits import MAX_DIGITS, TOO_DEEP, TOO_LONG
 from distplan.io.cells import Raw
 from distplan.io.columns import cell_text, read_flag
 from distplan.io.files import parse_toml
@@ -63,6 +64,8 @@ def read_value(typed: Typed, style: NumberStyle, currency: str) -> tuple[Any, st
 
     What is no value of its type is passed on as it stands, for `Settings` to refuse.
     """
+    if any(re.search(rf"(?<![.,\d])\d{{{MAX_DIGITS + 1}}}", str(n)) for n in typed.numbers):
+        raise ValueError(TOO_LONG)
     if typed.amounts:
         read = [_number(typed, *amount, style, currency) for amount in typed.amounts]
         values, changes = [value for value, _ in read], [change for _, change in read if change]
@@ -96,8 +99,9 @@ def _toml_value(text: str) -> Any:
         try:
             if len(values := parse_toml(f"value = {attempt}".encode(), "")) == 1:
                 return values["value"]
-        except InputError:
-            continue
+        except InputError as error:
+            if excess := next((limit for limit in (TOO_DEEP, TOO_LONG) if limit in str(error)), ""):
+                raise ValueError(excess) from None
     shown = text if len(text) <= 60 else f"{text[:57]}..."
     raise ValueError(
         f"'{shown}' cannot be read; write a list as [1, 2] or as "

@@ -85,6 +85,20 @@ def test_so_has_set(command, kind):
     assert_refused(command("solve", "grond31", "--local", "--set", text), reason)
 
 
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("connections," + "[" * 2000 + "]" * 2000, TOO_DEEP),
+        ("feeder_bay_cost," + "9" * 5000, TOO_LONG),
+    ],
+    ids=["nesting", "digits"],
+)
+def test_so_has_the_settings_table(command, grond_copy, row, reason):
+    (grond_copy / "case.toml").write_text('problem = "reinforcement"')
+    (grond_copy / "settings.csv").write_text(f"name,value\n{row}\n")
+    assert_refused(command("check", grond_copy), "settings.csv row 2", reason)
+
+
 @pytest.mark.parametrize("kind", NESTED)
 def test_the_limit_of_nesting_is_the_stated_one(kind):
     assert parse_toml(NESTED[kind](MAX_NESTING - 1).encode(), "a.toml")
@@ -230,6 +244,22 @@ print(distplan.solve("baranwu33", population=1_000_000, budget=200, max_cpus=1).
     refusal, audited = done.stdout.splitlines()
     assert "1,000,000 plans of 37 genes" in refusal
     assert audited == "True"
+
+
+@pytest.mark.parametrize(("cap", "is_tried"), [(2 * 10**9, False), (3 * 10**9, True)])
+def test_a_cap_that_ray_cannot_start_under_is_named(command, monkeypatch, cap, is_tried):
+    def fail(_scratch):
+        raise TimeoutError("the node timed out")
+
+    need_embedded_ray()
+    monkeypatch.setattr("ray.is_initialized", lambda: False)
+    monkeypatch.setattr("distplan.runtime.on_ray.embedded.address_space_cap", lambda: cap)
+    monkeypatch.setattr("distplan.runtime.on_ray.embedded._start", fail)
+    monkeypatch.setattr("distplan.runtime.on_ray.embedded._stop", lambda _: None)
+    done = command("solve", "baranwu33")
+    assert done.status == 1
+    assert "(ulimit -v); raise the limit, or use --local" in done.err
+    assert ("the node timed out" in done.err) == is_tried
 
 
 @pytest.mark.parametrize(("case", "algorithm"), [("district", "ga"), ("baranwu33", "ga")])

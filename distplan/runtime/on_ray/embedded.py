@@ -37,6 +37,7 @@ MAX_TEMP_PATH_LENGTH = 20
 """Ray's sockets lie deep in the scratch folder, and a socket's path holds about 100 bytes."""
 
 EXIT_WAIT_S = 5.0
+LEAST_ADDRESS_SPACE_BYTES = 2.5e9  # a driver takes 2.3 GB, and Ray aborts it if that is not there
 LEAST_STORE_BYTES = 80 * 2**20  # Ray refuses less than 75 MiB
 
 AGENT_PORTS = (
@@ -68,15 +69,19 @@ def embedded_ray() -> Iterator[None]:
 
 @contextmanager
 def _blaming_memory_cap() -> Iterator[None]:
+    if (cap := address_space_cap()) is None:
+        yield
+        return
+    advice = (
+        f"Ray cannot start with memory limited to {cap / 1e9:,.1f} GB (ulimit -v); "
+        "raise the limit, or use --local"
+    )
+    if cap < LEAST_ADDRESS_SPACE_BYTES:
+        raise DistplanError(advice)
     try:
         yield
     except Exception as error:  # Ray raises a bare one when a process of its own has died
-        if (cap := address_space_cap()) is None:
-            raise
-        raise DistplanError(
-            f"Ray did not start with memory limited to {cap / 1e9:,.1f} GB (ulimit -v); raise the "
-            f"limit, or use --local. Ray says: {error}"
-        ) from error
+        raise DistplanError(f"{advice}. Ray says: {error}") from error
 
 
 @contextmanager
