@@ -1,5 +1,6 @@
 """What is wrong with a TOML text, in the words of someone who has not read its specification."""
 
+import os
 import re
 import tomllib
 
@@ -18,6 +19,13 @@ _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)",
 def has_too_long_a_key(text: str) -> bool:
     """Asked before parsing, which takes memory by the square of a dotted key's length."""
     return bool(_LONG_KEY.search(_TEXT_OR_COMMENT.sub("x", text)))
+
+
+def unescaped_path(path: str) -> str:
+    """For a validator. "grids\\north.json" is valid TOML, and holds a line break."""
+    if not set(path).isdisjoint("\b\t\n\f\r") and not os.path.lexists(path):
+        raise ValueError("a backslash has changed this path; write it with / instead")
+    return path
 
 
 def explain(error: tomllib.TOMLDecodeError, text: str) -> tuple[int | None, str, str]:

@@ -3,15 +3,14 @@
 import hashlib
 import inspect
 import json
-import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from distplan.algorithms import ALGORITHMS
 from distplan.core.abilities.results import Exact
@@ -22,6 +21,7 @@ from distplan.core.problem import Problem
 from distplan.core.settings import Settings
 from distplan.core.work import announce
 from distplan.io.cases import Case, open_case
+from distplan.io.toml_faults import unescaped_path
 from distplan.io.unread import naming_likely_files, note_unread
 from distplan.problems import PROBLEMS, default_problem
 from distplan.problems.shared.plausibility.checks import checking_values
@@ -40,7 +40,7 @@ CERTIFIER = "milp"
 class Request(Settings):
     """The options of `solve` that decide its result."""
 
-    case: str
+    case: Annotated[str, AfterValidator(unescaped_path)]
     problem: str | None = None
     scenario: str | None = None
     algorithm: str = "auto"
@@ -66,13 +66,6 @@ class Request(Settings):
                 raise InputError(f"{place}the name {name[:20]}... is {TOO_DEEP}")
             refuse_excess(value, f"{place}{name}", reads_text=True)
         return super().parse(values, origins)
-
-    @field_validator("case")
-    @classmethod
-    def _has_no_escapes(cls, case: str) -> str:
-        if not set(case).isdisjoint("\b\t\n\f\r") and not os.path.lexists(case):
-            raise ValueError("a backslash has changed this path; write it with / instead")
-        return case
 
     @property
     def problem_settings(self) -> dict[str, Any]:
