@@ -179,8 +179,9 @@ class _Survey:
         if not name.lower().endswith((*NETWORK_SUFFIXES, WORKBOOK_SUFFIX)):
             return Unread(name, "the name of a pandapower file must end in .json", False, "network")
         if other := case.network_file or self._place("buses"):
-            # Buses with no branches are likely meant to go with the file.
-            lacked = None if case.network_file or self._place("branches") else "network"
+            # The manifest may misspell it; buses with no branches are likely meant to go with it.
+            is_there = self._files.spellings(case.network_file or "") or self._place("branches")
+            lacked = None if is_there else "network"
             return Unread(name, f"the network is that of {other}; {fix}", False, lacked)
         return Unread(name, f"it is one of several .json or .m files; {fix}", False, "network")
 
@@ -201,9 +202,10 @@ class _Survey:
                 return Unread(subject, reason, own_name == SETTINGS_TABLE)
             return Unread(subject, f"{self._problem} has no use here for the table {own_name}")
         is_current = not is_superseded(" ".join(names))
-        if (table := self._likeliest(names, readings)) is None:
-            if is_current and any(suggests(name, "prices") for name in names):
-                return Unread(subject, f"{self._problem} reads no such table of prices", True)
+        table = self._likeliest(names, readings)
+        if table not in self._wanted and any(suggests(name, "prices") for name in names):
+            return Unread(subject, f"{self._problem} reads no such table of prices", is_current)
+        if table is None:
             return Unread(subject)
         if table not in self._wanted:
             if table in _NETWORK_TABLES and case.network_file:

@@ -212,6 +212,14 @@ def test_a_job_gets_its_cap_and_only_the_missing_trials(head, sweep):
     assert head.logged_parts() == 0
 
 
+def test_what_was_not_read_is_told_before_the_job_is_sent(head, sweep, grond_copy, capsys):
+    (grond_copy / "config.toml").write_text("[settings]\n")
+    replace_in(sweep, "grond31", str(grond_copy))
+    submit(sweep, address="head", out=sweep.parent / "out", progress=True)
+    before, _, after = capsys.readouterr().err.partition("Submitted job")
+    assert "config.toml was not used" in before and after and "config.toml" not in after
+
+
 def test_results_that_could_not_be_deleted_are_named_and_deleted_later(head, sweep, monkeypatch):
     def lose_connection(server, name):
         raise jobs.UnreachableError("no answer")

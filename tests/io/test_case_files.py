@@ -231,6 +231,13 @@ def test_settings_of_something_else_beside_a_manifest_leave_the_digest(tables):
     assert "needs the columns name, value" in unused(case.warnings)[0]
 
 
+def test_prices_that_a_problem_cannot_take_are_warned_of(tmp_path):
+    case = setup_of(write(copied("threebus", tmp_path), {"prices.csv": CABLES})).case
+    assert unused(case.warnings) == [
+        "prices.csv was not used: problem 'transmission' reads no such table of prices."
+    ]
+
+
 def test_the_workbook_that_the_tables_were_saved_from_is_no_twin(tables):
     plain = setup_of(tables).case
     write(tables, {"master.xlsx": {path.stem: path.read_text() for path in tables.glob("*.csv")}})
@@ -263,6 +270,8 @@ def test_a_second_network_is_named(folder, grid):
     shutil.copy(grid, folder / "second.json")
     with pytest.raises(distplan.InputError, match=r'put network = "second.json" in case.toml'):
         setup_of(folder)
+    with pytest.raises(distplan.InputError, match=r'put network = "grid.json" in case.toml'):
+        setup_of(write(folder, {"case.toml": 'network = "gird.json"'}))
     case = setup_of(write(folder, {"case.toml": 'network = "grid.json"'})).case
     (note,) = unused(case.notes)
     assert note.startswith("second.json was not used: the network is that of grid.json")
