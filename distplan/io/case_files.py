@@ -153,8 +153,8 @@ class CaseFiles:
         if is_named and len(shown) == 1 and table_name(*shown) not in KNOWN_TABLES:
             titles = [*shown]
         if table == SETTINGS_TABLE and not is_named and len(shown) > 1:
-            # Many a report has a sheet of that title.
-            tables = KNOWN_TABLES.keys() & set(map(table_name, shown)) - {SETTINGS_TABLE}
+            # Many a report has a sheet of that title, and one of buses with their powers.
+            tables = KNOWN_TABLES.keys() & set(map(table_name, shown)) - {SETTINGS_TABLE, "buses"}
             if not any(place.file == name for place in map(self.place, sorted(tables)) if place):
                 return
         headers, least = headers_of(table), _least_share(name, table)

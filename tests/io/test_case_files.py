@@ -238,6 +238,13 @@ def test_prices_that_a_problem_cannot_take_are_warned_of(tmp_path):
     ]
 
 
+def test_the_settings_in_a_report_on_a_network_file_are_not_taken(folder):
+    plain = setup_of(write(folder, {"cables.csv": CABLES}))
+    setup = setup_of(write(folder, {"2024.xlsx": {"buses": VOLTAGES, "settings": SETTINGS}}))
+    assert (setup.case.digest(), setup.settings) == (plain.case.digest(), plain.settings)
+    assert "sheet 'settings' was not used" in " ".join(setup.case.warnings)
+
+
 def test_the_workbook_that_the_tables_were_saved_from_is_no_twin(tables):
     plain = setup_of(tables).case
     write(tables, {"master.xlsx": {path.stem: path.read_text() for path in tables.glob("*.csv")}})
