@@ -12,6 +12,8 @@ _SPACES = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(?!\d))")
 # The minus sign, and the full-width forms of East Asian keyboards.
 _LIKE_ASCII = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SIMPLE = re.compile(r"-?\d{1,99}(\.(\d\d?|\d{4,}))?", re.ASCII)
+"""Most numbers, which need no second look."""
 _THREE_DECIMALS = re.compile(r".*[.,]\d{3}")
 _WRITTEN_WITH = {
     ".": re.compile(r"[-+]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
@@ -55,6 +57,8 @@ class NumberStyle:
 
     def read(self, text: str, column: str) -> float:
         """Raises ValueError with the reason."""
+        if _SIMPLE.fullmatch(text):
+            return float(text)
         plain = _plain(text)
         marks = _possible_marks(plain)
         if not marks:
@@ -168,6 +172,8 @@ def _plain(text: str) -> str:
 
 
 def _possible_marks(plain: str) -> list[str]:
+    if "." in plain and _SIMPLE.fullmatch(plain):
+        return ["."]
     return [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(plain)]
 
 

@@ -15,6 +15,7 @@ from distplan.io.numbers import is_number
 _TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal")
 _MARKED = re.compile(r"(#+|\*+|//)\s|(notes?|n\.?b\.?|remarks?|comments?|sources?)\s?\d?:", re.I)
 _LABELLED = re.compile(r"[#*(]|[^\d:]{2,30}:(\s|$)")
+_LETTER_OR_DIGIT = re.compile(r"[^\W_]")
 _WORDS_OF_A_SENTENCE = 3
 
 
@@ -92,6 +93,8 @@ class Records:
         if layout.cells.delimiter is None:
             return set()
         width = max(at for at, title in enumerate(layout.titles) if title) + 1
+        if not (long_rows := [(number, row) for number, row in self.rows if len(row) > width]):
+            return set()
         kinds = {at: column.kind for column, at in self._placed}
         numbers_in = {
             at
@@ -99,9 +102,9 @@ class Records:
             if any(is_number(_cell(row, at)) for _, row in self.rows if len(row) <= width)
         }
         shifted = []
-        for number, row in self.rows:
-            if len(row) <= width:
-                continue
+        # Some programs end every row with a delimiter.
+        has_short_rows = any(len(row) <= len(layout.header) for _, row in self.rows)
+        for number, row in long_rows:
             spilled, is_longer = row[width], len(row) > len(layout.header)
             is_cut_text = spilled != "" and is_longer and kinds.get(width - 1) == "text"
             is_cut_number = is_longer and any(
@@ -110,7 +113,7 @@ class Records:
                 for at in range(1, width)
             )  # fmt: skip
             is_value = is_number(spilled) or _fits(Column("", "flag"), spilled)
-            if is_value or is_cut_text or (is_cut_number and self._is_only_long(number)):
+            if is_value or is_cut_text or (is_cut_number and has_short_rows):
                 shifted.append(number)
         if shifted:
             others = f" (like row {some(shifted[1:])})" if shifted[1:] else ""
@@ -119,10 +122,6 @@ class Records:
                 "name the column, or quote a value that holds the delimiter"
             )
         return set(shifted)
-
-    def _is_only_long(self, number: int) -> bool:
-        """Some programs end every row with a delimiter."""
-        return any(len(row) <= len(self._layout.header) for at, row in self.rows if at != number)
 
     def _note_cells_beside(self) -> None:
         titles = self._layout.titles
@@ -138,7 +137,7 @@ class Records:
 
 
 def _is_rule(row: list[Raw]) -> bool:
-    return not any(map(normal_name, row))
+    return all(isinstance(cell, str) and not _LETTER_OR_DIGIT.search(cell) for cell in row)
 
 
 def _cell(row: list[Raw], place: int) -> Raw:

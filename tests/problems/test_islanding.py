@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, product
@@ -187,6 +188,6 @@ def test_check_names_the_faults_of_the_mongolian_data():
     with pytest.raises(distplan.InputError) as refusal:
         distplan.check("mongolia74")
     text = str(refusal.value)
-    assert all(f"'{bus}' is unsupplied: it has no branch" in text for bus in (50, 51, 66))
-    assert all(f"'{bus}' is unsupplied: no branch, open or closed" in text for bus in (59, 60, 62))
-    assert "and 33 more is unsupplied: open branches cut it off" in text
+    assert "'50' is unsupplied: it has no branch; add one (likewise '51', '66')" in text
+    assert re.search(r"'59' is unsupplied: no branch, open or closed.*likewise '60', '62'", text)
+    assert re.search(r"is unsupplied: open branches cut it off.* and 32 more", text)
