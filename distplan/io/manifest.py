@@ -1,12 +1,15 @@
 """What a case says of itself, in `case.toml` or its table `settings`, or in both."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import AfterValidator
 
 from distplan.core.errors import Faults, InputError
 from distplan.core.settings import Settings
 from distplan.io.files import parse_toml
 from distplan.io.settings_table import SETTINGS_COLUMNS, SETTINGS_TABLE, SettingsTable
+from distplan.io.toml_faults import unescaped_path
 
 if TYPE_CHECKING:
     from distplan.io.cases import Case
@@ -23,7 +26,7 @@ class _Content(Settings):
     format_version: int = CASE_FORMAT_VERSION
     problem: str | None = None
     description: str = ""
-    network: str | None = None
+    network: Annotated[str, AfterValidator(unescaped_path)] | None = None
     scenario: str | None = None
     settings: dict[str, Any] = {}
     scenarios: dict[str, dict[str, Any]] = {}

@@ -204,6 +204,8 @@ def test_an_experiment_has_limits(command, tmp_path, lines, reason):
 def test_a_windows_path_that_is_valid_toml_by_chance_is_explained(command, tmp_path):
     (tmp_path / "study.toml").write_text('case = "cases\\new\\town"')
     assert_refused(command("run", "study.toml", "--local"), "write it with /")
+    (tmp_path / "case.toml").write_text('network = "grids\\north.json"')
+    assert_refused(command("check", tmp_path), "case.toml", "write it with /")
 
 
 @pytest.mark.parametrize(
