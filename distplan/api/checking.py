@@ -16,11 +16,13 @@ from distplan.core.problem import Existing
 from distplan.core.result import Result
 from distplan.core.scores import Population
 from distplan.core.work import TASK_RUNNER, announce, providing
+from distplan.io.case_files import Place
+from distplan.io.cases import open_case
 from distplan.io.folders import holding, numbered_folders, refuse_other_work
 from distplan.io.plan_files import PLAN_NOTES
 from distplan.report.progress import showing_progress
 from distplan.workflows.conclusion import judge
-from distplan.workflows.request import Request, Setup, set_up
+from distplan.workflows.request import Request, Setup, set_up_case
 
 AUDIT_THREADS = 4
 
@@ -61,7 +63,10 @@ def assessment_folder(request: Request) -> Path:
 
 
 def _judged(request: Request, plan: str | Path | None, folder: Path | None) -> Result:
-    setup = set_up(request)
+    case = open_case(request.case)
+    if plan is not None and Path(plan).resolve().parent == case.path.resolve():
+        case.used.add(Place(Path(plan).name))
+    setup = set_up_case(case, request)
     announce("Solving the network, which compiles for up to a minute on a first run")
     given = _given_plan(setup, plan)
     # Threads will do, as the audit's tasks spend their time outside Python.

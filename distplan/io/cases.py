@@ -12,9 +12,10 @@ from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles,
 from distplan.io.cells import Cells, csv_readings, decode
 from distplan.io.files import csv_text
 from distplan.io.headers import match_name
+from distplan.io.layout import HEADER_WITHIN_ROWS
 from distplan.io.manifest import MANIFEST, read_manifest
 from distplan.io.numbers import Habits
-from distplan.io.tables import HEADER_WITHIN_ROWS, Column, Sheet
+from distplan.io.tables import Column, Sheet
 
 SEARCH_PATH_VARIABLE = "DISTPLAN_CASES"
 GENERATED = "generated {}"

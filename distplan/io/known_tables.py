@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from distplan.io.cells import Cells
+from distplan.io.columns import normal_name
 from distplan.io.headers import match_name
+from distplan.io.layout import HEADER_WITHIN_ROWS
 from distplan.io.settings_table import SETTINGS_TABLE
-from distplan.io.tables import HEADER_WITHIN_ROWS, normal_name
 
 GUIDE_SHEET = "guide"
 """The explanation in a workbook that `init` wrote."""

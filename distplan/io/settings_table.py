@@ -9,11 +9,12 @@ from pydantic.fields import FieldInfo
 
 from distplan.core.errors import Faults
 from distplan.io.cells import Raw
+from distplan.io.columns import cell_text, normal_name
 from distplan.io.headers import match_name
 from distplan.io.numbers import NumberStyle
 from distplan.io.setting_types import SettingType
 from distplan.io.setting_values import Typed, read_value
-from distplan.io.tables import Column, Sheet, cell_text, normal_name
+from distplan.io.tables import Column, Sheet
 
 SETTINGS_TABLE = "settings"
 SETTINGS_COLUMNS = (

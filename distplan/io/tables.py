@@ -11,13 +11,13 @@ import numpy as np
 from distplan.core.arrays import Ints
 from distplan.core.errors import Faults, InputError, some
 from distplan.io.cells import Cells, Raw
-from distplan.io.columns import Column, cell_text, normal_name, read_flag, read_switch_state
-from distplan.io.layout import HEADER_WITHIN_ROWS, Layout
+from distplan.io.columns import Column, cell_text, read_flag, read_switch_state
+from distplan.io.layout import Layout
 from distplan.io.numbers import Habits, NumberStyle
 from distplan.io.records import Records
 from distplan.io.units import split_unit, without_unit
 
-__all__ = ["HEADER_WITHIN_ROWS", "UNKNOWN", "Column", "Sheet", "cell_text", "normal_name"]
+__all__ = ["UNKNOWN", "Column", "Sheet"]
 
 UNKNOWN = -1
 

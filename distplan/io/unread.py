@@ -18,6 +18,7 @@ from distplan.io.case_files import (
 )
 from distplan.io.cases import Case
 from distplan.io.cells import Cells, csv_readings, decode
+from distplan.io.columns import normal_name
 from distplan.io.known_tables import (
     GUIDE_SHEET,
     KNOWN_TABLES,
@@ -27,9 +28,9 @@ from distplan.io.known_tables import (
     headers_of,
     suggests,
 )
+from distplan.io.layout import HEADER_WITHIN_ROWS
 from distplan.io.manifest import MANIFEST
 from distplan.io.settings_table import SETTINGS_TABLE
-from distplan.io.tables import HEADER_WITHIN_ROWS, normal_name
 
 HEAD_BYTES = 16_000
 MOST_FILES_OPENED = 100
@@ -127,6 +128,8 @@ class _Survey:
             readings = _readings(text, name)
             if header_fit(readings, [("action",)]).share < 1 and name != "plan.csv":
                 yield self._table(Place(name), [stem], readings)
+            elif _RESULT_MARKS.isdisjoint(self._files.names):
+                yield Unread(name, "it is a plan; to score it, give it to 'distplan check'")
         elif name == self._case.network_file:
             yield self._network(name)
         elif suffix != ".m":  # that would be a script

@@ -160,3 +160,10 @@ def test_a_note_in_a_plan_reaches_the_result(tmp_path):
     notes = " ".join(distplan.check("baranwu33", plan).notes)
     assert "row 5 ('Agreed with the depot')" in notes
     assert "why" not in notes
+
+
+def test_a_plan_in_a_cases_folder_is_named_unless_it_is_the_one_checked(tmp_path):
+    case = write_case(tmp_path, FORMS["all quoted"])
+    (case / "plan.csv").write_text("action,from_bus,to_bus\nopen,7,8\nclose,21,8\n")
+    assert "plan.csv was not used: it is a plan" in " ".join(distplan.check(case).notes)
+    assert "plan.csv" not in " ".join(distplan.check(case, case / "plan.csv").notes)

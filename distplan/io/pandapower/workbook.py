@@ -13,8 +13,8 @@ import pandas as pd
 
 from distplan.core.errors import InputError, some
 from distplan.io.cells import Cells, Raw
+from distplan.io.columns import normal_name
 from distplan.io.pandapower.file import empty_network, quietly
-from distplan.io.tables import normal_name
 
 _JSON_COLUMNS = ("geo", "object", "recycle", "q_min_characteristic", "q_max_characteristic")
 _TRUTHS = {"true": True, "false": False, "1.0": True, "0.0": False, "1": True, "0": False}

@@ -13,7 +13,8 @@ from distplan.core.arrays import Bools, Floats, Ints
 from distplan.core.errors import Faults, InputError, some
 from distplan.core.plan import Cell, Table
 from distplan.io.cases import Case
-from distplan.io.tables import Column, normal_name
+from distplan.io.columns import normal_name
+from distplan.io.tables import Column
 from distplan.problems.reliability.settings import ReliabilitySettings
 from distplan.problems.reliability.surrogate import Surrogate, held_out_trial, refuse_too_large
 from distplan.problems.shared.reliability.supply import FACTORS, INDEX_NAMES, Supply
