@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 
 from distplan.core.errors import InputError
-from distplan.io.cells import Cells, Raw, csv_readings, decode, sheet_titles, workbook_sheets
+from distplan.io.cells import Cells, Raw, csv_readings, decode
 from distplan.io.columns import normal_name
 from distplan.io.files import read_bytes
 from distplan.io.known_tables import KNOWN_TABLES, header_fit, headers_of
 from distplan.io.settings_table import SETTINGS_TABLE
+from distplan.io.workbooks import sheet_titles, workbook_sheets
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 WORKBOOK_SUFFIX = ".xlsx"

@@ -11,7 +11,7 @@ from distplan.core.plan import Table
 from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles, Place
 from distplan.io.cells import Cells, csv_readings, decode
 from distplan.io.files import csv_text
-from distplan.io.headers import match_name
+from distplan.io.headers import may_mean
 from distplan.io.layout import HEADER_WITHIN_ROWS
 from distplan.io.manifest import MANIFEST, read_manifest
 from distplan.io.numbers import Habits
@@ -115,7 +115,7 @@ class Case:
     def has_column(self, name: str, column: str) -> bool:
         readings = self._readings(name) if self.has_table(name) else []
         rows = (row for cells in readings for _, row in cells.rows[:HEADER_WITHIN_ROWS])
-        return any(match_name(str(cell), column) for row in rows for cell in row)
+        return any(may_mean(str(cell), column) for row in rows for cell in row)
 
     def offers(self, name: str, column: str) -> bool:
         """Whether an optional table is there, and is not some other one that shares its name."""

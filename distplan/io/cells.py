@@ -1,25 +1,34 @@
-"""From a file's bytes to a grid of cells, however the file was saved."""
+"""From a text file's bytes to a grid of cells, however the file was saved."""
 
 import codecs
 import csv
-import html
 import io
 import operator
 import re
-import zipfile
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from distplan.core.errors import InputError
 
 MAX_ROWS = 1_000_000
-MAX_WORKBOOK_UNPACKED_MB = 500
 
 Raw = str | float
 Row = tuple[int, list[Raw]]
+
+
+class Percent(float):
+    """A share that a workbook shows in per cent: 0.4 as 40 %."""
+
+
+@dataclass(frozen=True)
+class Looks:
+    """What a sheet shows beside its values. Rows count from 1, and columns from 0."""
+
+    merged: tuple[tuple[range, range], ...] = ()
+    """The rows and the columns of each merged cell."""
+    hidden_rows: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()
+    struck_out: frozenset[tuple[int, int]] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Cells:
     delimiter: str | None = None
     fault: str | None = None
     """Why the rows end early, should this be the right delimiter."""
+    looks: Looks = Looks()
 
 
 _BYTE_ORDER_MARKS = (
@@ -80,7 +90,7 @@ def _split(lines: list[str], delimiter: str, origin: str) -> Cells:
         for row in reader:
             if _has_open_quote(lines[start : reader.line_num], delimiter):
                 break
-            if any(cells := [_tidy(cell) for cell in row]):
+            if any(cells := [tidy(cell) for cell in row]):
                 rows.append((start + 1, cells))
             start = reader.line_num
         else:
@@ -109,53 +119,7 @@ def _has_open_quote(lines: list[str], delimiter: str) -> bool:
     )
 
 
-def _tidy(cell: object) -> Raw:
+def tidy(cell: object) -> Raw:
     if isinstance(cell, int | float):
         return float(cell)
     return "" if cell is None else str(cell).strip().strip("\ufeff\u200b").strip()
-
-
-def workbook_sheets(content: bytes, origin: str) -> dict[str, Cells]:
-    """Every sheet of an Excel workbook, by title."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked_mb = sum(member.file_size for member in archive.infolist()) / 1e6
-        if unpacked_mb > MAX_WORKBOOK_UNPACKED_MB:
-            raise InputError(
-                f"{origin}: unpacks to {unpacked_mb:,.0f} MB; "
-                f"the limit is {MAX_WORKBOOK_UNPACKED_MB} MB"
-            )
-        values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-        return {
-            sheet.title: _sheet_cells(sheet, formulas[sheet.title], origin)
-            for sheet in values.worksheets
-        }
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
-        raise InputError(f"{origin}: not a readable .xlsx workbook ({error})") from None
-
-
-def sheet_titles(path: Path) -> dict[str, bool]:
-    """Whether each is shown, without reading the sheets. A file that is no workbook has none."""
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as listing:
-            text = listing.read(1_000_000).decode(errors="replace")
-    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, RuntimeError):
-        return {}
-    tags = re.finditer(r'<(?:\w+:)?sheet\s[^>]*?\bname="([^"]*)"[^>]*', text)
-    return {html.unescape(tag[1]): not re.search(r'state="\w*[hH]idden"', tag[0]) for tag in tags}
-
-
-def _sheet_cells(values: Any, formulas: Any, workbook: str) -> Cells:
-    rows = []
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # some writers state a wrong size
-    pairs = zip(*(sheet.iter_rows(values_only=True) for sheet in (values, formulas)), strict=True)
-    for number, (computed, typed) in enumerate(pairs, start=1):
-        # A formula that was never computed must not pass for an empty cell.
-        row = [_tidy(t if c is None else c) for c, t in zip(computed, typed, strict=True)]
-        if any(cell != "" for cell in row):
-            rows.append((number, row))
-    return Cells(f"{workbook} sheet '{values.title}'", rows)

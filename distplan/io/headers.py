@@ -10,6 +10,7 @@ LONGEST_HEADER = 120
 
 _ID_NAMES = ("id", "name", "no", "nr", "number")
 _RATING = "rating, rated current, current rating, ampacity, i max, i rated, i n, max current"
+_LENGTH = "l, len, line length, cable length, route length, distance, länge, lengte, longueur"
 _COST = "cost, price, unit cost, unit price, investment, capex"
 _USUAL_NAMES = {
     "bus": "bus id, bus no, bus number, bus name, node, node id, node name, busbar",
@@ -23,8 +24,9 @@ _USUAL_NAMES = {
     "has_switch": "switchable",
     "is_source": "source, slack, is slack",
     "is_slack": "slack",
-    "p_kw": "load, p load, load p, demand, peak load, active power, real power, active load",
-    "q_kvar": "load, q load, load q, demand, peak load, reactive power, reactive load",
+    "p_kw": "load, p load, load p, demand, peak load, peak demand, max demand, pd, active power, "
+    "real power, active load",
+    "q_kvar": "load, q load, load q, demand, peak load, qd, reactive power, reactive load",
     "p_load_mw": "p, pd, load, demand",
     "q_load_mvar": "q, qd, load, demand",
     "load_mw": "p load, pd, demand",
@@ -32,14 +34,14 @@ _USUAL_NAMES = {
     "dg_q_kvar": "dg, generation, q gen, q dg",
     "x_km": "easting",
     "y_km": "northing",
-    "length_m": "l, len, line length, cable length, route length, distance",
-    "length_km": "l, len, line length, cable length, route length, distance",
+    "length_m": _LENGTH,
+    "length_km": _LENGTH,
     "i_nom_a": f"{_RATING}, nominal current, capacity, max i",
     "r_ohm": "resistance",
     "x_ohm": "reactance",
     "r_pu": "resistance",
     "x_pu": "reactance",
-    "r_ohm_per_km": "resistance, r1",
+    "r_ohm_per_km": "resistance, r1, r20",
     "x_ohm_per_km": "reactance, x1",
     "c_uf_per_km": "capacitance, c1",
     "cost_per_m": _COST,
@@ -51,10 +53,20 @@ _USUAL_NAMES = {
     "load_loss_kw": "load losses, copper loss, copper losses, pk, p cu",
     "no_load_loss_kw": "no load losses, iron loss, iron losses, p0, p fe",
     "vk_percent": "uk, short circuit voltage",
+    "failure_rate": ", ".join(
+        f"{name} per km {joint} {year}"
+        for name in ("failures", *(f"failure rate {count}" for count in ("", "1", "f", "failures")))
+        for joint in ("", "per", "and")
+        for year in ("year", "yr", "a")
+    ),
     "name": "setting, parameter, key",
+    "unit": "units",
+    "v_nom_kv": "nominal voltage, rated voltage, voltage, u nom, u n, v n",
+    "n_minus_1": "n 1",
 }
 _OPPOSITES = {"closed": "open, is open, normally open, open point"}
 _SHARES = re.compile(r"factor|loading|probability|growth|share|reduction|discount|inflation|^tap$")
+_ADDITION = re.compile(r"[(\[/]|[\s_]per[\s_]", re.IGNORECASE)
 _PRICES = re.compile(r"(^|_)(cost|price)$")
 # What a header adds in brackets to say how a flag is written, or that there is no unit.
 _LEGEND = re.compile(
@@ -124,6 +136,11 @@ def _named(stem: str, unit: Unit | None, wanted: str) -> Match | None:
     if _joined(stem) in _names(_OPPOSITES, wanted):
         return replace(found, rank=1, is_opposite=True)
     return None
+
+
+def may_mean(header: str, wanted: str) -> bool:
+    """Whether it bears the name, be the unit that it adds understood or not."""
+    return bool(match_name(header, wanted) or match_name(_ADDITION.split(header)[0], wanted))
 
 
 def names_an_id(header: str) -> bool:

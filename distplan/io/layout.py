@@ -6,9 +6,17 @@ from difflib import get_close_matches
 from distplan.core.errors import InputError, some
 from distplan.io.cells import Cells, Raw
 from distplan.io.columns import Column, cell_text, normal_name
-from distplan.io.headers import Match, match, match_name, names_an_id, stem_and_unit
+from distplan.io.headers import (
+    Match,
+    implied_unit,
+    match,
+    match_name,
+    may_mean,
+    names_an_id,
+    stem_and_unit,
+)
 from distplan.io.numbers import is_number
-from distplan.io.units import alternatives, split_unit, unit_named, words
+from distplan.io.units import MONEY, alternatives, split_unit, unit_named, words
 
 HEADER_WITHIN_ROWS = 30
 
@@ -80,10 +88,11 @@ class Layout:
                 yield f"{place}: column {column.name} is missing; {_advice(column, meant)}"
             elif column.default is None:
                 absent.append(column.name)
+        spare = f" (these are not used: {some(self._unused)})" if self._unused else ""
         if len(absent) == 1:
-            yield f"{place}: column {absent[0]} is missing; add it"
+            yield f"{place}: column {absent[0]} is missing; add it{spare}"
         elif absent:
-            yield f"{place}: columns {some(absent)} are missing; add them"
+            yield f"{place}: columns {some(absent)} are missing; add them{spare}"
 
     def conversions(self) -> Iterator[str]:
         origin = self.cells.origin
@@ -120,7 +129,7 @@ def _likely_meant(column: Column, titles: list[str]) -> str | None:
     for title in titles if column.default is None else ():
         is_alike = len(stem) > 3 and get_close_matches(stem, [stem_and_unit(title)[0]], cutoff=0.8)
         begins_so = unit and f"{normal_name(title)}_".startswith(f"{stem}_")
-        if is_alike or begins_so or match_name(title, column.name):
+        if is_alike or begins_so or may_mean(title, column.name):
             return title
     return None
 
@@ -128,17 +137,24 @@ def _likely_meant(column: Column, titles: list[str]) -> str | None:
 def _advice(column: Column, title: str) -> str:
     """Never to rename a column in a way that changes its unit."""
     (stem, wanted), (own_stem, unit) = split_unit(column.name), stem_and_unit(title)
-    if wanted is None:
-        named = f"{stem} ({unit.symbol})" if unit and column.is_numeric else stem
-        return f"is '{title}' meant? Name it '{named}'"
-    if unit and unit.quantity == wanted.quantity:
-        if split_unit(own_stem)[1]:
+    is_meant, is_misspelt = f"is '{title}' meant?", len(words(own_stem)) <= len(words(stem))
+    if not column.is_numeric or (is_misspelt and not (wanted or unit)):
+        return f"{is_meant} Name it '{column.name}'"
+    measure = wanted or implied_unit(column.name)
+    if unit and measure and unit.quantity == measure.quantity:
+        if is_misspelt:
+            return f"{is_meant} Name it '{stem} ({unit.symbol})'"
+        if match(own_stem, column.name):
             return f"'{title}' names two units; keep the one that its values are in"
-        return f"is '{title}' meant? Name it '{stem} ({unit.symbol})'"
-    return (
-        f"is '{title}' meant? Its header must end in the unit of its values, "
-        f"one of {', '.join(alternatives(wanted))}"
-    )
+    if wanted is None:
+        return (
+            f"{is_meant} Its unit cannot be converted: give the values as the manual defines "
+            f"{column.name}, and name it so"
+        )
+    units = f"one of {', '.join(alternatives(wanted))}"
+    if wanted.quantity.startswith(MONEY.quantity):
+        units = f"whole units of the currency, {' or '.join(alternatives(wanted))}"
+    return f"{is_meant} Its unit is missing or not known: give the values in {units}, and say which"
 
 
 def _holds_units(row: list[Raw], titles: list[str], columns: Sequence[Column]) -> bool:

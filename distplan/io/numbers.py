@@ -62,6 +62,7 @@ class NumberStyle:
         plain = _plain(text)
         marks = _possible_marks(plain)
         if not marks:
+            refuse_date(text)
             raise ValueError(f"'{text}' is not a number")
         mark = self._settle(plain, column) if _EITHER_WAY.fullmatch(plain) else marks[0]
         if mark is None:
@@ -90,6 +91,8 @@ class NumberStyle:
         if self._marks_seen:
             is_out_of_scale = grouped > column.most and column.typical and not is_nearer_grouped
             return None if is_out_of_scale else next(iter(self._marks_seen))
+        if mark == self._delimiter and self._habit == {"."} and column.may_be_grouped:
+            return "."
         if is_nearer_grouped or mark == self._delimiter:
             return None
         if column.most < 1000:
@@ -154,6 +157,14 @@ class _Column:
 
 def is_number(cell: str | float) -> bool:
     return not isinstance(cell, str) or bool(_possible_marks(_plain(cell)))
+
+
+def refuse_date(text: str) -> None:
+    if re.fullmatch(r"\d{4}-\d\d-\d\d( [\d:]+)?", text):
+        raise ValueError(
+            f"'{text[:10]}' is a date, as a spreadsheet makes of 10.5; format the cell as a "
+            "number, and type it again"
+        )
 
 
 def either_way(text: str) -> tuple[float, float] | None:

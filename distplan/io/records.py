@@ -33,13 +33,68 @@ class Records:
         self._required = [(column, place) for column, place in given if column.needs_value] or given
         self.notes: list[str] = []
         self.faults: list[str] = []
-        self.rows = self._without_notes(layout.below)
+        self.rows = self._without_notes(self._first_table(layout.below))
+        self._fill_merged_cells()
         if _ends_in_a_total([row for _, row in self.rows]):
             total = self.rows.pop()[0]
             self.notes.append(f"{self._origin} row {total} is a total, and was left out.")
         self.shifted = self._shifted_rows()
         """The numbers of the rows whose cells have slipped out of their columns."""
         self._note_cells_beside()
+        self._note_numbers_among_remarks()
+        self._note_unseen_cells()
+
+    def _first_table(self, rows: list[Row]) -> list[Row]:
+        """Up to the header of a second one: words alone after a gap, with numbers under them."""
+        is_set_off = False
+        for at in range(1, len(rows) - 1):
+            number, row = rows[at]
+            is_set_off |= number > rows[at - 1][0] + 1
+            if not is_set_off or self._is_complete(row):
+                is_set_off = False
+            elif _is_header(row, rows[at + 1][1]) and row != self._layout.header:
+                self.faults.append(
+                    f"{self._origin} row {number} looks like the header of a second table; "
+                    "give that a file or a sheet of its own"
+                )
+                return rows[:at]
+        return rows
+
+    def _fill_merged_cells(self) -> None:
+        """A merged cell counts in every row and column that it covers."""
+        if not self._layout.cells.looks.merged:
+            return
+        rows, filled = {number: list(row) for number, row in self.rows}, []
+        places = sorted(self._layout.places.values())
+        for numbers, columns in self._layout.cells.looks.merged:
+            value = _cell(rows.get(numbers[0], []), columns[0])
+            within = (n for n in (numbers if len(numbers) < len(rows) else rows) if n in numbers)
+            covered = [(n, at) for n in within if n in rows for at in places if at in columns]
+            if value != "" and len(covered) > 1:
+                filled.append(f"row {numbers[0]} ('{_text([value])}')")
+                for number, at in covered:
+                    rows[number] += [""] * (at + 1 - len(rows[number]))
+                    rows[number][at] = value
+        self.rows = list(rows.items())
+        if filled:
+            self.notes.append(
+                f"{self._origin}: a merged cell counts in each cell that it covers: {some(filled)}."
+            )
+
+    def _note_unseen_cells(self) -> None:
+        looks, places = self._layout.cells.looks, self._layout.places
+        numbers, used = {number for number, _ in self.rows}, set(places.values())
+        struck = {number for number, at in looks.struck_out if at in used}
+        for kind, found in (
+            ("hidden rows", sorted(looks.hidden_rows & numbers)),
+            ("hidden columns", [name for name, at in places.items() if at in looks.hidden_columns]),
+            ("struck-out cells in rows", sorted(struck & numbers)),
+        ):
+            if found:
+                self.notes.append(
+                    f"{self._origin}: {kind} {some(found)} were read like any other; "
+                    "delete what must not count."
+                )
 
     def _without_notes(self, rows: list[Row]) -> list[Row]:
         end = len(rows)
@@ -134,6 +189,31 @@ class Records:
         ]
         if cells:
             self.notes.append(f"{self._origin}: cells under no header not used: {some(cells, 5)}.")
+
+    def _note_numbers_among_remarks(self) -> None:
+        """Where rows end early, a decimal comma shifts one and leaves it no longer than most."""
+        layout = self._layout
+        last = len(layout.titles) - 1
+        if layout.cells.delimiter != "," or last in layout.places.values():
+            return
+        remarks = [(number, row[last]) for number, row in self.rows if _cell(row, last) != ""]
+        numbers = [number for number, cell in remarks if is_number(cell)]
+        if numbers and 2 * len(numbers) < len(self.rows):
+            self.notes.append(
+                f"{self._origin} row {some(numbers)}: a number stands under "
+                f"'{layout.titles[last]}'. If a decimal comma pushed it there, the row is misread; "
+                "write a point."
+            )
+
+
+def _is_header(row: list[Raw], following: list[Raw]) -> bool:
+    titles = [at for at, cell in enumerate(row) if cell != ""]
+    is_wordy = len(titles) > 1 and not any(is_number(row[at]) for at in titles)
+    return (
+        is_wordy
+        and all(_cell(following, at) != "" for at in titles)
+        and any(is_number(following[at]) for at in titles)
+    )
 
 
 def _is_rule(row: list[Raw]) -> bool:

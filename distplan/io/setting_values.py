@@ -7,12 +7,12 @@ from typing import Any
 
 from distplan.core.errors import InputError
 from distplan.core.limits import MAX_DIGITS, TOO_DEEP, TOO_LONG
-from distplan.io.cells import Raw
+from distplan.io.cells import Percent, Raw
 from distplan.io.columns import cell_text, read_flag
 from distplan.io.files import parse_toml
-from distplan.io.numbers import NumberStyle, decimal_reading, is_number
+from distplan.io.numbers import NumberStyle, decimal_reading, is_number, refuse_date
 from distplan.io.setting_types import SettingType
-from distplan.io.units import MONEY, Unit, alternatives, unit_named, words
+from distplan.io.units import MONEY, PER_CENT, PER_UNIT, Unit, alternatives, unit_named, words
 
 LARGEST_LIKELY_SHARE = 2
 
@@ -44,7 +44,8 @@ class Typed:
 
     @classmethod
     def of(cls, key: str, takes: SettingType, cell: Raw, units: Sequence[str | None]) -> "Typed":
-        amounts = _amounts(cell, takes.is_list) if takes.is_numeric else ()
+        is_share = bool(takes.unit and takes.unit.quantity == PER_UNIT.quantity)
+        amounts = _amounts(cell, takes.is_list, is_share) if takes.is_numeric else ()
         return cls(key, takes, cell, amounts, tuple(filter(None, units)), None in units)
 
     @property
@@ -67,6 +68,7 @@ def read_value(typed: Typed, style: NumberStyle, currency: str) -> tuple[Any, st
     if any(re.search(rf"(?<![.,\d])\d{{{MAX_DIGITS + 1}}}", str(n)) for n in typed.numbers):
         raise ValueError(TOO_LONG)
     if typed.amounts:
+        refuse_date(str(typed.cell))
         read = [_number(typed, *amount, style, currency) for amount in typed.amounts]
         values, changes = [value for value, _ in read], [change for _, change in read if change]
         note = f"was converted from {', '.join(changes)}" if changes else ""
@@ -109,7 +111,9 @@ def _toml_value(text: str) -> Any:
     )
 
 
-def _amounts(cell: Raw, is_list: bool) -> tuple[tuple[Raw, str], ...]:
+def _amounts(cell: Raw, is_list: bool, is_share: bool) -> tuple[tuple[Raw, str], ...]:
+    if isinstance(cell, Percent) and is_share:
+        return ((PER_UNIT.convert(cell, PER_CENT), "%"),)
     if not isinstance(cell, str):
         return ((cell, ""),)
     separator = ";" if ";" in cell else "," if "." in cell else r",\s"
@@ -156,7 +160,9 @@ def _number(
 
 def _stated_unit(typed: Typed, beside: str, currency: str) -> Unit | None:
     stated: dict[str, Unit] = {}
-    for text in (*typed.units, beside):
+    # A value in per cent says so itself, also in a row that is headed 'pu'.
+    others = [text for text in typed.units if beside != "%" or unit_named(text) != PER_UNIT]
+    for text in (*others, beside):
         measure = _measure(text)
         if currency and not unit_named(currency):  # one that only the case knows
             measure = f"{measure} ".removeprefix(f"{_measure(currency)} ")

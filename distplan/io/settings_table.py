@@ -69,6 +69,8 @@ class SettingsTable:
                 continue
             if value != "" and not name:
                 sheet.fault(at, "name", "the cell is empty; name the setting")
+            if value == "" and re.fullmatch(r"[\d.,]{2,}\s*\D*|[02-9]\s*\D*|1\s*%", unit):
+                sheet.fault(at, "value", f"the cell is empty; does '{unit}' belong here?")
             is_split = sheet["meaning"][at].isdecimal() or (unit.isdecimal() and unit != "1")
             if is_split and sheet.delimiter == ",":
                 sheet.fault(at, "value", "a comma splits it over two cells; put it in quotes")
@@ -146,7 +148,7 @@ def _setting_named(row: Row, types: Mapping[str, SettingType]) -> tuple[str, str
     bracketed = _BRACKETED.fullmatch(row.name)
     for name, unit in ((row.name, ""), *([bracketed.groups()] if bracketed else [])):
         for key in types:
-            if not ((found := match_name(name, key)) and found.rank == 0):
+            if not (found := match_name(name, key)):
                 continue
             if unit and found.unit and found.unit != found.wanted_unit:
                 continue  # two units, as in 'v_nom_v (kV)'

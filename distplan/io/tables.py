@@ -10,12 +10,13 @@ import numpy as np
 
 from distplan.core.arrays import Ints
 from distplan.core.errors import Faults, InputError, some
-from distplan.io.cells import Cells, Raw
+from distplan.io.cells import Cells, Percent, Raw
 from distplan.io.columns import Column, cell_text, read_flag, read_switch_state
+from distplan.io.headers import implied_unit
 from distplan.io.layout import Layout
-from distplan.io.numbers import Habits, NumberStyle
+from distplan.io.numbers import Habits, NumberStyle, is_number
 from distplan.io.records import Records
-from distplan.io.units import split_unit, without_unit
+from distplan.io.units import PER_CENT, PER_UNIT, split_unit, without_unit
 
 __all__ = ["UNKNOWN", "Column", "Sheet"]
 
@@ -201,10 +202,21 @@ class Sheet:
             return cell_text
         if column.kind == "flag":
             return _flag_reader(column.name == "closed", meaning.is_opposite, cells)
-        name = self._name_with_unit(column)
+        name, own = self._name_with_unit(column), meaning.wanted_unit or implied_unit(column.name)
+        share = own if own and own.quantity == PER_UNIT.quantity else None
+
+        def number(cell: Raw) -> float:
+            """A cell in per cent says so itself, whatever its header does."""
+            if not isinstance(cell, str):
+                if share and isinstance(cell, Percent):
+                    return PER_UNIT.convert(cell, share)
+                return meaning.convert(cell)
+            if share and cell.endswith("%") and is_number(amount := cell[:-1].strip()):
+                return PER_CENT.convert(self._style.read(amount, name), share)
+            return meaning.convert(self._style.read(cell, name))
 
         def read(cell: Raw) -> float:
-            value = meaning.convert(self._style.read(cell, name) if isinstance(cell, str) else cell)
+            value = number(cell)
             if not isfinite(value):
                 raise ValueError(f"'{cell}' is too large")
             if column.kind == "whole" and not (value.is_integer() and abs(value) < 2**31):

@@ -86,6 +86,7 @@ _UNITS = {
     for symbol, size, most, others in rows
     for spelling in ("_".join(words(symbol)), *others.split())
 }
+PER_UNIT, PER_CENT = _UNITS["pu"], _UNITS["percent"]
 
 
 def unit_named(text: str) -> Unit | None:

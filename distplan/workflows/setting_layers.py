@@ -17,6 +17,9 @@ from distplan.io.numbers import decimal_reading, either_way
 from distplan.io.setting_types import SettingType
 from distplan.io.settings_table import Given
 
+_SOUNDS_USUAL = re.compile(r"bas[ei]|default|standard|normal|reference|all$|-$", re.IGNORECASE)
+"""A scenario of such a name is likely thought to apply of itself."""
+
 
 @dataclass(frozen=True)
 class Layered:
@@ -94,6 +97,11 @@ def layer_settings(
             f"have were not used: {some(unused, len(unused))}."
         )
         given = {key: value for key, value in given.items() if key in fields}
+    if not scenario and (idle := [n for n in manifest.scenarios if _SOUNDS_USUAL.match(n)]):
+        case.warnings.append(
+            f"The settings of scenario {some(idle)} were not used, as none is chosen. "
+            "Give --scenario, or set 'scenario' in the case."
+        )
     for key, value in requested.items():
         given[key] = Given(value, origin, note=_doubt(key, value, fields.get(key), origin))
     case.notes.extend(value.note for value in given.values() if value.note)

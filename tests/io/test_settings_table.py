@@ -131,7 +131,7 @@ def test_one_cause_gives_one_message_at_its_row(read, row, message):
     ("table", "message"),
     [
         (HEAD, "v_nom_kv is missing; give it in settings.csv"),
-        (HEAD + "voltage;10", "settings.csv row 3: unknown setting 'voltage'"),
+        (HEAD + "kilovolts;10", "settings.csv row 3: unknown setting 'kilovolts'"),
         (HEAD + "v_nom (V);10.500", "may be 10.5 or 10500"),
         (BASE + "v_min_pu;1,15\nv_max_pu;1,2;kW", "row 5: v_max_pu: 'kW' is no unit"),
         ("name;value\nproblem;reinforcment", "settings.csv row 2: unknown problem"),

@@ -1,12 +1,17 @@
 """Headers, numbers, flags, quotes and notes, one small table at a time."""
 
+import datetime
+import io
 from math import nan
 
+import openpyxl
 import pytest
+from openpyxl.styles import Font
 
 from distplan.core.errors import Faults, InputError
 from distplan.io.cells import csv_readings
 from distplan.io.tables import Column, Sheet
+from distplan.io.workbooks import workbook_sheets
 
 ENDS = Column("from_bus", "text"), Column("to_bus", "text")
 LENGTH = Column("length_m", above=0)
@@ -14,7 +19,8 @@ LENGTH = Column("length_m", above=0)
 
 def read(text, *columns):
     faults, notes = Faults(), []
-    sheet = Sheet(csv_readings(text, "t.csv"), columns, faults, notes)
+    readings = csv_readings(text, "t.csv") if isinstance(text, str) else text
+    sheet = Sheet(readings, columns, faults, notes)
     faults.raise_if_any()
     return {column.name: sheet[column.name].tolist() for column in columns}, " ".join(notes)
 
@@ -69,9 +75,9 @@ def test_a_headers_unit_is_converted_and_the_conversion_listed(title, name, valu
 @pytest.mark.parametrize(
     ("title", "advice"),
     [
-        ("Length", "must end in the unit of its values, one of m, km"),
-        ("Length (yd)", "must end in the unit of its values"),
-        ("Length (kW)", "must end in the unit of its values"),
+        ("Length", "give the values in one of m, km"),
+        ("Length (yd)", "missing or not known"),
+        ("Length (kW)", "missing or not known"),
         ("Lenght (km)", "Name it 'length (km)'"),
         ("length_m (km)", "names two units"),
     ],
@@ -229,3 +235,80 @@ def test_one_cause_in_many_rows_is_one_fault():
     fault = the_fault("length_m\n" + "n/a\n" * 14 + "5", LENGTH)
     assert fault.startswith("t.csv row 2, column length_m: 'n/a' is not a number (likewise row 3,")
     assert fault.endswith("row 12 and 3 more)")
+
+
+@pytest.mark.parametrize("title", ["Cost (TEUR/km)", "Cost (£'000/km)", "Cost (ct/m)"])
+def test_a_price_in_an_unknown_unit_is_not_to_be_renamed(title):
+    fault = the_fault(one_column(title, ["2.5"]), Column("cost_per_m"), X_KM)
+    assert "give the values in whole units of the currency" in fault
+
+
+def test_a_failure_rate_is_per_km_and_year_or_refused():
+    rate = Column("failure_rate")
+    assert read("Failure rate (1/km/yr)\n0.06", rate)[0]["failure_rate"] == [0.06]
+    assert "cannot be converted" in the_fault(
+        one_column("Failure rate (per 100 km)", [6]), rate, X_KM
+    )
+
+
+def test_a_second_table_under_the_first_is_one_fault():
+    fault = the_fault(f"{TABLE}\n\nCables\ncable,Rating (A),Price\nAl,200,50", *ENDS, LENGTH)
+    assert "row 6 looks like the header of a second table" in fault
+
+
+def test_a_number_among_remarks_is_pointed_out():
+    _, notes = read(f"{ROUTES.split()[0]}\na,b,900\na,c,850,5\na,d,700", *ENDS, LENGTH)
+    assert "row 3: a number stands under 'remark'" in notes
+
+
+def sheet_of(rows, change):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    change(book.active)
+    book.save(content)
+    return list(workbook_sheets(content.getvalue(), "t.xlsx").values())
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "value"),
+    [
+        ("Load factor (%)", "load_factor", 0.4),
+        ("load_factor", "load_factor", 0.4),
+        ("X (%)", "x_pu", 0.4),
+        ("vk_percent", "vk_percent", 40),
+    ],
+)
+def test_a_cell_in_per_cent_is_what_it_shows(title, name, value):
+    def in_per_cent(sheet):
+        sheet["A2"].number_format = "0%"
+
+    assert read(sheet_of([[title], [0.4]], in_per_cent), Column(name))[0][name] == [value]
+    assert read(f"{title}\n40%", Column(name))[0][name] == [value]
+
+
+def test_a_per_cent_sign_that_is_only_printed_scales_nothing():
+    def with_sign(sheet):
+        sheet["A2"].number_format = '0" %"'
+
+    values, _ = read(sheet_of([["Load factor (%)"], [40]], with_sign), Column("load_factor"))
+    assert values["load_factor"] == [0.4]
+
+
+def test_merged_hidden_and_struck_out_cells_are_read_with_a_note():
+    def change(sheet):
+        for cells in ("A1:B1", "B3:B4"):
+            sheet.merge_cells(cells)
+        sheet.row_dimensions[5].hidden = sheet.column_dimensions["B"].hidden = True
+        sheet["A4"].font = Font(strike=True)
+
+    rows = [["Routes"], ["length_m", "x_km"], [900, 2], [800], [700]]
+    values, notes = read(sheet_of(rows, change), LENGTH, Column("x_km", default=0))
+    assert values == {"length_m": [900, 800, 700], "x_km": [2, 2, 0]}
+    for said in ("covers: row 3 ('2')", "hidden rows 5 ", "hidden columns x_km ", "in rows 4 "):
+        assert said in notes
+
+
+def test_a_date_is_called_one():
+    rows = [["length_m"], [datetime.date(2024, 5, 10)]]
+    assert "'2024-05-10' is a date" in the_fault(sheet_of(rows, lambda sheet: None), LENGTH)

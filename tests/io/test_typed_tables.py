@@ -277,3 +277,29 @@ def test_other_tables_vouch_for_lengths_to_the_millimetre_but_not_for_thousands(
     (ring / "candidates.csv").write_text(routes.format("1.905", "2.455"))
     with pytest.raises(InputError, match="ambiguous"):
         network_of(ring)
+
+
+def test_a_quoted_comma_groups_thousands_where_the_other_tables_have_decimal_points(ring):
+    (ring / "candidates.csv").write_text('from_bus,to_bus,length_m\nMain,Farm,"1,900"\n')
+    assert network_of(ring)[-1][0].length_km == 1.9
+
+
+def test_thousands_that_a_spreadsheet_took_for_decimals_are_warned_of(ring):
+    for length in ("1200", "1040", "1310", "1005"):
+        replace_in(ring / "branches.csv", length, f"{int(length) / 1000}")
+    (warning,) = case_of(ring).warnings
+    assert warning.startswith("branches.csv rows 2, 4, 5, 7, column length_m")
+
+
+def test_no_row_of_the_settings_goes_unused_in_silence(ring):
+    (ring / "settings.csv").write_text("name,value,unit,scenario\nv_min_pu,95%,pu,base\n")
+    assert "scenario base were not used" in case_of(ring).warnings[0]
+    assert set_up(Request(case=str(ring), scenario="base")).settings.v_min_pu == 0.95
+    (ring / "settings.csv").write_text("name,value,unit\nv_min_pu,,95%\n")
+    with pytest.raises(InputError, match="does '95%' belong here"):
+        case_of(ring)
+
+
+def test_a_share_under_a_header_in_per_cent_is_warned_of(ring):
+    (ring / "conditions.csv").write_text("condition,Load factor (%)\npeak,1\nnight,0.4\n")
+    assert "no condition has over 1.0% of the load" in case_of(ring).warnings[0]

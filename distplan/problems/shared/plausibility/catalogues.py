@@ -60,6 +60,9 @@ _SHORTEST_WORK_M = 50
 
 
 def review_catalogues(review: Review) -> None:
+    if 0 < (peak := review.values("conditions", "load_factor").max(initial=0)) <= 0.02:
+        place = review.place("conditions", ["load_factor"])
+        review.warn(f"{place}: no condition has over {peak:.1%} of the load. Is it divided by 100?")
     for rule in _COLUMNS:
         review.bound(*rule)
     for table in ("transformers", "substation_transformers"):

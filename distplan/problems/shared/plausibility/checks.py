@@ -61,8 +61,8 @@ def _warn_of_unlikely(case: Case, settings: Settings, origins: Mapping[str, str]
 
 
 def _other_currencies(review: Review) -> Iterator[str]:
-    if currency := review.setting("currency"):
-        own = unit_named(currency)
+    currency = review.setting("currency") or ""
+    if (own := unit_named(currency)) or review.is_given("currency"):
         for sheet in review.case.sheets_read.values():
             for code in sorted(sheet.currencies - {own.symbol if own else ""}):
                 yield (

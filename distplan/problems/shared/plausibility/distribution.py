@@ -106,6 +106,7 @@ def _review_buses(review: Review, kv: float) -> None:
 def _review_active(review: Review, table: str, column: str, noun: str, kv: float) -> None:
     if not len(sizes := review.sizes(table, column)):
         return
+    _review_lost_thousands(review, table, column, KW)
     _review_outliers(review, table, column, KW, kv)
     sizes, loads = review.sizes(table, column), review.sizes("buses", "p_kw")
     mean = f"the mean {noun} is {amount(sizes.mean(), 'kW')}"
@@ -119,6 +120,20 @@ def _review_active(review: Review, table: str, column: str, noun: str, kv: float
     if (each_a := current_a(sizes, kv).sum() / feeders) > _BEYOND_RATINGS * _rating_a(review):
         evidence = f"{mean}, which at {kv:g} kV makes {amount(each_a, 'A')} a feeder"
         review.doubt(table, column, KW, evidence, is_large=True)
+
+
+def _review_lost_thousands(review: Review, table: str, column: str, quantity: Quantity) -> None:
+    """A spreadsheet makes 1.9 of '1.900', so a column has hundreds and units, but no thousands."""
+    values = abs(review.values(table, column))
+    is_small, hundreds = (values >= 1) & (values < 10), values[values >= 10]
+    has_decimals = (values[is_small] != values[is_small].round()).sum() > 1
+    is_gap = len(hundreds) and hundreds.min() >= 50 and np.median(hundreds) >= 200
+    if has_decimals and is_gap and hundreds.max() < 1000 and not (values[values < 1] > 0).any():
+        evidence = beside_median(values[is_small][0], float(np.median(hundreds)), quantity)
+        evidence += ", as if thousands had been taken for decimals"
+        review.doubt(
+            table, column, quantity, evidence, is_large=False, rows=is_small, spares_others=True
+        )
 
 
 def _review_outliers(
@@ -155,6 +170,9 @@ def _review_reactive(review: Review, table: str, column: str, active: str, kv: f
 def _review_lengths(review: Review, table: str, column: str, quantity: Quantity, kv: float) -> None:
     if not len(sizes := review.sizes(table, column)):
         return
+    if quantity == METRES:
+        _review_lost_thousands(review, table, column, quantity)
+        sizes = review.sizes(table, column)
     per_km, is_lv = 1000 if quantity == METRES else 1, kv <= bounds.HIGHEST_LV_KV
     median, longest = float(np.median(sizes)), bounds.longest_km(kv) * per_km
     evidence = f"the median length is {amount(median, quantity.unit)}"

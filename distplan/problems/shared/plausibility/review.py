@@ -91,11 +91,16 @@ class Review:
         *,
         is_large: bool,
         rows: Bools | None = None,
+        spares_others: bool = False,
     ) -> None:
-        """Of the whole column, unless only a few `rows` are at fault."""
+        """Of the whole column, unless only a few `rows` are at fault or the others are sound."""
         values = self.values(table, column)
         is_whole = rows is None or is_general(int(rows.sum()), int(np.count_nonzero(values)))
-        few = () if rows is None or is_whole else tuple(np.flatnonzero(rows).tolist())
+        few = (
+            ()
+            if rows is None or (is_whole and not spares_others)
+            else tuple(np.flatnonzero(rows).tolist())
+        )
         values[list(few) or slice(None)] *= 1 / quantity.slip if is_large else quantity.slip
         doubt = self._doubts.setdefault((table, quantity.kind, is_large, few), _Doubt(evidence))
         doubt.units.setdefault(column, quantity.if_large if is_large else quantity.if_small)
