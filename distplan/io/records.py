@@ -207,6 +207,8 @@ class Records:
 
 
 def _is_header(row: list[Raw], following: list[Raw]) -> bool:
+    if _LABELLED.match(_text(row)):
+        return False
     titles = [at for at, cell in enumerate(row) if cell != ""]
     is_wordy = len(titles) > 1 and not any(is_number(row[at]) for at in titles)
     return (

@@ -198,7 +198,7 @@ TABLE = "from_bus,to_bus,length_m\nOld Mill Road,b,900\na,c,800"
         (f"{TABLE}\n\nDraft", "row 5 ('Draft')"),
         (f"{TABLE}\nlengths from the map", "row 4 ('lengths from"),
         (f"{TABLE}\n\nLengths as built, by the depot", "row 5 ('Lengths as"),
-        (f"{TABLE}\n\nDrawn by:,depot\nDate:,May", "row 6 ('Date: May')"),
+        (f"{TABLE}\n\nDrawn by:,depot\nYear:,2024\nEnd", "row 6 ('Year: 2024')"),
         (TABLE.replace("\na,c", "\n# second feeder\na,c"), "row 3 ('# second"),
         (f"{TABLE},check with ops", "row 3 ('check with ops')"),
         (f"{TABLE},,2024\n,,,,goes on", "row 3 ('2024')"),
