@@ -16,13 +16,16 @@ MOST_PLANS_PER_CALL = 8192
 def scorer_of(problem: Problem) -> Scorer:
     screen = problem.evaluate_against if isinstance(problem, Screening) else None
 
-    def score(genomes: Genomes, bar: Bar | None) -> Scores:
-        if len(genomes) > MOST_PLANS_PER_CALL:
-            starts = range(0, len(genomes), MOST_PLANS_PER_CALL)
-            parts = (slice(start, start + MOST_PLANS_PER_CALL) for start in starts)
-            return Scores.join(*(score(genomes[rows], bar and bar[rows]) for rows in parts))
+    def score_part(genomes: Genomes, bar: Bar | None) -> Scores:
         if screen is None or bar is None:
             return problem.evaluate(genomes)
         return screen(genomes, bar)
+
+    def score(genomes: Genomes, bar: Bar | None) -> Scores:
+        if len(genomes) <= MOST_PLANS_PER_CALL:
+            return score_part(genomes, bar)
+        starts = range(0, len(genomes), MOST_PLANS_PER_CALL)
+        parts = (slice(start, start + MOST_PLANS_PER_CALL) for start in starts)
+        return Scores.join(*(score_part(genomes[rows], bar and bar[rows]) for rows in parts))
 
     return score
