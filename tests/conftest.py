@@ -27,7 +27,6 @@ def command(monkeypatch, capsys, tmp_path):
     """Runs `distplan ...` in this process, from an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "200")
-    monkeypatch.setattr("distplan.cli.collect_rarely", lambda: None)  # it would outlast the test
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["distplan", *map(str, arguments)])

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import time
 from functools import cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from distplan.workflows.request import Request, plan_trial, set_up
 from tests.toys import finish
 
 DISTPLAN = [sys.executable, "-m", "distplan"]
+PATIENCE_S = 400
 
 
 def need_case(name):
@@ -65,3 +67,11 @@ def run_distplan(*arguments, **options):
     """In a process of its own, as a user would."""
     command = [*DISTPLAN, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    return found

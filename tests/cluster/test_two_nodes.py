@@ -6,7 +6,6 @@ Outside a job they import it, and the toys, from the driver's current folder, wh
 import json
 import subprocess
 import sys
-import time
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
@@ -24,10 +23,9 @@ from distplan.io.files import write_atomically
 from distplan.io.folders import contents
 from tests.cluster.bare_python import make_bare_python, nodes_starting_with
 from tests.cluster.trapped import SPREAD, SWEEP, WHOLE, trapped_digits
-from tests.support import replace_in, run_distplan
+from tests.support import PATIENCE_S, replace_in, run_distplan, wait_for
 
 ROOT = Path(__file__).parents[2]
-PATIENCE_S = 400
 OWN_CASE_SWEEP = """
 case = "my case"
 algorithm = "ils"
@@ -71,14 +69,6 @@ def is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
 
 
 def assert_like_an_undisturbed_run(sweep):

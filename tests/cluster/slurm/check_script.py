@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 import distplan
-from tests.cluster.slurm.one_machine import NODES, ROOT, Slurm, is_isolated, wait_for
+from tests.cluster.slurm.one_machine import NODES, ROOT, Slurm, is_isolated
+from tests.support import wait_for
 
 SCRIPT = ROOT / "cluster" / "slurm.sh"
 TRIALS = 24

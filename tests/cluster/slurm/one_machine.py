@@ -5,14 +5,14 @@ import secrets
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
 
+from tests.support import wait_for
+
 ROOT = Path(__file__).parents[3]
 NODES = {"first": 6818, "second": 6819}
-PATIENCE_S = 400
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost={host}(127.0.0.1)
@@ -30,14 +30,6 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 PartitionName=all Nodes=ALL Default=YES
 """
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-    return found
 
 
 def is_isolated():
