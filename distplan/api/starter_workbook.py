@@ -2,14 +2,12 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 from distplan.api.glossary import COLUMNS, FURTHER_TABLES, TABLES
 from distplan.api.starter_settings import Starter, toml_value
-from distplan.core.errors import Faults
 from distplan.core.plan import Cell
 from distplan.io.cases import Case
 from distplan.io.known_tables import GUIDE_SHEET
@@ -26,41 +24,21 @@ _UNITS_IN_NAMES = {"hz": "Hz", "years": "years"}
 _KINDS = {"text": "text", "number": "number", "whole": "whole number", "flag": "yes or no"}
 
 
-class _Recording(Case):
-    """Keeps the tables that a problem reads, so that the guide cannot stray from the reader."""
-
-    def __init__(self, path: Path) -> None:
-        self.recorded: dict[str, tuple[Sheet, Sequence[Column]]] = {}
-        self.sought: list[str] = []
-        super().__init__(path)
-
-    def has_table(self, name: str) -> bool:
-        self.sought.append(name)
-        return super().has_table(name)
-
-    def table(self, name: str, columns: Sequence[Column], faults: Faults) -> Sheet:
-        sheet = super().table(name, columns, faults)
-        self.recorded[name] = sheet, columns
-        return sheet
-
-
 def starter_workbook(starter: Starter) -> bytes:
-    example = _Recording(starter.example.path)
+    # The guide is made of what the problem reads, so it cannot stray from the reader.
+    example = Case(starter.example.path)
     starter.factory(example, starter.settings)
-    tables = {
-        name: example.recorded[name]
-        for name in dict.fromkeys([*_listed_tables(starter), *example.recorded])
-        if name in example.recorded
-    }
-    pages = [_table_page(name, *table) for name, table in tables.items()]
-    further = {name: FURTHER_TABLES[name] for name in example.sought if name in FURTHER_TABLES}
+    read = example.sheets_read
+    tables = {name: read[name] for name in (*_listed_tables(starter), *read) if name in read}
+    pages = [_table_page(name, sheet) for name, sheet in tables.items()]
+    further = {name: FURTHER_TABLES[name] for name in example.asked if name in FURTHER_TABLES}
     further |= {name: f"Columns: {text}" for name, text in _listed_tables(starter).items()}
     guide = _guide_page(starter, tables, {n: t for n, t in further.items() if n not in tables})
     return workbook_bytes([guide, _settings_page(starter), *pages])
 
 
-def _table_page(name: str, sheet: Sheet, columns: Sequence[Column]) -> Page:
-    present = [column for column in columns if sheet.has(column.name)]
+def _table_page(name: str, sheet: Sheet) -> Page:
+    present = [column for column in sheet.columns if sheet.has(column.name)]
     cells = [
         [
             None if typed == "" else _cell(column, value)
@@ -134,11 +112,7 @@ def _unit(name: str, takes: SettingType) -> str:
     return _UNITS_IN_NAMES.get(name.rpartition("_")[2], "")
 
 
-def _guide_page(
-    starter: Starter,
-    tables: Mapping[str, tuple[Sheet, Sequence[Column]]],
-    further: Mapping[str, str],
-) -> Page:
+def _guide_page(starter: Starter, tables: Mapping[str, Sheet], further: Mapping[str, str]) -> Page:
     rows: list[list[Cell]] = []
     headings = []
 
@@ -150,9 +124,9 @@ def _guide_page(
     rows += (["", "", remark, "", "", "", ""] for remark in _remarks(starter))
     add_sheet(SETTINGS_TABLE, "The problem, and every setting with its meaning.")
     rows += (_column_row(SETTINGS_TABLE, column, True) for column in SETTINGS_COLUMNS)
-    for name, (sheet, columns) in tables.items():
+    for name, sheet in tables.items():
         add_sheet(name, TABLES.get(name, ""))
-        rows += (_column_row(name, column, sheet.has(column.name)) for column in columns)
+        rows += (_column_row(name, column, sheet.has(column.name)) for column in sheet.columns)
     for name, text in further.items():
         add_sheet(name, "A sheet that you may add.", "no")
         rows.append(["", "", text, "", "", "", ""])

@@ -9,6 +9,7 @@ from distplan.api.starter_workbook import starter_workbook
 from distplan.core.errors import InputError
 from distplan.core.plan import Cell, Table
 from distplan.experiment.papers.paper import read_paper, shipped_papers
+from distplan.io.case_files import is_workbook
 from distplan.io.cases import Case, named_cases
 from distplan.io.files import write_atomically
 from distplan.io.folders import holding, refuse_other_work, refuse_unwritable
@@ -65,7 +66,3 @@ def start_case(problem: str, folder: Path) -> None:
         for path in starter.example.path.glob("*.csv"):
             write_atomically(folder / path.name, path.read_bytes())
         write_atomically(folder / MANIFEST, starter_manifest(starter))
-
-
-def is_workbook(path: Path) -> bool:
-    return path.suffix.lower() == ".xlsx"

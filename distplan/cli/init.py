@@ -16,7 +16,8 @@ def command(
     ],
 ) -> None:
     """Write a commented, working case to edit."""
-    from distplan.api.starting import is_workbook, start_case
+    from distplan.api.starting import start_case
+    from distplan.io.case_files import is_workbook
     from distplan.report.terminal import print_line
 
     start_case(problem, folder)

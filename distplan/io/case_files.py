@@ -44,6 +44,7 @@ class CaseFiles:
         """Sheets that repeat a CSV file, with that file."""
         self._contents: dict[str, bytes] = {}
         self._workbooks: dict[str, dict[str, Cells]] = {}
+        self._readings: dict[str, tuple[list[Cells], list[str]]] = {}
         self._places: dict[str, Place | None] = {}
 
     @cached_property
@@ -173,8 +174,14 @@ class CaseFiles:
         """Looking at them does not make the file count as input."""
         if place.sheet is not None:
             return [self.sheets(place.file)[place.sheet]]
-        text = decode(self._content(place.file), place.file, [] if notes is None else notes)
-        return csv_readings(text, place.file)
+        if place.file not in self._readings:
+            remarks: list[str] = []
+            text = decode(self._content(place.file), place.file, remarks)
+            self._readings[place.file] = csv_readings(text, place.file), remarks
+        readings, remarks = self._readings[place.file]
+        if notes is not None:
+            notes += remarks
+        return readings
 
 
 def visible_entries(folder: Path) -> list[Path]:
@@ -182,6 +189,10 @@ def visible_entries(folder: Path) -> list[Path]:
         return sorted(path for path in folder.iterdir() if not path.name.startswith(_HIDDEN))
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
+
+
+def is_workbook(name: str | Path) -> bool:
+    return str(name).lower().endswith(WORKBOOK_SUFFIX)
 
 
 def table_name(title: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from distplan.core.errors import Faults, InputError, unknown
 from distplan.core.network import Network
 from distplan.core.plan import Table
-from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles, Place
+from distplan.io.case_files import NETWORK_SUFFIXES, WORKBOOK_SUFFIX, CaseFiles, Place, is_workbook
 from distplan.io.cells import Cells, csv_readings, decode
 from distplan.io.files import csv_text
 from distplan.io.headers import may_mean
@@ -78,7 +78,7 @@ class Case:
 
     def text(self, name: str) -> str:
         """Of a pandapower workbook, the same network as JSON."""
-        if not name.lower().endswith(WORKBOOK_SUFFIX):
+        if not is_workbook(name):
             return decode(self.read(name), name, self.notes)
         from distplan.io.pandapower.workbook import workbook_json
 
@@ -208,6 +208,5 @@ def open_case(name: str | Path, relative_to: Path = Path()) -> Case:
 
 def _holds_input(path: Path) -> bool:
     return path.is_dir() and any(
-        file.name.lower() in (MANIFEST, "buses.csv") or file.suffix.lower() == WORKBOOK_SUFFIX
-        for file in path.iterdir()
+        file.name.lower() in (MANIFEST, "buses.csv") or is_workbook(file) for file in path.iterdir()
     )

@@ -44,6 +44,9 @@ class Records:
         self._note_numbers_among_remarks()
         self._note_unseen_cells()
 
+    def column(self, place: int) -> list[Raw]:
+        return [_cell(row, place) for _, row in self.rows]
+
     def _first_table(self, rows: list[Row]) -> list[Row]:
         """Up to the header of a second one: words alone after a gap, with numbers under them."""
         is_set_off = False
@@ -101,7 +104,8 @@ class Records:
         while end and not self._is_complete(rows[end - 1][1]):
             end -= 1
         is_note = [self._is_marked(row) for _, row in rows[:end]]
-        names = {_cell(row, at) for _, row in rows[:end] for _, at in self._placed} - {""}
+        records = rows[:end] if rows[end:] else ()  # only a row after them is held against them
+        names = {_cell(row, at) for _, row in records for _, at in self._placed} - {""}
         previous, is_set_off = rows[end - 1][0] if end else self._layout.row_number, False
         for number, row in rows[end:]:
             is_set_off |= number > previous + 1

@@ -44,8 +44,7 @@ class Typed:
 
     @classmethod
     def of(cls, key: str, takes: SettingType, cell: Raw, units: Sequence[str | None]) -> "Typed":
-        is_share = bool(takes.unit and takes.unit.quantity == PER_UNIT.quantity)
-        amounts = _amounts(cell, takes.is_list, is_share) if takes.is_numeric else ()
+        amounts = _amounts(cell, takes.is_list, takes.is_share) if takes.is_numeric else ()
         return cls(key, takes, cell, amounts, tuple(filter(None, units)), None in units)
 
     @property

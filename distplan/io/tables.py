@@ -42,7 +42,8 @@ class Sheet:
         names_unused: bool = True,
     ) -> None:
         self._layout = layout = Layout(readings, columns)
-        self.origin, self._faults = layout.cells.origin, faults
+        self.origin, self.delimiter = layout.cells.origin, layout.cells.delimiter
+        self.columns, self._faults = columns, faults
         records = Records(layout)
         faults += list(layout.faults()) or records.faults  # a lost title shifts every row
         notes += (*layout.conversions(), *(layout.omissions() if names_unused else ()))
@@ -54,19 +55,13 @@ class Sheet:
             if self.has(column.name) or column.default is None
         }
         """By column, the rows of the file in which a stand-in takes the place of a value."""
-        cells = {
-            name: [row[place] if place < len(row) else "" for _, row in records.rows]
-            for name, place in layout.places.items()
-        }
-        self._cells, self.delimiter = dict(cells), layout.cells.delimiter
-        self._refuse_fragments(columns, cells)
-        numbers = {
-            self._name_with_unit(column): self._bare_numbers(column, cells)
-            for column in columns
-            if column.is_numeric and self.has(column.name)
-        }
-        self._style = NumberStyle(numbers, layout.cells.delimiter, habits)
-        self._values = {column.name: self._read(column, cells) for column in columns}
+        self._cells = {name: records.column(place) for name, place in layout.places.items()}
+        self._refuse_fragments()
+        numeric = [column for column in columns if column.is_numeric and self.has(column.name)]
+        bare = self._cells | {column.name: self._without_units(column) for column in numeric}
+        numbers = {self._name_with_unit(column): bare[column.name] for column in numeric}
+        self._style = NumberStyle(numbers, self.delimiter, habits)
+        self._values = {c.name: self._read(c, bare.get(c.name)) for c in columns}
         faults.unread.update(name for name, rows in self._unread.items() if rows)
         for name, text in self._style.assumed.items():
             notes.append(f"{self.origin}: in {name}, '{text}' was read as a decimal number.")
@@ -90,7 +85,7 @@ class Sheet:
         """As they were typed."""
         return self._cells.get(column, [""] * len(self))
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.intp) -> str:
         return f"{self.origin} row {self._row_numbers[row]}"
 
     def select(self, rows: Ints) -> "Sheet":
@@ -105,7 +100,7 @@ class Sheet:
         """Faults that share a `cause`, or else a column and a message, are told as one."""
         number = self._row_numbers[row]
         if number not in self._unread.get(column, ()):
-            place = f"{self.origin} row {number}, column {self._layout.title(column)}"
+            place = f"{self.place(row)}, column {self.title(column)}"
             cause = cause or (self.origin, column, message)
             self._faults.add(cause, f"{place}: {message}", self.origin, number)
 
@@ -149,10 +144,10 @@ class Sheet:
                     self.fault(row, column, message, cause=(kind, name))
         return rows
 
-    def _refuse_fragments(self, columns: Sequence[Column], cells: dict[str, list[Raw]]) -> None:
+    def _refuse_fragments(self) -> None:
         """A row with one cell of many, such as a heading, is one fault."""
-        needed = [c.name for c in columns if c.needs_value and c.name in cells]
-        rows = zip(self._row_numbers, *(cells[name] for name in needed), strict=True)
+        needed = [c.name for c in self.columns if c.needs_value and self.has(c.name)]
+        rows = zip(self._row_numbers, *map(self.cells, needed), strict=True)
         for number, *row in rows if len(needed) > 2 else ():
             if len(filled := [cell for cell in row if cell != ""]) == 1:
                 self._faults.append(
@@ -170,21 +165,17 @@ class Sheet:
             return column.name
         return f"{split_unit(column.name)[0]} ({meaning.unit.symbol})"
 
-    def _bare_numbers(self, column: Column, cells: dict[str, list[Raw]]) -> list[Raw]:
-        meaning = self._layout.matches[column.name]
-        cells[column.name] = [
-            without_unit(cell, meaning.unit) if isinstance(cell, str) else cell
-            for cell in cells[column.name]
-        ]
-        return cells[column.name]
+    def _without_units(self, column: Column) -> list[Raw]:
+        unit = self._layout.matches[column.name].unit
+        return [without_unit(c, unit) if isinstance(c, str) else c for c in self.cells(column.name)]
 
-    def _read(self, column: Column, cells: dict[str, list[Raw]]) -> Any:
+    def _read(self, column: Column, cells: list[Raw] | None) -> Any:
         stand_in = _STAND_INS[column.kind] if column.default is None else column.default
         values: Any = np.full(len(self), stand_in, _DTYPES[column.kind])
-        if column.name not in cells:
+        if cells is None:
             return values
-        read = self._cell_reader(column, cells[column.name])
-        for row, cell in enumerate(cells[column.name]):
+        read = self._cell_reader(column, cells)
+        for row, cell in enumerate(cells):
             try:
                 if cell != "":
                     values[row] = read(cell)

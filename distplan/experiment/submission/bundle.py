@@ -12,7 +12,7 @@ from distplan.core.errors import InputError
 from distplan.experiment.definition import Experiment
 from distplan.experiment.submission.head_node import files_under
 from distplan.experiment.variants import ReadyVariant
-from distplan.io.case_files import WORKBOOK_SUFFIX
+from distplan.io.case_files import is_workbook
 from distplan.io.cases import Case, open_case, shipped
 from distplan.workflows.request import Request
 
@@ -106,10 +106,6 @@ def _case_files(case: Case, root: str) -> Files:
             raise InputError(f"{case.path}: {name} cannot be sent along; move it into the folder")
         files[place] = content
     # Without the unread files, a workbook might become the main one, and be read differently.
-    if case.source.main_workbook is None and any(map(_is_workbook, case.files)):
+    if case.source.main_workbook is None and any(map(is_workbook, case.files)):
         files.setdefault(f"{folder}/{STAND_IN}", b"")
     return files
-
-
-def _is_workbook(name: str) -> bool:
-    return name.lower().endswith(WORKBOOK_SUFFIX)

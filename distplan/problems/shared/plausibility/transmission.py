@@ -4,6 +4,7 @@ import numpy as np
 
 from distplan.core.arrays import Floats
 from distplan.core.corridors import GEN_MIN_COLUMN
+from distplan.io.corridors import BASE_MVA
 from distplan.problems.shared.plausibility import bounds
 from distplan.problems.shared.plausibility.review import (
     MVAR,
@@ -15,7 +16,6 @@ from distplan.problems.shared.plausibility.review import (
     beside_median,
 )
 
-_BASE_MVA = 100.0
 _LARGEST_MW = 25_000.0
 """Of a load, a plant or a circuit."""
 _APART = 100.0
@@ -52,7 +52,7 @@ def review_transmission(review: Review) -> None:
             review.doubt("buses", "q_load_mvar", MVAR, evidence, is_large=False)
         _review_angles(review, "branches", "limit_mw", load)
         review.bound("branches", "tap", PER_UNIT, most=2)
-        if (mvar := review.sizes("branches", "b_pu").sum() * _BASE_MVA) > 5 * mw > 0:
+        if (mvar := review.sizes("branches", "b_pu").sum() * BASE_MVA) > 5 * mw > 0:
             evidence = f"the lines would charge with {amount(mvar, 'Mvar')}"
             review.doubt("branches", "b_pu", _PU, evidence, is_large=True)
 
@@ -131,7 +131,7 @@ def _review_angles(review: Review, table: str, rating: str, load: _Name) -> None
         flow_mw = np.where(np.isin(mw, _limited(mw[mw > 0])), np.minimum(mw, loads.sum()), flow_mw)
     for column in ("x_pu", "r_pu"):
         if len(values := abs(review.values(table, column))):
-            angle = values * flow_mw / _BASE_MVA
+            angle = values * flow_mw / BASE_MVA
             is_whole = np.median(angle) > _WIDEST_ANGLE_RAD / 3
             rows = values > 0 if is_whole else angle > _WIDEST_ANGLE_RAD
             if rows.any():
