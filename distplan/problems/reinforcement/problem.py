@@ -9,17 +9,18 @@ import numpy as np
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
 from distplan.core.plan import Audit, Plan, Table
+from distplan.core.scores import Scores
 from distplan.core.stages import Decision, Script
 from distplan.io.cases import Case
-from distplan.io.files import csv_text
 from distplan.physics.reliability import ABSENT
 from distplan.problems.reinforcement.model.area_models import cut_out
 from distplan.problems.reinforcement.model.areas import cut_into_areas
+from distplan.problems.reinforcement.model.cash_flows import score_schedule
 from distplan.problems.reinforcement.model.inputs import read_inputs
+from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import survey_plan
-from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
 from distplan.problems.reinforcement.output.assumptions import describe_loops
@@ -35,7 +36,11 @@ from distplan.problems.shared.reliability.supply import Supply
 
 
 class Reinforcement(SearchSpace):
-    """Cables, feeders and open points for load growth, at least net present cost."""
+    """Cables, feeders and open points for load growth, at least net present cost.
+
+    Algorithms search for one network, built in the year of the first bottleneck. A staged plan is
+    made from that when it is `finished`; its genome has the network of every year, end to end.
+    """
 
     Settings = ReinforcementSettings
     example = "grond31"
@@ -87,16 +92,24 @@ class Reinforcement(SearchSpace):
         if area.infeeds:
             supply_windows(model, space.existing(), area.infeeds)
 
-    def _in_step(self, genome: Genome) -> Genome:
-        return in_step(self.model.routes, genome)
+    def schedule(self, genome: Genome) -> Schedule:
+        if len(genome) == len(self.genes):
+            return Schedule.together(self.study, genome)
+        return Schedule(self.study, genome.reshape(len(self.study.years), -1))
+
+    def finished(self, genome: Genome) -> Genome:
+        return genome
+
+    def judged(self, genome: Genome) -> Scores:
+        if len(genome) == len(self.genes):
+            return self.evaluate(genome[None])
+        return score_schedule(self.schedule(genome))
 
     def actions(self, genome: Genome) -> Table:
-        return action_table(self.study, self._in_step(genome))
+        return action_table(self.schedule(genome))
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(
-            self.study, self._in_step(genome), lambda: self.by_hand()[0], self._supply
-        )
+        return describe_plan(self.schedule(genome), lambda: self.by_hand()[0], self._supply)
 
     def trade_off(self) -> AgainstSaidi:
         return AgainstSaidi(self, self._supply, ABSENT)
@@ -112,28 +125,28 @@ class Reinforcement(SearchSpace):
         return Supply.of_network(replace(self.study.inputs.network, branches=forms), self._exposure)
 
     def metrics(self, genome: Genome) -> dict[str, float]:
-        return measure_plan(self.study, self._stations, self._in_step(genome))
+        return measure_plan(self.schedule(genome), self._stations)
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
-        return missing_flow(self.study, genome)
+        return missing_flow(self.schedule(genome))
 
     @cached_property
     def _stations(self) -> StationSchedule:
         return schedule_stations(self.study)
 
     def read_plan(self, path: Path) -> Genome:
-        return read_actions(self.study, path)
+        schedule = read_actions(self.study, path)
+        is_together = schedule.work_years in ([], [self.study.build_year])
+        if is_together and self.study.settings.timing == "together":
+            return schedule.last
+        return schedule.networks.ravel()
 
     def audit(self, genome: Genome) -> Audit:
         from distplan.problems.reinforcement.output.audit import audit_plan
 
-        return audit_plan(self.study, self._in_step(genome))
+        return audit_plan(self.schedule(genome))
 
     def export(self, genome: Genome) -> dict[str, str]:
-        from distplan.problems.reinforcement.output.export import PlanInPandapower
+        from distplan.problems.reinforcement.output.files import plan_files
 
-        planned = PlanInPandapower(self.study, self._in_step(genome)).planned
-        files = {"network.json": planned.to_json()}
-        if self.study.inputs.station_kva.any():
-            files["transformer_schedule.csv"] = csv_text(schedule_stations(self.study).table)
-        return files
+        return plan_files(self.schedule(genome), self._stations)

@@ -59,19 +59,21 @@ class Forecast:
         operation = self.inputs.operation
         return [State(year, c, edge) for c in operation.conditions for edge in operation.band_edges]
 
-    def extremes(self, first_year: int) -> list[State]:
-        """Every state at each end of every stretch of steady growth from `first_year` on."""
-        horizon = self.settings.horizon_years
-        steps = [c.year for c in self.settings.connections if first_year < c.year <= horizon]
-        years = sorted({first_year, horizon, *steps, *(year - 1 for year in steps)}, reverse=True)
-        return [state for year in years for state in self.states_in(year)]
+    def turning_years(self, years: range) -> list[int]:
+        """The ends of each stretch of steady growth within them, the latest first."""
+        steps = [new.year for new in self.settings.connections if new.year in years[1:]]
+        return sorted({years[0], years[-1], *steps, *(year - 1 for year in steps)}, reverse=True)
+
+    def extremes(self, years: range) -> list[State]:
+        return [state for year in self.turning_years(years) for state in self.states_in(year)]
 
     def peak_flows_kva(self, torn: Network, on_loop: Bools) -> Floats:
         """By branch of today's network: the most that is drawn or fed in behind it.
 
         One on a closed loop may have to carry what the two heaviest on such loops do.
         """
-        states, network = [s for s in self.extremes(0) if s.edge >= 0], self.inputs.network
+        years, network = range(self.settings.horizon_years + 1), self.inputs.network
+        states = [state for state in self.extremes(years) if state.edge >= 0]
         demand_kva = np.zeros((len(torn.buses), len(states)), complex)
         demand_kva[: len(network.buses)] = np.array([*map(self.demand_kva, states)]).T
         peak_kva = abs(summed_behind(torn, demand_kva)).max(axis=1)

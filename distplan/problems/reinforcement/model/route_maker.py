@@ -122,7 +122,10 @@ class RouteMaker:
             price = _price(cable, length_km * count) + bay_price
             options.append(Option("build", (line,), price, _times(count, cable.description)))
         today = Branch(start, end, (), closed=False)
-        return Route(today, options, self._may_open(today), can_be_empty=True, switch_price=0.0)
+        can_open = self._may_open(today)
+        return Route(
+            today, options, can_open, can_be_empty=True, switch_price=0.0, bay_price=bay_price
+        )
 
     def _may_open(self, branch: Branch) -> bool:
         return not (self._strict and {branch.from_bus, branch.to_bus} & self._substations)

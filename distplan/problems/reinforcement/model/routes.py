@@ -1,7 +1,7 @@
 """A route: where a branch stands or could stand, and the forms that it may take."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from distplan.core.network import Branch, Element, Winding
 
@@ -12,6 +12,11 @@ class Option:
     elements: tuple[Element, ...]
     price: float = 0.0
     description: str = ""
+
+
+class Work(NamedTuple):
+    kind: str
+    price: float
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Route:
     """One that is closed today, and stays so."""
     torn_ends: tuple[int, int] | None = None
     """Where one of its buses is a twin in the model."""
+    bay_price: float = 0.0
+    """The part of a candidate's prices that is paid only once."""
 
     @property
     def unit(self) -> str:
@@ -68,3 +75,21 @@ class Route:
     def price(self, value: int) -> float:
         switch = self.switch_price if self.needs_switch(value) else 0.0
         return self.option(value).price + switch if value else 0.0
+
+    def works(self, before: int, after: int) -> list[Work] | None:
+        """What it takes to get from one value to another, switches and switching aside.
+
+        None where there is no way: what was replaced or removed does not come back.
+        """
+        if abs(before) == abs(after):
+            return []
+        if not after:
+            return [Work("remove", 0.0)]
+        new = self.option(after)
+        if not before:
+            return [Work("build", new.price)] if self.is_candidate else None
+        if new.action in ("build", "replace"):
+            return [Work("replace", new.price - self.bay_price)]
+        old = self.option(before)
+        is_added = old.action != "replace" and new.elements[0].parallel > old.elements[0].parallel
+        return [Work("add_parallel", new.price - old.price)] if is_added else None

@@ -39,7 +39,7 @@ def schedule_stations(study: Study) -> StationSchedule:
                 rows.append((year, [year, buses.ids[bus], *ratings, len(grown), cost]))
             units = grown
             for bought in bought_in.values():
-                annuities[year] += study.yearly_annuities(settings.transformer_cost, bought)[year]
+                annuities[year] += study.financing.payments(settings.transformer_cost, bought)[year]
             peak_kw = (load_kva / _rating_kva(units)) ** 2 * sum(u.load_loss_kw for u in units)
             idle_kw = sum(unit.no_load_loss_kw for unit in units)
             loss_kwh[year] += peak_kw * settings.loss_hours + idle_kw * settings.no_load_hours

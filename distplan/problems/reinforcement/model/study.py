@@ -1,13 +1,12 @@
 """A case under its settings, worked out: routes, the build year, and the kernels' model."""
 
 from dataclasses import replace
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Genomes
-from distplan.core.network import Branch, Network, Transformer
+from distplan.core.network import Network
 from distplan.core.scores import Bar, Scores
 from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.tearing import on_closed_loops, tear_loops
@@ -15,15 +14,16 @@ from distplan.physics.topology import spanning_forest
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
 from distplan.problems.reinforcement.model.evaluation import score
+from distplan.problems.reinforcement.model.financing import Financing
 from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
 from distplan.problems.reinforcement.model.meshes import refuse_outages_of_a_dense_mesh
 from distplan.problems.reinforcement.model.proposals import propose_feeders
 from distplan.problems.reinforcement.model.route_maker import RouteMaker, substation_buses
+from distplan.problems.reinforcement.model.running_costs import idle_costs
 from distplan.problems.reinforcement.model.survey import Survey, survey_plan
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.shared.inputs.meshes import refuse_dense_mesh
-from distplan.problems.shared.money import annuity_factor, discount_factors
 
 
 class Study:
@@ -42,16 +42,20 @@ class Study:
         maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn, on_loop))
         self.routes = maker.routes(candidates, torn, on_loop)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)
-        self.discount = discount_factors(settings.discount_rate, settings.horizon_years)
+        self.financing = Financing(settings)
+        self.discount = self.financing.discount
         self.years = range(settings.horizon_years + 1)
 
         self.model = compile_model(inputs, torn, self.routes, settings)
         refuse_outages_of_a_dense_mesh(self.model)
+        self.prices = self.model.choices["cost"].copy()
+        """By row, to get there from today's network."""
+        self._idle_costs = idle_costs(self.model, self.routes, settings)
         self.existing = self.model.routes["today"].copy()
         self.bottleneck_year = next((year for year in self.years if self._fails_in(year)), None)
         """The first year in which today's network breaks a limit, if any."""
         self.build_year = self.years[-1] if self.bottleneck_year is None else self.bottleneck_year
-        self.states = self.forecast.distinct(self.forecast.extremes(self.build_year))
+        self.states = self.states_of(self.years[self.build_year :])
         self.model = self._costed_model()
 
     def score(self, genomes: Genomes, bar: Bar | None = None) -> Scores:
@@ -87,22 +91,21 @@ class Study:
         idle = self._idle_costs[self.model.routes["zero_row"] + genome].sum()
         return loss_kw * self.settings.loss_hours * self.settings.energy_price_per_kwh + idle
 
-    def yearly_annuities(self, price: float, first_year: int) -> Floats:
-        """By year, from 0 to the horizon."""
-        settings, years = self.settings, np.array(self.years)
-        due = (first_year <= years) & (years < first_year + settings.lifetime_years)
-        return due * price * annuity_factor(settings.discount_rate, settings.lifetime_years)
+    def states_of(self, years: range) -> list[State]:
+        """Those in which a network must hold, to hold in all of these years."""
+        return self.forecast.distinct(self.forecast.extremes(years))
 
-    @cached_property
-    def _idle_costs(self) -> Floats:
-        """By row: a year's iron loss beyond the hours for which the peak loss already counts it."""
-        settings, iron_kw = self.settings, np.zeros(len(self.model.choices))
-        for at in np.flatnonzero(~self.model.routes["is_line"]).tolist():
-            for value in self.routes[at].values:
-                row = self.model.routes["zero_row"][at] + value
-                iron_kw[row] = _iron_loss_kw(self.routes[at].form(value))
-        idle_hours = settings.no_load_hours - settings.loss_hours
-        return iron_kw * idle_hours * settings.energy_price_per_kwh
+    def model_of(self, years: range, states: list[State], investments: Floats) -> Model:
+        """For a network that stands in those years. `investments` are present costs, by row."""
+        model = with_states(self.model, self.forecast, states, self._loss_costs(years))
+        choices = model.choices.copy()
+        choices["cost"] = investments + self._idle_costs * self.discount[years].sum()
+        conductance = model.grid.forms["shunt"].real.sum(axis=1)
+        choices["search_cost"] = choices["cost"] + conductance * model.lanes[:, LOSS_COST].sum()
+        return model._replace(choices=choices, sunk_cost=0.0)
+
+    def violation(self, genome: Genome, states: list[State]) -> float:
+        return float(score(self._in_states(states), genome[None]).violation[0])
 
     def _in_states(self, states: list[State]) -> Model:
         return with_states(self.model, self.forecast, states)
@@ -116,28 +119,22 @@ class Study:
 
     def _costed_model(self) -> Model:
         first = self.build_year
-        model = with_states(self.model, self.forecast, self.states, self._loss_costs())
-        choices, routes = model.choices.copy(), model.routes
-        choices["cost"] *= self.yearly_annuities(1.0, first) @ self.discount
-        choices["cost"] += self._idle_costs * self.discount[first:].sum()
-        conductance = model.grid.forms["shunt"].real.sum(axis=1)
-        choices["search_cost"] = choices["cost"] + conductance * model.lanes[:, LOSS_COST].sum()
-        # Among plans that cost the same, the search should prefer the one that changes least.
-        trifle = 1e-9 * (1.0 + choices["cost"].max(initial=0.0))
-        choices["search_cost"][routes["zero_row"] + self.existing] -= trifle
+        investments = self.prices * self.financing.present_share(first)
+        model = preferring(
+            self.model_of(self.years[first:], self.states, investments), self.existing
+        )
         sunk = self.yearly_loss_costs(self.existing, range(first)) @ self.discount[:first]
-        return model._replace(choices=choices, sunk_cost=float(np.nan_to_num(sunk)))
+        return model._replace(sunk_cost=float(np.nan_to_num(sunk)))
 
-    def _loss_costs(self) -> dict[State, float]:
-        """The present cost of a per-unit loss at the peak of each year that a plan stands."""
+    def _loss_costs(self, years: range) -> dict[State, float]:
+        """The present cost of a per-unit loss at the peak of each year."""
         price = KVA_PER_PU * self.settings.loss_hours * self.settings.energy_price_per_kwh
-        years = self.years[self.build_year :] if price else ()
-        return {self.forecast.peak(year): price * self.discount[year] for year in years}
+        return {self.forecast.peak(year): price * self.discount[year] for year in years if price}
 
 
-def _iron_loss_kw(form: Branch) -> float:
-    return sum(
-        unit.type.iron_loss_kw * unit.parallel
-        for unit in form.elements
-        if isinstance(unit, Transformer) and (form.closed or unit.live_end)
-    )
+def preferring(model: Model, genome: Genome) -> Model:
+    """Among plans that cost the same, a search should take the one nearest to this."""
+    choices = model.choices.copy()
+    trifle = 1e-9 * (1.0 + choices["cost"].max(initial=0.0))
+    choices["search_cost"][model.routes["zero_row"] + genome] -= trifle
+    return model._replace(choices=choices)

@@ -1,18 +1,18 @@
-"""A genome as a list of actions, and such a list read back from `plan.csv`."""
+"""A schedule as a list of actions, and such a list read back from `plan.csv`."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from distplan.core.arrays import Genome
+import numpy as np
+
 from distplan.core.errors import Faults, some, unknown
 from distplan.core.network import Element, Line, Transformer
 from distplan.core.plan import Cell, Table
 from distplan.io.plan_files import RouteFinder, open_plan
 from distplan.io.tables import Column, Sheet
 from distplan.problems.reinforcement.model.routes import Route
+from distplan.problems.reinforcement.model.schedule import Action, Schedule
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.model.windings import bought_with, in_step
+from distplan.problems.reinforcement.output.plan_years import YEAR_COLUMN, read_years
 
 INVESTMENTS = ("build", "replace", "add_parallel")
 KINDS = (*INVESTMENTS, "add_switch", "remove", "close", "open")
@@ -30,46 +30,20 @@ COLUMNS = [
 ]
 
 
-class Action(NamedTuple):
-    kind: str
-    route: int
-    price: float
+def in_order(schedule: Schedule) -> list[Action]:
+    """Year by year: investments first, then switching."""
+    return sorted(schedule.actions, key=lambda action: (action.year, KINDS.index(action.kind)))
 
 
-def list_actions(study: Study, genome: Genome) -> list[Action]:
-    """Investments first, then switching."""
-    actions = []
-    for at in (genome != study.existing).nonzero()[0].tolist():
-        legs = bought_with(study.model.routes, at)
-        for kind, price in _changes(study.routes[at], int(genome[at])):
-            if kind not in INVESTMENTS:
-                actions.append(Action(kind, at, price))
-            elif at == legs[0]:
-                actions.append(Action(kind, at, price * len(legs)))
-    return sorted(actions, key=lambda action: KINDS.index(action.kind))
-
-
-def _changes(route: Route, value: int) -> Iterator[tuple[str, float]]:
-    if value == 0:
-        yield "remove", 0.0
-        return
-    if (option := route.option(value)).action != "keep":
-        yield option.action, option.price
-    if route.needs_switch(value):
-        yield "add_switch", route.switch_price
-    if (value > 0) != (route.today.closed or route.is_candidate):
-        yield "close" if value > 0 else "open", 0.0
-
-
-def action_table(study: Study, genome: Genome) -> Table:
+def action_table(schedule: Schedule) -> Table:
     rows: list[list[Cell]] = []
-    for kind, at, price in list_actions(study, genome):
-        route = study.routes[at]
-        branch = route.form(int(genome[at])) if genome[at] else route.today
+    for year, kind, at, value, price in in_order(schedule):
+        route = schedule.study.routes[at]
+        branch = route.form(value or int(schedule.before(year)[at]))
         first, invests = branch.elements[0], kind in INVESTMENTS
         rows.append(
             [
-                study.build_year,
+                year,
                 kind,
                 first.kind,
                 None if route.is_candidate else "+".join(e.id for e in branch.elements),
@@ -88,32 +62,36 @@ def _type_name(element: Element) -> str:
     return element.type.name if isinstance(element, Line | Transformer) else ""
 
 
-def read_actions(study: Study, path: Path) -> Genome:
-    """Years, lengths and costs are worked out afresh; the file's own are not read."""
+def read_actions(study: Study, path: Path) -> Schedule:
+    """Lengths and costs are worked out afresh; the file's own are not read."""
     faults = Faults()
-    sheet = open_plan(
-        path, (Column("type", "text", ""), Column("circuits", "whole", 0, above=0)), faults
-    )
+    columns = Column("type", "text", ""), Column("circuits", "whole", 0, above=0), YEAR_COLUMN
+    sheet = open_plan(path, columns, faults)
     network, real = study.inputs.network, [r.today for r in study.routes if not r.today.is_joint]
     finder = RouteFinder(network.buses, real, network.bay_lines, network.lines_out)
-    genome = study.existing.copy()
+    years, networks = read_years(study, sheet), np.tile(study.existing, (len(study.years), 1))
+    faults.raise_if_any()
+    kinds = [action.lower() for action in sheet["action"]]
     # Investments first, as only what is built can be opened.
-    for row in sorted(
-        range(len(sheet)), key=lambda row: sheet["action"][row].lower() not in INVESTMENTS
-    ):
-        kind = sheet["action"][row].lower()
+    for row in sorted(range(len(sheet)), key=lambda r: (years[r], kinds[r] not in INVESTMENTS)):
+        kind, year = kinds[row], years[row]
         if kind not in KINDS:
             sheet.fault(row, "action", unknown("action", kind, KINDS))
         elif (at := finder.find(sheet, row, is_new=kind == "build")) is not None:
-            genome[at] = _apply(study.routes[at], int(genome[at]), kind, sheet, row)
+            route = study.routes[at]
+            value = _apply(route, int(networks[year, at]), kind, sheet, row)
+            if year and route.works(int(networks[year - 1, at]), value) is None:
+                sheet.fault(row, "action", f"cannot {kind} after what was done here before")
+            networks[year:, at] = value
     faults.raise_if_any()
-    return in_step(study.model.routes, genome)
+    return Schedule(study, networks)
 
 
 def _apply(route: Route, value: int, kind: str, sheet: Sheet, row: int) -> int:
     if kind in INVESTMENTS:
         name, circuits = sheet["type"][row], sheet["circuits"][row]
-        offers = {number: o for number, o in enumerate(route.options, start=1) if o.action == kind}
+        wanted = "build" if kind == "replace" and route.is_candidate and value else kind
+        offers = {number: o for number, o in enumerate(route.options, 1) if o.action == wanted}
         is_only = kind == "add_parallel" and len(offers) == 1
         for number, option in offers.items():
             first = option.elements[0]

@@ -18,6 +18,7 @@ from distplan.core.operation import ElementLimits
 from distplan.core.plan import Audit
 from distplan.io.pandapower.export import Key, planned_net
 from distplan.problems.reinforcement.model.forecast import State
+from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.export import PlanInPandapower
 
@@ -25,21 +26,15 @@ ENDS_EARLY_ABOVE_BUSES = 2000
 """The audit of a larger network ends if its first state fails."""
 
 
-def audit_plan(study: Study, genome: Genome) -> Audit:
-    """Today's network until the plan is built, and the planned one from then on."""
-    settings, built = study.settings, study.build_year
-    today = np.array([route.existing_value for route in study.routes], genome.dtype)
-    eras = [(genome, range(built, settings.horizon_years + 1))]
-    if np.array_equal(genome, today):
-        eras = [(genome, range(settings.horizon_years + 1))]
-    elif built:
-        eras.append((today, range(built)))
+def audit_plan(schedule: Schedule) -> Audit:
+    """Each era's network, the last first."""
+    study, settings = schedule.study, schedule.study.settings
     has_outages = settings.n_minus_1 and any(c.n_minus_1 for c in study.operation.conditions)
     exempt = _spurs(study) if has_outages else None
-    audits = [_Era(study, plan, years, exempt) for plan, years in eras]
+    audits = [_Era(study, plan, years, exempt) for years, plan in reversed(schedule.eras)]
     summary, loops = audits[0].summary, audits[0].loop_check
     if len(audits) > 1:
-        summary += f", and today's network likewise until year {built - 1}"
+        summary += f", and today's network likewise until year {schedule.eras[-1].years[0] - 1}"
     uses_batches = any(each.outage_count for each in audits)
     return Audit(
         solver=examiner.SOLVER + f" and {pgm_flows.SOLVER}" * uses_batches,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -81,8 +82,22 @@ class Assessment:
 
     def __init__(self, study: Study, genome: Genome, states: list[State] | None = None) -> None:
         self.study, self.genome, self.states = study, genome, states or study.states
-        self.survey = study.survey(genome, self.states)
         self._collapses: dict[tuple[int, int], str] = {}
+
+    @cached_property
+    def survey(self) -> Survey:
+        return self.study.survey(self.genome, self.states)
+
+    @property
+    def first_year(self) -> int:
+        return min(state.year for state in self.states)
+
+    @property
+    def first_unrestorable_year(self) -> int:
+        return self.first_year
+
+    def network_in(self, state: State) -> Genome:
+        return self.genome
 
     @cached_property
     def breaches(self) -> Records:
@@ -107,7 +122,8 @@ class Assessment:
             buses = self.study.inputs.network.buses
             ids = buses.ids  # twins follow these, and are left out
             if outage == NONE:
-                alone = self.study.survey(self.genome, [self.states[state]], outages=False)
+                own = self.states[state]
+                alone = self.study.survey(self.network_in(own), [own], outages=False)
                 bus = _lowest_collapsed(alone.sag[NORMAL, : len(ids)])[0]
                 is_known = has_collapsed(alone)
             else:
@@ -175,6 +191,39 @@ class Assessment:
         found = _new(kind, mode, self.study.model.grid.ends[routes, 1])
         found["route"] = routes
         return found
+
+
+class JoinedAssessment(Assessment):
+    """Of several eras in a row: each element's worst in any of them. Its genome is the last's."""
+
+    def __init__(self, eras: list[Assessment]) -> None:
+        states = [state for era in eras for state in era.states]
+        super().__init__(eras[0].study, eras[-1].genome, states)
+        self._eras = eras
+
+    @cached_property
+    def survey(self) -> Survey:
+        extremes = [each.copy() for each in self._eras[0].survey[:3]]
+        first_state = 0
+        for earlier, era in pairwise(self._eras):
+            first_state += len(earlier.states)
+            for worst, own in zip(extremes, era.survey[:3], strict=True):
+                is_worse = own["value"] > worst["value"]
+                worst[is_worse] = own[is_worse]
+                worst["state"][is_worse] += first_state
+        unrestorable = np.any([era.survey.unrestorable for era in self._eras], axis=0)
+        last = self._eras[-1].survey
+        # What a later stage has put on a loop is no spur for the report.
+        unrestorable &= ~self.study.model.routes["is_spur"] | last.unrestorable
+        loading, sag, rise = extremes
+        return last._replace(loading=loading, sag=sag, rise=rise, unrestorable=unrestorable)
+
+    @property
+    def first_unrestorable_year(self) -> int:
+        return next(e.first_year for e in self._eras if UNRESTORABLE in e.breaches["kind"])
+
+    def network_in(self, state: State) -> Genome:
+        return next(era.genome for era in reversed(self._eras) if era.first_year <= state.year)
 
 
 def has_collapsed(survey: Survey) -> bool:

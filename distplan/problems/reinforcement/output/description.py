@@ -7,17 +7,14 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome
 from distplan.core.errors import counted
-from distplan.core.plan import Cell, Figure, Plan, Table
+from distplan.core.plan import Figure, Plan, Table
 from distplan.physics.reliability import ABSENT
+from distplan.problems.reinforcement.model.cash_flows import cash_flows
+from distplan.problems.reinforcement.model.schedule import Action, Schedule
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output import pictures
-from distplan.problems.reinforcement.output.actions import (
-    INVESTMENTS,
-    Action,
-    action_table,
-    list_actions,
-)
+from distplan.problems.reinforcement.output.actions import action_table
 from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
 from distplan.problems.reinforcement.output.breaches import Assessment, structural_breaches
 from distplan.problems.reinforcement.output.metrics import (
@@ -25,54 +22,27 @@ from distplan.problems.reinforcement.output.metrics import (
     has_flows,
     peak_loss_kw,
 )
-from distplan.problems.reinforcement.output.reasons import explain_investments
 from distplan.problems.reinforcement.output.review import Review, review_plan
+from distplan.problems.reinforcement.output.steps import list_steps
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import Supply
 
 MAX_BUSES_BY_HAND = 500
 """The time that the rules of thumb take grows with the square of a network."""
-_DEEDS = {
-    "build": "Build feeder",
-    "replace": "Replace {}",
-    "add_parallel": "Add parallel {}",
-    "add_switch": "Install switch",
-    "remove": "Remove {}",
-    "close": "Close {}",
-    "open": "Open {}",
-}
-_SWITCHING_REASONS = {
-    "add_switch": "The new open point needs one.",
-    "remove": "The plan holds without it.",
-    "close": "The open point moves elsewhere.",
-    "open": "Keeps operation radial.",
-}
 
 
-def describe_plan(
-    study: Study, genome: Genome, by_hand: Callable[[], Genome], supply: Supply
-) -> Plan:
-    actions = list_actions(study, genome)
-    violations = structural_breaches(study, genome)
-    if not study.is_radial(genome):
+def describe_plan(schedule: Schedule, by_hand: Callable[[], Genome], supply: Supply) -> Plan:
+    study, actions = schedule.study, schedule.actions
+    violations = _structural_breaches(schedule) + _budget_breaches(schedule)
+    if not schedule.is_radial:
         headline = "This plan is not a radial network that supplies every bus."
-        return Plan(actions=action_table(study, genome), headline=headline, violations=violations)
-    review = review_plan(study, genome)
-    is_solved = has_flows(study, genome)
-    if not is_solved and (year := first_year_without_flow(study, genome)) is not None:
+        return Plan(actions=action_table(schedule), headline=headline, violations=violations)
+    review, is_solved = review_plan(schedule), has_flows(schedule)
+    if not is_solved and (year := first_year_without_flow(schedule)) is not None:
         violations.append(f"the first year with no load flow at peak load is year {year}")
     violations += review.violations()
-    first_breaches = _first_breaches(review)
-    investment = sum(action.price for action in actions)
-    flows = {
-        "Investment annuities": study.yearly_annuities(investment, study.build_year),
-        "Network losses": np.concatenate(
-            [
-                study.yearly_loss_costs(study.existing, range(study.build_year)),
-                study.yearly_loss_costs(genome, study.years[study.build_year :]),
-            ]
-        ),
-    }
+    first_breaches, flows = _first_breaches(review), cash_flows(schedule)
+    costs = {name: float(flow @ study.discount) for name, flow in flows.items()}
     stations, catalogue = schedule_stations(study), catalogue_table(study)
     tables = [
         _bottlenecks(study, first_breaches),
@@ -82,15 +52,15 @@ def describe_plan(
         catalogue,
     ]
     return Plan(
-        actions=action_table(study, genome),
+        actions=action_table(schedule),
         headline=_headline(review, first_breaches, actions, violations),
-        steps=_steps(review, actions, is_solved) if actions else None,
+        steps=list_steps(review, is_solved) if actions else None,
         figures=[
-            *_figures(study, genome, investment, stations),
-            *_saidi(study, genome, supply),
-            *(() if violations else _saving(review, by_hand)),
+            *_figures(schedule, stations),
+            *_saidi(study, schedule.last, supply),
+            *(() if violations else _saving(schedule, by_hand)),
         ],
-        costs={name: float(flow @ study.discount) for name, flow in flows.items()},
+        costs=costs,
         violations=violations,
         drawing=pictures.before_and_after(review),
         charts=[
@@ -101,6 +71,25 @@ def describe_plan(
         assumptions=list_assumptions(study, catalogue)
         + [f"For SAIDI: {a}" for a in supply.exposure.assumptions],
     )
+
+
+def _structural_breaches(schedule: Schedule) -> list[str]:
+    """Each once. Where there are several stages, with the first in which it is so."""
+    first_years: dict[str, int] = {}
+    for year in schedule.work_years or [0]:
+        for breach in structural_breaches(schedule.study, schedule.networks[year]):
+            first_years.setdefault(breach, year)
+    is_staged = len(schedule.work_years) > 1
+    return [breach + f", in year {year}" * is_staged for breach, year in first_years.items()]
+
+
+def _budget_breaches(schedule: Schedule) -> list[str]:
+    settings = schedule.study.settings
+    return [
+        f"year {year} invests {schedule.spending[year]:,.0f} {settings.currency} "
+        f"(yearly budget {settings.yearly_budget:,.0f})"
+        for year in np.flatnonzero(schedule.overspending)
+    ]
 
 
 def _first_breaches(review: Review) -> list[str]:
@@ -137,57 +126,24 @@ def _headline(
         return cause
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     outcome = "still breaks a limit" if violations else f"holds up to year {horizon}"
+    if len(years := review.schedule.work_years) > 1:
+        listed += f", in {len(years)} stages from year {years[0]} to {years[-1]}"
     return f"{cause} With {listed}, it {outcome}."
 
 
-def _steps(review: Review, actions: list[Action], is_solved: bool) -> Table:
-    """An investment's reason rests on the plan's load flows, so it needs `is_solved`."""
-    study, genome = review.study, review.planned.assessment.genome
-    routes = [action.route for action in actions if action.kind in INVESTMENTS]
-    reasons = explain_investments(review, routes) if is_solved else dict.fromkeys(routes, "")
-    rows: list[list[Cell]] = []
-    for kind, at, price in sorted(actions, key=lambda action: -action.price):
-        route, value = study.routes[at], int(genome[at])
-        branch = route.form(value) if value else route.today
-        details, why = "", _SWITCHING_REASONS.get(kind, "")
-        if kind in INVESTMENTS:
-            length = f", {branch.length_km * 1000:,.0f} m" if branch.is_line else ""
-            details = route.option(value).description + length
-            why = reasons[at]
-        deed = _DEEDS[kind].format(branch.elements[0].kind)
-        rows.append(
-            [
-                study.build_year,
-                deed,
-                study.inputs.network.label(branch),
-                details,
-                price or None,
-                why,
-            ]
-        )
-    cost = f"Cost ({study.settings.currency})"
-    return Table(
-        title="What to build, and when" if is_solved else "Not to be built: it has no load flow",
-        columns=["Year", "Action", "Where", "Details", cost, "Why"],
-        rows=rows,
-    )
-
-
-def _figures(
-    study: Study, genome: Genome, investment: float, stations: StationSchedule
-) -> list[Figure]:
+def _figures(schedule: Schedule, stations: StationSchedule) -> list[Figure]:
+    study, investment = schedule.study, float(schedule.spending.sum())
     currency = study.settings.currency
     year = "none" if study.bottleneck_year is None else f"year {study.bottleneck_year}"
+    is_together = investment and schedule.work_years == [study.build_year]
     figures = [
         Figure(
             label="First bottleneck",
             value=year,
-            note="all work is done in that year" if investment else "",
+            note="all work is done in that year" if is_together else "",
         ),
-        Figure(
-            label="Investment", value=float(investment), unit=currency, note="at today's prices"
-        ),
-        _peak_loss(study, genome),
+        Figure(label="Investment", value=investment, unit=currency, note="at today's prices"),
+        _peak_loss(study, schedule.last),
     ]
     if study.inputs.station_kva.any():
         present = float((stations.annuities + stations.loss_costs) @ study.discount)
@@ -213,11 +169,14 @@ def _saidi(study: Study, genome: Genome, supply: Supply) -> list[Figure]:
     return [Figure(label=SAIDI.name, value=after, unit=SAIDI.unit, note=f"{before:.3g} today")]
 
 
-def _saving(review: Review, by_hand: Callable[[], Genome]) -> list[Figure]:
-    study, genome = review.study, review.planned.assessment.genome
-    if not review.changes_anything or len(study.inputs.network.buses) > MAX_BUSES_BY_HAND:
+def _saving(schedule: Schedule, by_hand: Callable[[], Genome]) -> list[Figure]:
+    """The plan by hand is done all at once, so a staged plan is not set against it."""
+    study = schedule.study
+    is_large = len(study.inputs.network.buses) > MAX_BUSES_BY_HAND
+    if schedule.work_years != [study.build_year] or is_large:
         return []
-    scores, label = study.score(np.array([genome, by_hand()])), "Saving against rules of thumb"
+    genomes = np.array([schedule.last, by_hand()])
+    scores, label = study.score(genomes), "Saving against rules of thumb"
     if scores.violation[1]:
         return [
             Figure(label=label, value="no plan", note="upsizing and splitting by hand fail here")

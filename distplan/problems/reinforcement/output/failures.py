@@ -67,16 +67,16 @@ class AreaFailures:
         """The worst area first, and in it the worst failure."""
 
     def _first_year(self, worst: Any, timeline: Timeline, key: Ints) -> int:
-        start = self._assessment.study.build_year  # no plan stands, and nothing fails, before it
         if worst["kind"] == UNRESTORABLE:
-            return start
+            return self._assessment.first_unrestorable_year
+        start = self._assessment.first_year
         years = start + np.flatnonzero(timeline.fails[start:, key[0], key[1], key[2]] > 0)
         return int(years.min(initial=self._assessment.states[worst["extreme"]["state"]].year))
 
     def overview(self) -> str:
         """Such as '40 of 92 areas fail by year 30 (3 in year 0): 38 with overload, ...'."""
         study, areas = self._assessment.study, list(self.by_area.values())
-        start, horizon = study.build_year, study.settings.horizon_years
+        start, horizon = self._assessment.first_year, study.settings.horizon_years
         at_once = sum(min(each.first_year for each in own) == start for own in areas)
         kinds = Counter(kind for own in areas for kind in sorted({f.worst["kind"] for f in own}))
         how = ", ".join(f"{count:,} with {_KINDS[kind]}" for kind, count in kinds.most_common())

@@ -8,26 +8,26 @@ import numpy as np
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
 from distplan.core.sums import weighted_sum
+from distplan.problems.reinforcement.model.cash_flows import investment_payments, operating_costs
+from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.stations import StationSchedule
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.output.actions import list_actions
 from distplan.problems.shared.output.no_solution import diagnose
 
 
-def measure_plan(study: Study, stations: StationSchedule, genome: Genome) -> dict[str, float]:
+def measure_plan(schedule: Schedule, stations: StationSchedule) -> dict[str, float]:
     """Money is in the case's currency, and a present value except for `investment`."""
-    actions = list_actions(study, genome)
-    investment = sum(action.price for action in actions)
+    study, actions = schedule.study, schedule.actions
     metrics = {
-        "investment": investment,
+        "investment": sum(action.price for action in actions),
         "new_feeders": sum(action.kind == "build" for action in actions),
     }
     if (loss_kw := peak_loss_kw(study, study.existing, 0)) is not None:
         metrics["peak_loss_today_kw"] = loss_kw
     if study.bottleneck_year is not None:
         metrics["bottleneck_year"] = study.bottleneck_year
-    if study.is_radial(genome):  # any other plan has no losses to price
-        metrics |= _present_costs(study, stations, genome, investment)
+    if schedule.is_radial:  # any other plan has no losses to price
+        metrics |= _present_costs(schedule, stations)
     return {name: float(value) for name, value in metrics.items() if not isnan(value)}
 
 
@@ -37,38 +37,39 @@ def peak_loss_kw(study: Study, genome: Genome, year: int) -> float | None:
     return None if isnan(loss_kw) else loss_kw
 
 
-def missing_flow(study: Study, genome: Genome) -> NoFlow | None:
-    if not study.is_radial(genome):
+def missing_flow(schedule: Schedule) -> NoFlow | None:
+    if not schedule.is_radial:
         return NoFlow(is_described=True)
-    if has_flows(study, genome):
+    if has_flows(schedule):
         return None
-    found = diagnose(study.inputs.network)
+    found = diagnose(schedule.study.inputs.network)
     return replace(found, is_described=not found.is_hopeless)
 
 
-def has_flows(study: Study, genome: Genome) -> bool:
-    """The cost needs the peak of every year: today's network's until the plan is built."""
-    before = study.yearly_loss_costs(study.existing, range(study.build_year))
-    peaks = [study.forecast.peak(year) for year in study.years[study.build_year :]]
-    losses_kw = study.losses_kw(genome, list(dict.fromkeys(peaks + study.states)))
-    return not (np.isnan(before).any() or np.isnan(losses_kw).any())
+def has_flows(schedule: Schedule) -> bool:
+    """In the peak of every year, which the cost needs, and wherever limits are checked."""
+    study = schedule.study
+    for years, genome in schedule.eras:
+        states = [*map(study.forecast.peak, years), *study.states_of(years)]
+        if np.isnan(study.losses_kw(genome, list(dict.fromkeys(states)))).any():
+            return False
+    return True
 
 
-def first_year_without_flow(study: Study, genome: Genome) -> int | None:
-    """At peak load, once the plan is built."""
-    years = study.years[study.build_year :]
-    losses_kw = study.losses_kw(genome, [study.forecast.peak(year) for year in years])
-    return next((int(year) for year, kw in zip(years, losses_kw, strict=True) if isnan(kw)), None)
+def first_year_without_flow(schedule: Schedule) -> int | None:
+    """At peak load."""
+    study = schedule.study
+    for years, genome in schedule.eras:
+        is_unsolved = np.isnan(study.losses_kw(genome, [*map(study.forecast.peak, years)]))
+        if is_unsolved.any():
+            return years[int(is_unsolved.argmax())]
+    return None
 
 
-def _present_costs(
-    study: Study, stations: StationSchedule, genome: Genome, investment: float
-) -> dict[str, float]:
-    built, discount = study.build_year, study.discount
-    network_capex = weighted_sum(study.yearly_annuities(investment, built), discount)
-    network_opex = study.model.sunk_cost + weighted_sum(
-        study.yearly_loss_costs(genome, study.years[built:]), discount[built:]
-    )
+def _present_costs(schedule: Schedule, stations: StationSchedule) -> dict[str, float]:
+    discount = schedule.study.discount
+    network_capex = weighted_sum(investment_payments(schedule), discount)
+    network_opex = sum(weighted_sum(flow, discount) for flow in operating_costs(schedule).values())
     transformer_capex = weighted_sum(stations.annuities, discount)
     transformer_opex = weighted_sum(stations.loss_costs, discount)
     costs = {

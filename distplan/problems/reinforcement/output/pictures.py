@@ -86,7 +86,7 @@ def _with_gaps(values: Floats) -> list[float | None]:
 def loading_by_year(review: Review) -> Chart:
     study, networks = review.study, {"Today's": (review.today, 0)}
     if review.changes_anything:
-        networks["Planned"] = review.planned, study.build_year
+        networks["Planned"] = review.planned, review.planned.assessment.first_year
     series: dict[str, list[float | None]] = {}
     limits = {}
     for name, (findings, first_year) in networks.items():

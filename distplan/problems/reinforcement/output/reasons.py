@@ -7,8 +7,10 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Genome, Genomes, Ints, Records
 from distplan.physics.tree import NONE, grown
-from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
+from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE, Model
+from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.model.transitions import costed_after
 from distplan.problems.reinforcement.model.windings import bought_with
 from distplan.problems.reinforcement.output.breaches import Assessment, list_breaches
 from distplan.problems.reinforcement.output.review import Review
@@ -20,26 +22,35 @@ LEFT_OUT_TIMES_BUSES = 20_000
 _UNFORCED = "No limit nearby forces it; it bears on the losses, and on voltages elsewhere."
 
 
-def explain_investments(review: Review, routes: list[int]) -> dict[int, str]:
-    study, planned, area = review.study, review.planned.assessment, review.area
-    if len(routes) * len(area) <= LEFT_OUT_TIMES_BUSES:
-        return {route: _left_out(planned, route) for route in routes}
-    reasons = _SharedReasons(planned, review.today.assessment, area)
+def explain_investments(review: Review, year: int, routes: list[int]) -> dict[int, str]:
+    """Of those made in one year, by the era that it begins."""
+    study, schedule, area = review.study, review.schedule, review.area
+    number = [era.years[0] for era in schedule.eras].index(year)
+    planned, years, before = review.eras[number], schedule.eras[number].years, schedule.before(year)
+    if len(routes) * len(area) <= LEFT_OUT_TIMES_BUSES // len(schedule.work_years):
+        model = costed_after(study, before, years, planned.states)
+        return {route: _left_out(planned, model, before, route) for route in routes}
+    is_today = planned.states == study.states and (before == study.existing).all()
+    undone = review.today.assessment if is_today else Assessment(study, before, planned.states)
+    reasons = _SharedReasons(planned, undone, area)
     return {
-        route: reasons.of_feeder(route) if study.existing[route] == 0 else reasons.of_upgrade(route)
+        route: reasons.of_feeder(route) if before[route] == 0 else reasons.of_upgrade(route)
         for route in routes
     }
 
 
-def _left_out(planned: Assessment, route: int) -> str:
+def _left_out(planned: Assessment, model: Model, before: Genome, route: int) -> str:
     study, genome = planned.study, planned.genome
-    alternatives = _without(study, genome, route)
-    scores, own = study.score(alternatives), study.score(genome[None])
+    alternatives = _without(study, genome, before, route)
+    scores, own = score(model, alternatives), score(model, genome[None])
     best = int(scores.order()[0])
     if scores.violation[best] >= NO_FLOW:
         return "Without it, no radial network within the rules supplies every bus."
     if scores.violation[best] > own.violation[0]:
-        breaches, standing = list_breaches(study, alternatives[best], study.states), planned.texts()
+        breaches, standing = (
+            list_breaches(study, alternatives[best], planned.states),
+            planned.texts(),
+        )
         if breaches:
             return f"Without it, {next((b for b in breaches if b not in standing), breaches[0])}."
     saving = scores.objective[best] - own.objective[0]
@@ -49,10 +60,10 @@ def _left_out(planned: Assessment, route: int) -> str:
     return "No limit forces it, and the plan would cost no more without it."
 
 
-def _without(study: Study, genome: Genome, route: int) -> Genomes:
+def _without(study: Study, genome: Genome, before: Genome, route: int) -> Genomes:
     """A closed feeder can be left out in as many ways as there are open points to close instead."""
     undone, legs = genome.copy(), bought_with(study.model.routes, route)
-    undone[legs] = 0 if study.routes[route].is_candidate else np.sign(genome[legs])
+    undone[legs] = np.sign(genome[legs]) * abs(before[legs])
     if undone[route] or genome[route] < 0:
         return undone[None]
     ties = np.flatnonzero(genome < 0)
@@ -93,13 +104,13 @@ class _Paths:
 
 
 class _SharedReasons:
-    """From surveys of today's network, and of the plan's topology with today's equipment."""
+    """From surveys of the network before a stage, and of its equipment in the new topology."""
 
-    def __init__(self, planned: Assessment, today: Assessment, area: Ints) -> None:
+    def __init__(self, planned: Assessment, earlier: Assessment, area: Ints) -> None:
         self._study, self._genome = planned.study, planned.genome
-        self._today, self._area = today, area
+        self._earlier, self._area = earlier, area
         self._paths = _Paths(self._study, self._genome)
-        self._today_breaches = _plainest_first(today.breaches)
+        self._earlier_breaches = _plainest_first(earlier.breaches)
 
     def of_upgrade(self, route: int) -> str:
         breaches, (overload, voltage, after_outage) = self._bare_breaches, self._bare_ranks
@@ -113,20 +124,23 @@ class _SharedReasons:
         return _UNFORCED
 
     def of_feeder(self, route: int) -> str:
-        on_feeder, taken_over, in_area = self._today_ranks
+        on_feeder, taken_over, in_area = self._earlier_ranks
         fed, ends = self._paths.fed_bus[route], self._study.model.grid.ends[route]
+        when = "today" if (self._earlier.genome == self._study.existing).all() else "so far"
         relieved = taken_over[fed] if fed != NONE else on_feeder[ends[1]]
         for rank, deed in ((relieved, "a feeder"), (in_area[self._area[ends[1]]], "an area")):
-            if rank < len(self._today.breaches):
-                breach = _said(self._today, self._today_breaches[rank])
-                return f"It relieves {deed} where, as built today, {breach}."
+            if rank < len(self._earlier.breaches):
+                breach = _said(self._earlier, self._earlier_breaches[rank])
+                return f"It relieves {deed} where, as built {when}, {breach}."
         return _UNFORCED
 
     @cached_property
     def _bare(self) -> Assessment:
-        study, genome = self._study, self._genome
-        bare = np.where(study.existing == 0, genome, np.sign(genome)).astype(genome.dtype)
-        return self._today if (bare == study.existing).all() else Assessment(study, bare)
+        before, genome = self._earlier.genome, self._genome
+        bare = np.where(before == 0, genome, np.sign(genome) * abs(before)).astype(genome.dtype)
+        if (bare == before).all():
+            return self._earlier
+        return Assessment(self._study, bare, self._earlier.states)
 
     @cached_property
     def _bare_breaches(self) -> Records:
@@ -150,11 +164,11 @@ class _SharedReasons:
         return overload, self._paths.behind(normal), self._paths.on_feeder(across)
 
     @cached_property
-    def _today_ranks(self) -> tuple[Ints, Ints, Ints]:
-        """On a bus's feeder today; on those of the buses behind it in the plan; and by area."""
-        breaches, area = self._today_breaches, self._area
+    def _earlier_ranks(self) -> tuple[Ints, Ints, Ints]:
+        """On a bus's feeder before; on those of the buses behind it in the plan; and by area."""
+        breaches, area = self._earlier_breaches, self._area
         is_transformer = self._study.model.routes["is_transformer"][breaches["route"]]
-        paths = _Paths(self._study, self._study.existing)
+        paths = _Paths(self._study, self._earlier.genome)
         # A line belongs to the feeder of the bus that it feeds.
         fed = np.where(breaches["route"] == NONE, NONE, paths.fed_bus[breaches["route"]])
         buses = np.where(fed == NONE, breaches["bus"], fed)

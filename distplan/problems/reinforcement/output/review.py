@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from distplan.core.arrays import Genome, Ints
+from distplan.core.arrays import Ints
 from distplan.problems.reinforcement.model.areas import area_of_buses
+from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.output.breaches import Assessment
+from distplan.problems.reinforcement.output.breaches import Assessment, JoinedAssessment
 from distplan.problems.reinforcement.output.failures import AreaFailures
-from distplan.problems.reinforcement.output.timeline import Timeline, trace_years
+from distplan.problems.reinforcement.output.timeline import Timeline, joined, trace_years
 
 MAX_BUSES_LISTED = 100
 """In a larger network, breaches are told area by area."""
@@ -20,12 +21,18 @@ class Findings(NamedTuple):
 
 
 class Review(NamedTuple):
-    study: Study
+    schedule: Schedule
     area: Ints
     """By bus."""
     today: Findings
     planned: Findings
     """The same object where the plan changes nothing."""
+    eras: list[Assessment]
+    """One for each era of the schedule."""
+
+    @property
+    def study(self) -> Study:
+        return self.schedule.study
 
     @property
     def is_by_area(self) -> bool:
@@ -40,15 +47,21 @@ class Review(NamedTuple):
         return planned.failures.sentences() if self.is_by_area else planned.assessment.texts()
 
 
-def review_plan(study: Study, genome: Genome) -> Review:
+def review_plan(schedule: Schedule) -> Review:
     """The plan must be radial and supplied."""
-    area, genomes = area_of_buses(study.model), [study.existing]
-    if (genome != study.existing).any():
-        genomes.append(genome)
-    assessments = [Assessment(study, each) for each in genomes]
-    timelines = trace_years(study, area, [each.trace() for each in assessments])
-    findings = [
-        Findings(assessment, timeline, AreaFailures(assessment, timeline, area))
-        for assessment, timeline in zip(assessments, timelines, strict=True)
-    ]
-    return Review(study, area, findings[0], findings[-1])
+    study, area = schedule.study, area_of_buses(schedule.study.model)
+
+    def findings(assessment: Assessment, timeline: Timeline) -> Findings:
+        return Findings(assessment, timeline, AreaFailures(assessment, timeline, area))
+
+    unchanged = Assessment(study, study.existing)
+    today = findings(unchanged, trace_years(study, area, unchanged.trace(), study.years))
+    if not schedule.work_years:
+        return Review(schedule, area, today, today, [unchanged])
+    eras = [Assessment(study, genome, study.states_of(years)) for years, genome in schedule.eras]
+    # Up to its first bottleneck, today's network holds.
+    skipped = 0 < schedule.work_years[0] <= study.build_year
+    planned = list(zip(eras, schedule.eras, strict=True))[skipped:]
+    timeline = joined([trace_years(study, area, own.trace(), era.years) for own, era in planned])
+    whole = JoinedAssessment(eras[skipped:]) if len(planned) > 1 else eras[-1]
+    return Review(schedule, area, today, findings(whole, timeline), eras)

@@ -42,22 +42,25 @@ class Timeline(NamedTuple):
     """[year, mode]: the highest, or NaN where no state has that mode, or one has no solution."""
 
 
-def trace_years(study: Study, area: Ints, traces: list[Trace]) -> list[Timeline]:
-    """`area` is by bus."""
-    states = [state for year in study.years for state in study.forecast.states_in(year)]
+def trace_years(study: Study, area: Ints, trace: Trace, years: range) -> Timeline:
+    """`area` is by bus. In any other year, nothing fails and no loading is known."""
+    states = [state for year in years for state in study.forecast.states_in(year)]
     states.sort(key=lambda state: not state.condition.n_minus_1)  # into as few blocks as can be
-    worst = np.full((len(traces), len(study.years), 2, area.max() + 1, _FIELDS), -np.inf)
+    worst = np.full((len(study.years), 2, area.max() + 1, _FIELDS), -np.inf)
     count = LANES * max(1, BUS_STATES_AT_A_TIME // (LANES * len(area)))
     for first in range(0, len(states), count):
         batch = states[first : first + count]
         model = with_states(study.model, study.forecast, batch)
-        plan = new_plan(model)
-        for own, trace in zip(worst, traces, strict=True):
-            by_state = _worst_by_state(model, plan, area, trace, batch)
-            np.maximum.at(own, [state.year for state in batch], by_state)
+        by_state = _worst_by_state(model, new_plan(model), area, trace, batch)
+        np.maximum.at(worst, [state.year for state in batch], by_state)
     loading = worst[..., _LOADING].max(axis=-1)
     loading[(loading < 0) | (worst[..., COLLAPSE] > 0).any(axis=-1)] = np.nan
-    return [Timeline(*each) for each in zip(worst[..., :_LOADING], loading, strict=True)]
+    return Timeline(worst[..., :_LOADING], loading)
+
+
+def joined(timelines: list[Timeline]) -> Timeline:
+    """Of several eras."""
+    return Timeline(*(np.fmax.reduce(parts) for parts in zip(*timelines, strict=True)))
 
 
 def _worst_by_state(

@@ -1,0 +1,46 @@
+"""How load and generation develop."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from distplan.core.settings import Settings
+
+Growth = Annotated[float, Field(gt=-0.5, le=0.5)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Connection(Settings):
+    """New load or generation at an existing bus, from some year on. It does not grow."""
+
+    bus: str
+    name: str = "new connection"
+    year: int = Field(0, ge=0)
+    p_kw: float = 0.0
+    q_kvar: float = 0.0
+    dg_p_kw: float = Field(0.0, ge=0)
+    dg_q_kvar: float = 0.0
+
+    @property
+    def load_kva(self) -> complex:
+        return complex(self.p_kw, self.q_kvar)
+
+    @property
+    def generation_kva(self) -> complex:
+        return complex(self.dg_p_kw, self.dg_q_kvar)
+
+
+class ForecastSettings(Settings):
+    load_growth: Growth = 0.02
+    """Yearly growth of every load; 0.02 is 2 %."""
+    generation_growth: Growth = 0.0
+    """Yearly growth of every generator."""
+    connections: list[Connection] = []
+    """New customers, such as [{name = "charging park", bus = 12, year = 5, p_kw = 2000}].
+    Each may also have q_kvar, dg_p_kw and dg_q_kvar."""
+    horizon_years: int = Field(30, ge=0, le=100)
+    """The plan must hold, and is costed, from year 0 to this one."""
+    peak_reduction: float = Field(0.0, ge=0, lt=1)
+    """Share of every peak load that demand management takes away."""
+    off_peak_growth_share: Share = 0.0
+    """Share of the growth at MV/LV stations that is moved off the peak."""
