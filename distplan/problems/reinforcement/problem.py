@@ -8,6 +8,7 @@ import numpy as np
 
 from distplan.core.abilities.results import NoFlow
 from distplan.core.arrays import Genome
+from distplan.core.errors import InputError
 from distplan.core.plan import Audit, Plan, Table
 from distplan.core.scores import Scores
 from distplan.core.stages import Decision, Script
@@ -30,6 +31,7 @@ from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES,
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
 from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.reinforcement.timing.staging import affordable, timed
 from distplan.problems.shared.reliability.exposure import read_exposure
 from distplan.problems.shared.reliability.goal import AgainstSaidi
 from distplan.problems.shared.reliability.supply import Supply
@@ -60,7 +62,7 @@ class Reinforcement(SearchSpace):
             case.notes.append(describe_loops(study))
         # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
         moves = 0 if study.bottleneck_year is None else usual_moves_per_call(study.model)
-        super().__init__(study.model, study.existing, settings.currency, moves)
+        super().__init__(affordable(study), study.existing, settings.currency, moves)
         self._exposure = read_exposure(case, study.inputs.network.buses)
         self._areas = cut_into_areas(study.model)
         is_small = len(self._areas) == 1 and len(study.model.buses) <= SMALL_NETWORK_BUSES
@@ -98,10 +100,12 @@ class Reinforcement(SearchSpace):
         return Schedule(self.study, genome.reshape(len(self.study.years), -1))
 
     def finished(self, genome: Genome) -> Genome:
-        return genome
+        if self.study.settings.timing == "together" or len(genome) != len(self.genes):
+            return genome
+        return timed(self.study, genome).networks.ravel()
 
     def judged(self, genome: Genome) -> Scores:
-        if len(genome) == len(self.genes):
+        if len(genome) == len(self.genes) and self.study.settings.timing == "together":
             return self.evaluate(genome[None])
         return score_schedule(self.schedule(genome))
 
@@ -112,6 +116,8 @@ class Reinforcement(SearchSpace):
         return describe_plan(self.schedule(genome), lambda: self.by_hand()[0], self._supply)
 
     def trade_off(self) -> AgainstSaidi:
+        if self.study.settings.timing == "staged":
+            raise InputError("a front of cost against SAIDI has no stages; set timing=together")
         return AgainstSaidi(self, self._supply, ABSENT)
 
     @cached_property

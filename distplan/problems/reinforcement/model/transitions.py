@@ -1,11 +1,11 @@
 """What the network of some years costs, given those that stand before and after it."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genome
+from distplan.core.arrays import Floats, Genome, Ints
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.routes import Route
@@ -17,16 +17,23 @@ class Transitions:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self.leaving = cache(self._leaving)
-        self.reaching = cache(self._reaching)
+        self.leaving = cache(partial(_leaving, study.routes))
+        """For a route and its value: the price of each of its values."""
+        self._reaching = cache(partial(_reaching, study.routes))
 
     def from_network(self, before: Genome) -> Floats:
         """By row."""
         return self._by_row(self._study.prices.copy(), before, self.leaving)
 
     def to_network(self, after: Genome) -> Floats:
-        """By row. Whatever a route gets that `after` leaves as it is today is taken to stay."""
-        return self._by_row(np.zeros(len(self._study.prices)), after, self.reaching)
+        """By row. Where there is no way, or `after` changes nothing, as from today's network."""
+        return self._by_row(np.zeros(len(self._study.prices)), after, self._reaching)
+
+    def price(self, before: Genome, after: Genome, routes: Ints) -> float:
+        """Of the values that those routes have."""
+        columns = after + self._study.model.routes["options"][routes]
+        steps = zip(routes.tolist(), before.tolist(), columns.tolist(), strict=True)
+        return float(sum(self.leaving(at, value)[column] for at, value, column in steps))
 
     def _by_row(
         self, prices: Floats, network: Genome, of_route: Callable[[int, int], Floats]
@@ -38,13 +45,14 @@ class Transitions:
             prices[firsts[at] : firsts[at] + len(own)] = own
         return prices
 
-    def _leaving(self, at: int, before: int) -> Floats:
-        route = self._study.routes[at]
-        return np.array([_price(route, before, after) for after in route.values])
 
-    def _reaching(self, at: int, after: int) -> Floats:
-        route = self._study.routes[at]
-        return np.array([_price(route, before, after) for before in route.values])
+def _leaving(routes: list[Route], at: int, before: int) -> Floats:
+    return np.array([_price(routes[at], before, after) for after in routes[at].values])
+
+
+def _reaching(routes: list[Route], at: int, after: int) -> Floats:
+    prices = np.array([_price(routes[at], before, after) for before in routes[at].values])
+    return np.where(np.isinf(prices), routes[at].price(after), prices)
 
 
 def _price(route: Route, before: int, after: int) -> float:

@@ -1,0 +1,127 @@
+"""Other targets and other ways there, for a network that is small enough to try many.
+
+Each episode proposes networks. The cheapest path through them and the present ones is the new plan.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from distplan.core.arrays import Genome, Genomes
+from distplan.core.work import announce
+from distplan.problems.reinforcement.timing.budget import (
+    pieces_of_work,
+    with_pieces,
+    within_budget,
+)
+from distplan.problems.reinforcement.timing.era_models import EraModels
+from distplan.problems.reinforcement.timing.era_search import EraSearch
+from distplan.problems.reinforcement.timing.paths import Paths
+from distplan.problems.reinforcement.timing.sweep import following, settled, sweep
+
+MOVES_PER_BUS = 20
+PERTURBATION = 0.4
+"""The standard deviation of the logarithm of a factor on a price."""
+MOST_VARIANTS = 150
+PATIENCE = 0.5
+"""The share of the episodes that may pass in a row with no gain."""
+
+
+class Episodes:
+    def __init__(self, models: EraModels, rng: Generator) -> None:
+        self._models, self._study, self._rng = models, models.study, rng
+        self._paths, self._swept = Paths(models), set[tuple[bytes, bytes, range]]()
+
+    def improved(self, networks: Genomes, count: int) -> Genomes:
+        """`networks` is a pool to begin with. Returns the network of each year."""
+        path, cost = self._polished(networks)
+        proposers, last_gain = (self._new_target, self._new_interim, self._new_era), 0
+        for number in range(count):
+            announce(f"Trying other stages, {number} of at most {count}", number / count)
+            new = [*proposers[number % len(proposers)](path)]
+            found, found_cost = self._paths.cheapest([*path, *new])
+            if found_cost < cost:
+                (path, cost), last_gain = self._polished(found), number
+            elif number - last_gain > PATIENCE * count:
+                break
+        return path
+
+    def _polished(self, networks: Genomes) -> tuple[Genomes, float]:
+        path, cost = self._paths.cheapest(networks)
+        while True:
+            variants = [*self._variants(path)]
+            chosen = self._rng.permutation(len(variants))[:MOST_VARIANTS]
+            pool = [*path, *within_budget(self._models, path), *(variants[at] for at in chosen)]
+            found, found_cost = self._paths.cheapest(pool)
+            if found_cost >= cost:
+                return path, cost
+            path, cost = found, found_cost
+
+    def _variants(self, path: Genomes) -> Iterator[Genome]:
+        """With one piece of a stage's work done a stage sooner, or later."""
+        for before, after in zip([self._study.existing, *path], path, strict=False):
+            for routes, values in pieces_of_work(self._models, before, after):
+                yield with_pieces(before, [(routes, values)])
+                is_switched = (np.sign(before[routes]) != np.sign(values)).any()
+                undone = (
+                    before[routes] if is_switched else np.sign(after[routes]) * abs(before[routes])
+                )
+                yield with_pieces(after, [(routes, undone)])
+
+    def _new_target(self, path: Genomes) -> Iterator[Genome]:
+        """From some year on, for the prices of a later one."""
+        first, priced_in = self._two_years(path)
+        before, horizon = self._before(path, first), len(path)
+        target = self._searched(before, None, range(priced_in, horizon), path[-1])
+        yield from self._ways(path, before, target, range(first, horizon))
+
+    def _new_interim(self, path: Genomes) -> Iterator[Genome]:
+        """A network that need only hold for some years, and a target that builds on it."""
+        first, last = self._two_years(path)
+        before, horizon = self._before(path, first), len(path)
+        priced_in = int(self._rng.integers(first, last + 1))
+        interim = self._searched(before, None, range(priced_in, last + 1), path[last])
+        yield from self._ways(path, before, interim, range(first, last + 1))
+        if last + 1 < horizon:
+            priced_in = int(self._rng.integers(last + 1, horizon))
+            target = self._searched(interim, None, range(priced_in, horizon), path[-1])
+            yield from self._ways(path, interim, target, range(last + 1, horizon))
+
+    def _new_era(self, path: Genomes) -> Iterator[Genome]:
+        """One network for some years, between those that stand before and after them."""
+        first, last = self._two_years(path)
+        after = path[last + 1] if last + 1 < len(path) else None
+        found = self._searched(self._before(path, first), after, range(first, last + 1), path[last])
+        yield found
+        yield from (following(self._study, found, later) for later in path[last + 1 :])
+
+    def _two_years(self, path: Genomes) -> tuple[int, int]:
+        """In order. The first is today as often as not."""
+        first, second = sorted(self._rng.integers(len(path), size=2).tolist())
+        return first * int(self._rng.integers(2)), second
+
+    def _before(self, path: Genomes, year: int) -> Genome:
+        return np.asarray(path[year - 1]) if year else self._study.existing
+
+    def _searched(self, before: Genome, after: Genome | None, years: range, like: Genome) -> Genome:
+        study, rng = self._study, self._rng
+        by_route = np.exp(PERTURBATION * rng.integers(2) * rng.standard_normal(len(before)))
+        by_row = np.repeat(by_route, 2 * study.model.routes["options"] + 1)
+        perturbation = np.resize(by_row, len(study.prices))
+        model = self._models.between(before, after, years, perturbation)
+        start = following(study, before, like) if rng.integers(2) else before
+        search, buses = EraSearch(model, before, rng), len(model.buses)
+        failures = np.full(buses, float(rng.integers(2, 8)))
+        found, _ = search.improved(search.resized(start), failures, MOVES_PER_BUS * buses)
+        return settled(study, model, before, found)
+
+    def _ways(
+        self, path: Genomes, before: Genome, target: Genome, years: range
+    ) -> Iterator[Genome]:
+        yield target
+        if (key := (before.tobytes(), target.tobytes(), years)) not in self._swept:
+            self._swept.add(key)
+            swept = sweep(self._models, before, target, years, self._rng)
+            yield from swept
+            yield from within_budget(self._models, np.vstack([path[: years[0]], swept]))

@@ -1,0 +1,48 @@
+"""A staged plan from a target network. It is never worse than building that all at once."""
+
+import numpy as np
+
+from distplan.core.arrays import Genome
+from distplan.core.scores import Scores
+from distplan.problems.reinforcement.model.arrays import Model
+from distplan.problems.reinforcement.model.cash_flows import score_schedule
+from distplan.problems.reinforcement.model.meshes import effort
+from distplan.problems.reinforcement.model.schedule import Schedule
+from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.timing.budget import within_budget
+from distplan.problems.reinforcement.timing.episodes import Episodes
+from distplan.problems.reinforcement.timing.era_models import EraModels, priced_out
+from distplan.problems.reinforcement.timing.sweep import sweep
+
+EPISODES_TIMES_BUSES, MOST_EPISODES = 1500, 60
+MOST_BUSES_WITH_EPISODES = 500
+
+
+def timed(study: Study, target: Genome) -> Schedule:
+    """The same target gives the same schedule."""
+    together = Schedule.together(study, target)
+    if not together.is_radial or np.isnan(study.losses_kw(target, study.states)).any():
+        return together
+    # Removing a line saves next to nothing, and it may still serve as a tie meanwhile.
+    target = np.where((target == 0) & (study.existing != 0), -1, together.last).astype(target.dtype)
+    models, rng = EraModels(study, target), np.random.default_rng(0)
+    networks = sweep(models, study.existing, target, study.years, rng, tells=True)
+    networks = within_budget(models, networks)
+    if (size := len(study.model.buses) * effort(study.model)) <= MOST_BUSES_WITH_EPISODES:
+        count = min(EPISODES_TIMES_BUSES // size, MOST_EPISODES)
+        networks = Episodes(models, rng).improved(np.vstack([networks, target]), count)
+    staged = Schedule(study, networks)
+    if study.score(target[None]).violation[0] > 0:
+        return staged
+    scores = Scores.join(score_schedule(staged), score_schedule(together))
+    return together if scores.order()[0] else staged
+
+
+def affordable(study: Study) -> Model:
+    """The study's model, in which a search shuns what no single year could pay for."""
+    if study.settings.yearly_budget is None:
+        return study.model
+    choices, extra = study.model.choices.copy(), priced_out(study.prices, study) - study.prices
+    choices["cost"] += extra
+    choices["search_cost"] += extra
+    return study.model._replace(choices=choices)
