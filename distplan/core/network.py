@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field, fields, replace
 from math import hypot, inf
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Records
+from distplan.core.names import with_name
 
 if TYPE_CHECKING:
     from distplan.core.operation import Condition
@@ -58,9 +59,15 @@ class Buses:
     """NaN where unknown."""
     position: dict[str, int]
     """Every id of the user's, also of buses that closed couplers fuse into one node."""
+    names: Any = field(default_factory=dict)
+    """By id, where the input has one."""
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def label(self, bus: int | np.integer) -> str:
+        """'7 (Mill Lane)': its id, and its name if it has one."""
+        return with_name(self.ids[bus], self.names.get(self.ids[bus], ""))
 
     @property
     def is_source(self) -> Bools:
@@ -94,9 +101,8 @@ class Buses:
         return np.any(powers, axis=0)
 
     def arrays(self) -> dict[str, Records]:
-        return {
-            f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("ids", "position")
-        }
+        others = "ids", "position", "names"
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
 
     @classmethod
     def named(cls, ids: list[str], **arrays: Records) -> "Buses":
@@ -108,7 +114,8 @@ class Buses:
         blanks |= dict.fromkeys(("source_deg", "held_pu"), np.zeros(len(ids)))
         blanks |= {"q_min_kvar": np.full(len(ids), -inf), "q_max_kvar": np.full(len(ids), inf)}
         blanks |= dict.fromkeys(("v_min_pu", "v_max_pu", "x", "y"), unknown)
-        return cls(ids, **(blanks | arrays), position={name: at for at, name in enumerate(ids)})
+        position = {name: at for at, name in enumerate(ids)}
+        return cls(ids, **(blanks | arrays), position=position, names={})
 
 
 @dataclass(frozen=True)
@@ -159,6 +166,10 @@ class _Element:
     """The limit on current over rating that the input stores."""
     live_end: Literal["from", "to"] | None = None
     """The end that stays connected while the branch is open."""
+    name: str = field(default="", compare=False)
+    """The input's, beside the id."""
+    switches: tuple[str, ...] = field(default=(), compare=False)
+    """Those at its ends, each as '12 (Mill Lane west)'."""
     kind: ClassVar[str]
 
     def answers_to(self, name: str) -> bool:
@@ -172,6 +183,8 @@ class Line(_Element):
     kind: ClassVar[str] = "line"
     type: LineType
     length_km: float
+    course: tuple[complex, ...] = field(default=(), compare=False, repr=False)
+    """Its route on the ground, from either end, in the buses' coordinates. Empty if unknown."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,6 +282,11 @@ class Branch:
         return bool(self.elements) and isinstance(self.elements[0], Joint)
 
     @property
+    def given_name(self) -> str:
+        """The names that the input has for its elements."""
+        return " + ".join(dict.fromkeys(e.name for e in self.elements if e.name))
+
+    @property
     def length_km(self) -> float:
         return max((e.length_km for e in self.elements if isinstance(e, Line)), default=0.0)
 
@@ -290,6 +308,8 @@ class Network:
     """By id, for each bus of the input that lies within a line's bay: that line."""
     lines_out: dict[frozenset[str], str] = field(default_factory=dict)
     """By the ids of its two buses, each line of the input that is out of service for good."""
+    km_per_degree: tuple[float, float] | None = None
+    """East and north, where the input's coordinates are longitude and latitude."""
 
     @property
     def coordinates_are_km(self) -> bool:
@@ -312,6 +332,7 @@ class Network:
         place = (np.cumsum(kept) - 1).tolist()
         ids = [self.buses.ids[bus] for bus in np.flatnonzero(kept)]
         buses = Buses.named(ids, **{name: a[kept] for name, a in self.buses.arrays().items()})
+        buses = replace(buses, names=self.buses.names)
         branches = [
             replace(b, from_bus=place[b.from_bus], to_bus=place[b.to_bus])
             for b in self.branches
@@ -320,7 +341,10 @@ class Network:
         return replace(self, buses=buses, branches=branches, pandapower_json=None)
 
     def label(self, branch: Branch) -> str:
-        """'3-4', in the user's own bus ids."""
+        """'3-4 (Mill Lane)': in the user's own bus ids, and by its name if it has one."""
+        return with_name(self._ends(branch), branch.given_name)
+
+    def _ends(self, branch: Branch) -> str:
         if branch.elements and isinstance(leg := branch.elements[0], Winding):
             return f"{leg.unit} ({leg.id.removeprefix(leg.unit).lstrip()} winding)"
         if branch.elements:
@@ -328,14 +352,14 @@ class Network:
         return f"{self.buses.ids[branch.from_bus]}-{self.buses.ids[branch.to_bus]}"
 
     def name(self, branch: Branch) -> str:
-        """'line 3-4'."""
+        """'line 3-4 (Mill Lane)'."""
         return f"{branch.elements[0].kind if branch.elements else 'line'} {self.label(branch)}"
 
 
 def side_by_side(networks: dict[str, Network]) -> Network:
     """As one, not connected. Each name gains its network's title."""
     ids: list[str] = []
-    branches = []
+    branches, names = [], dict[str, str]()
     for title, network in networks.items():
         for branch in network.branches:
             elements = tuple(
@@ -345,6 +369,7 @@ def side_by_side(networks: dict[str, Network]) -> Network:
             start, end = branch.from_bus + len(ids), branch.to_bus + len(ids)
             branches.append(replace(branch, from_bus=start, to_bus=end, elements=elements))
         ids += [f"{name} ({title})" for name in network.buses.ids]
+        names |= {f"{bus} ({title})": name for bus, name in network.buses.names.items()}
     parts = [network.buses.arrays() for network in networks.values()]
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Network(Buses.named(ids, **arrays), branches, network.frequency_hz)
+    return Network(replace(Buses.named(ids, **arrays), names=names), branches, network.frequency_hz)

@@ -27,6 +27,8 @@ class Column:
     above: float = -inf
     may_be_empty: bool = False
     """The column is required, but not each of its cells."""
+    is_caption: bool = False
+    """Optional text that is only shown. It gets a column that no other wants, and has no faults."""
 
     @property
     def needs_value(self) -> bool:

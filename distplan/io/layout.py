@@ -25,7 +25,8 @@ class Layout:
     """Of the reading and the row in which most of the wanted columns are named."""
 
     def __init__(self, readings: Sequence[Cells], columns: Sequence[Column]) -> None:
-        self.columns = columns
+        captions = [column for column in columns if column.is_caption]
+        self.columns = columns = [column for column in columns if not column.is_caption]
         self.cells, at = _find_header(readings, columns)
         self.row_number, self.header = self.cells.rows[at]
         self.above, self.below = self.cells.rows[:at], self.cells.rows[at + 1 :]
@@ -38,6 +39,11 @@ class Layout:
         self.matches: dict[str, Match] = {}
         self._rivals: dict[str, list[str]] = {}
         self._place_columns()
+        self.caption_places = {
+            column.name: spare
+            for column in captions
+            if (spare := self._caption_place(column)) is not None
+        }
 
     def title(self, column: str) -> str:
         """As the file has it, where that is more than another way to write the same name."""
@@ -65,6 +71,18 @@ class Layout:
             if len(best) > 1:
                 self._rivals[column.name] = [self.titles[place] for place in best]
 
+    def _caption_place(self, column: Column) -> int | None:
+        """Under 'name', or under 'bus name' where the buses' ids stand elsewhere."""
+        for place, title in enumerate(self.titles):
+            is_of_id = normal_name(title).endswith(column.name) and match(
+                title, self.columns[0].name
+            )
+            if place not in self.places.values() and (
+                normal_name(title) == column.name or is_of_id
+            ):
+                return place
+        return None
+
     def _rank(self, column: Column, place: int, meaning: Match) -> int:
         if normal_name(self.titles[place]) == column.name:
             return -1
@@ -73,7 +91,7 @@ class Layout:
 
     @property
     def _unused(self) -> list[str]:
-        used = self.places.values()
+        used = {*self.places.values(), *self.caption_places.values()}
         return [title for at, title in enumerate(self.titles) if words(title) and at not in used]
 
     def faults(self) -> Iterator[str]:

@@ -55,7 +55,8 @@ class Sheet:
             if self.has(column.name) or column.default is None
         }
         """By column, the rows of the file in which a stand-in takes the place of a value."""
-        self._cells = {name: records.column(place) for name, place in layout.places.items()}
+        places = layout.places | layout.caption_places
+        self._cells = {name: records.column(place) for name, place in places.items()}
         self._refuse_fragments()
         numeric = [column for column in columns if column.is_numeric and self.has(column.name)]
         bare = self._cells | {column.name: self._without_units(column) for column in numeric}
@@ -73,7 +74,7 @@ class Sheet:
         return self._values[column]
 
     def has(self, column: str) -> bool:
-        return column in self._layout.places
+        return column in self._layout.places or column in self._layout.caption_places
 
     @property
     def currencies(self) -> set[str]:
@@ -188,9 +189,9 @@ class Sheet:
         return values
 
     def _cell_reader(self, column: Column, cells: list[Raw]) -> Callable[[Raw], str | float]:
-        meaning = self._layout.matches[column.name]
         if column.kind == "text":
             return cell_text
+        meaning = self._layout.matches[column.name]
         if column.kind == "flag":
             return _flag_reader(column.name == "closed", meaning.is_opposite, cells)
         name, own = self._name_with_unit(column), meaning.wanted_unit or implied_unit(column.name)

@@ -31,6 +31,7 @@ _INDEX_FUNCTIONS = {
 _LEXEME = re.compile(
     r"'[^'\n]*'|\"[^\"\n]*\"|[%#].*|\.\.\..*\n?|[\[\]{}();,\n]|(?:[^'\"%#\[\]{}();,\n.]|\.(?!\.\.))+|."
 )
+_QUOTED = re.compile(r"(?:'[^'\n]*')+|(?:\"[^\"\n]*\")+")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILINE | re.DOTALL)
 
 
@@ -41,6 +42,7 @@ class Matrices:
     values: dict[str, Floats] = field(default_factory=dict)
     column_names: dict[str, list[str]] = field(default_factory=dict)
     """Of matrices that follow a `%column_names%` line, as PowerModels writes them."""
+    bus_names: list[str] = field(default_factory=list)
 
 
 def run_script(text: str, origin: str) -> Matrices:
@@ -54,6 +56,10 @@ def run_script(text: str, origin: str) -> Matrices:
                 struct = function[1]
             elif statement in ("end", "return", "endfunction"):
                 break
+            elif names := re.fullmatch(rf"{struct}\.bus_name\s*=\s*\{{(.*)\}}", statement, re.S):
+                matrices.bus_names = [
+                    text[1:-1].replace(2 * text[0], text[0]) for text in _QUOTED.findall(names[1])
+                ]
             elif (name := _run(statement, variables)) and headings:
                 matrices.column_names[name.removeprefix(f"{struct}.")] = headings
                 headings = None

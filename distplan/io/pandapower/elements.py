@@ -4,7 +4,9 @@ from cmath import phase, rect
 from math import asin, degrees, hypot, inf, isnan, radians
 from typing import Any
 
+from distplan.core.names import name_from
 from distplan.core.network import Coupler, Impedance, Line, LineType, Transformer, TransformerType
+from distplan.io import geodata
 
 UNLIMITED_KA = 99_999.0
 SWITCH_RX_RATIO = 2.0  # pandapower's default
@@ -18,10 +20,12 @@ def line_of(index: int, row: Row) -> Line:
     r, x, c, g = per_km
     return Line(
         id=str(index),
+        name=_name(index, row),
         from_id=str(row["from_bus"]),
         to_id=str(row["to_bus"]),
         type=LineType(text(row, "std_type"), r, x, c, g, rated_a),
         length_km=float(row["length_km"]),
+        course=geodata.course(row.get("geo")),
         parallel=int(row["parallel"]),
         derating=float(row["df"]),
         max_loading=_max_loading(row),
@@ -38,6 +42,7 @@ def transformer_of(index: int, row: Row, kind: type[Transformer] = Transformer) 
     data = (float(row[name]) for name in ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent"))
     return kind(
         id=str(index),
+        name=_name(index, row),
         from_id=str(row["hv_bus"]),
         to_id=str(row["lv_bus"]),
         type=TransformerType(text(row, "std_type"), 1000 * float(row["sn_mva"]), *data),
@@ -76,6 +81,7 @@ def impedance_of(index: int, row: Row) -> Impedance:
     )
     return Impedance(
         id=str(index),
+        name=_name(index, row),
         from_id=str(row["from_bus"]),
         to_id=str(row["to_bus"]),
         z_pu=z_pu / mva,
@@ -88,10 +94,17 @@ def coupler_of(index: int, row: Row) -> Coupler:
     direction = complex(SWITCH_RX_RATIO, 1) / hypot(SWITCH_RX_RATIO, 1)
     return Coupler(
         id=str(index),
+        name=_name(index, row),
         from_id=str(row["bus"]),
         to_id=str(row["element"]),
         impedance_ohm=max(number(row, "z_ohm", 0.0), 0.0) * direction,
     )
+
+
+def _name(index: int, row: Row) -> str:
+    """A name that only repeats the index is none."""
+    name = name_from(row.get("name"))
+    return "" if name == str(index) else name
 
 
 def _max_loading(row: Row) -> float | None:

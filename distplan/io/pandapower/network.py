@@ -6,6 +6,7 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Ints
 from distplan.core.errors import Faults, InputError, some
+from distplan.core.names import name_from
 from distplan.core.network import Branch, Buses, Coupler, Line, Network
 from distplan.io import geodata
 from distplan.io.pandapower.buses import LEFT_OUT, NodeSums
@@ -57,7 +58,7 @@ def pandapower_network(
     cases = () if is_meshed else study_cases(net, origin, reader.faults, reader.notes)
     reader.faults.raise_if_any()
     network = Network(
-        reader.buses,
+        replace(reader.buses, names=_bus_names(net)),
         reader.branches,
         float(net.f_hz),
         pandapower_json=text,
@@ -70,6 +71,11 @@ def pandapower_network(
     remarks += () if is_meshed else unenforced_limits(plain.net)
     notes += (f"{origin}: {note}" for note in remarks)
     return geodata.with_km_coordinates(network)
+
+
+def _bus_names(net: Net) -> dict[str, str]:
+    names = {str(bus): name_from(cell) for bus, cell in net.bus.get("name", {}).items()}
+    return {bus: name for bus, name in names.items() if name not in ("", bus)}
 
 
 def _line_breakers(net: Net) -> frozenset[tuple[str, str]]:

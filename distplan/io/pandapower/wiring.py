@@ -9,6 +9,7 @@ import pandas as pd
 
 from distplan.core.arrays import Bools, Ints
 from distplan.core.errors import some
+from distplan.core.names import name_from, with_name
 from distplan.core.network import Element, Line, TapControl, Winding
 from distplan.io.pandapower.checks import unsound_lines
 from distplan.io.pandapower.elements import Row, coupler_of, impedance_of, line_of, transformer_of
@@ -153,8 +154,11 @@ class Wirings:
             return
         switch = self._net.switch
         states: dict[tuple[int, int], list[bool]] = defaultdict(list)
+        labels: dict[int, list[str]] = defaultdict(list)
         for row in switch[switch.et == _SWITCH_KINDS.get(name)].itertuples():
             states[int(row.element), int(row.bus)].append(bool(row.closed))
+            label = with_name(str(row.Index), name_from(getattr(row, "name", None)))
+            labels[int(row.element)].append(label)
         for index, row in table.to_dict("index").items():
             start, end = (int(row[column]) for column in BUS_COLUMNS[name])
             one, other = states[index, start], states[index, end]
@@ -164,6 +168,8 @@ class Wirings:
             if name == "line" or all(there):
                 connected = all(one) and there[0], all(other) and there[1]
                 element = self._element(name, index, row)
+                if index in labels:
+                    element = replace(element, switches=tuple(labels[index]))
                 yield Wiring(element, rows, (bool(one), bool(other)), connected)
 
     def _element(self, name: str, index: int, row: Row) -> Element:

@@ -146,7 +146,7 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
         yield f"{market.names[at]} carries {flow:.2f} {limits.unit} (limit {limit:g})"
     allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
     for bus in np.flatnonzero(limits.watched & (vm_pu != allowed)):
-        name = market.network.buses.ids[bus]
+        name = market.network.buses.label(bus)
         yield f"bus {name} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
     output_mw = state.output_mw[1]
     allowed = output_mw.clip(market.least_mw, market.most_mw)

@@ -48,7 +48,7 @@ def island_findings(blackout: Blackout, genome: Genome) -> list[str]:
     over = np.maximum(output.real - model.capacity.real * KVA_PER_PU, -output.real)
     over = np.maximum(over, abs(output.imag) - model.capacity.imag * KVA_PER_PU)
     return [
-        f"in the islands: the generator at bus {buses.ids[bus]} gives {output[bus].real:.1f} kW "
+        f"in the islands: the generator at bus {buses.label(bus)} gives {output[bus].real:.1f} kW "
         f"and {output[bus].imag:.1f} kvar, beyond its capacity"
         for bus in np.flatnonzero(over > POWER_SLACK_KW)
     ]

@@ -147,7 +147,7 @@ class Reliability(Switched):
             return super().audit(genome)
         fast, slow = self._by_bus(genome)[0], enumerate_failures(self.supply, self._states(genome))
         findings = [
-            f"bus {self.supply.network.buses.ids[bus]} is out for {slow[1, bus]:.6g} h a year in "
+            f"bus {self.supply.network.buses.label(bus)} is out for {slow[1, bus]:.6g} h a year in "
             f"{slow[0, bus]:.6g} failures, not {fast[1, bus]:.6g} h in {fast[0, bus]:.6g}"
             for bus in np.flatnonzero(
                 ~np.isclose(fast, slow, rtol=1e-9, equal_nan=True).all(axis=0)

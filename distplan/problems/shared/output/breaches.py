@@ -16,7 +16,7 @@ def structural_faults(network: Network, may_be_meshed: bool = False) -> Iterator
     """What keeps it from having a load flow."""
     loops, supplied = survey_graph(network)
     if not supplied.all():
-        yield f"no supply at bus {some(np.array(network.buses.ids)[~supplied])}"
+        yield f"no supply at bus {some(map(network.buses.label, np.flatnonzero(~supplied)))}"
     for branch in () if may_be_meshed else loops:
         yield f"{network.name(network.branches[branch])} closes a loop; operation must be radial"
 
@@ -31,4 +31,4 @@ def limit_breaches(
         yield f"{network.name(network.branches[at])} carries {percent}"
     allowed = vm_pu.clip(limits.v_min_pu, limits.v_max_pu)
     for bus in np.argsort(-abs(vm_pu - allowed))[: (vm_pu != allowed).sum()]:
-        yield f"bus {network.buses.ids[bus]} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"
+        yield f"bus {network.buses.label(bus)} is at {vm_pu[bus]:.4f} pu (limit {allowed[bus]:g})"

@@ -91,7 +91,7 @@ class Laid:
         if self.vm_pu is None:
             return figures
         lowest = int(np.where(self.is_used, self.vm_pu, np.inf).argmin())
-        at_bus = f"at bus {self.network.buses.ids[lowest]}"
+        at_bus = f"at bus {self.network.buses.label(lowest)}"
         highest = 100 * float(self.loading.max(initial=0))
         return [
             *figures,

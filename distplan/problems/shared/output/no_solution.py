@@ -106,7 +106,7 @@ def _too_much_power(flow: _Flow) -> NoFlow | None:
             )
             units = "kW for MW" if abs(kva[at].real) >= abs(kva[at].imag) else "kvar for Mvar"
             text = (
-                f"the {name} at bus {buses.ids[at]} is {_power(kva[at])}"
+                f"the {name} at bus {buses.label(at)} is {_power(kva[at])}"
                 + f", and {others:,} more stand out alike" * bool(others)
                 + f"; the network carries about {_percent(share)} of that"
                 + f". Is it 1,000 times too large, in {units}?" * is_slip
@@ -135,7 +135,7 @@ def _all_too_large(network: Network, name: str, kva: Complexes, share: float) ->
     at = int(abs(kva).argmax())
     carried = f"the network carries about {_percent(share)} of its {name}"
     if name != BOTH:  # whose sum says nothing
-        where = f"the largest part of which is at bus {network.buses.ids[at]}"
+        where = f"the largest part of which is at bus {network.buses.label(at)}"
         carried += f" of {_power(kva.sum())}, {where}"
     if share >= HOPELESS_SHARE:
         return NoFlow((carried,))
@@ -157,7 +157,7 @@ def _operation(network: Network, opens_loops: bool) -> NoFlow | None:
         if is_large and _Flow(replace(network, buses=smaller)).solves():
             at = int(abs(buses.shunt_kva).argmax())
             size = f"{abs(buses.shunt_kva[at]) / 1000:,.6g} Mvar"
-            text = f"the shunt at bus {buses.ids[at]} has {size}; is that in kvar?"
+            text = f"the shunt at bus {buses.label(at)} has {size}; is that in kvar?"
             return NoFlow((text,), is_hopeless=True)
     shifting = [b for b in network.branches if any(getattr(e, "shift_deg", 0) for e in b.elements)]
     if shifting and _Flow(_without_shifts(network)).solves():

@@ -97,7 +97,7 @@ def _figures(switching: Switching, before: Flows, after: Flows, switchings: int)
             label="Lowest voltage",
             value=float(after.vm_pu[0, lowest]),
             unit="pu",
-            note=f"at bus {switching.network.buses.ids[lowest]}",
+            note=f"at bus {switching.network.buses.label(lowest)}",
         ),
         Figure(label="Switchings", value=switchings),
     ]

@@ -54,7 +54,7 @@ def range_tables(switching: Switching, genome: Genome) -> list[Table]:
         note=BETWEEN,
         columns=["Bus", "At least (pu)", "At most (pu)"],
         rows=[
-            [network.buses.ids[at], *bounds.vm_pu[:, at].tolist()]
+            [network.buses.label(at), *bounds.vm_pu[:, at].tolist()]
             for at in np.argsort(bounds.vm_pu[0])
         ],
     )
