@@ -49,7 +49,11 @@ def test_pandapower_names():
     network = read_pandapower(pp.to_json(net), "ring", [])
     buses, by_name = network.buses, {network.name(b): b for b in network.branches}
     assert [buses.label(buses.position[bus]) for bus in ("20", "3")] == ["20 (Mill)", "3"]
-    assert {"line 10-20 (Mill Lane)", "transformer 20-3 (T1)", "line 20-30"} <= by_name.keys()
+    assert {
+        "line 10-20 (Mill Lane)",
+        "transformer 20-3 (T1)",
+        "line 20-30 (cable 1)",
+    } <= by_name.keys()
     assert f"{switch} (Mill west)" in by_name["line 10-20 (Mill Lane)"].line.switches
 
 

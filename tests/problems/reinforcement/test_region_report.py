@@ -115,7 +115,9 @@ def test_a_new_feeder_names_what_it_relieves(tmp_path, monkeypatch):
     genome = problem.read_plan(tmp_path / "plan.csv")
     genome[-1] = 1
     why = problem.describe(genome).steps.rows[0][-1]
-    assert why.startswith("It relieves a feeder where, as built today, line 10-20 carries")
+    assert why.startswith(
+        "It relieves a feeder where, as built today, line 10-20 (cable 0) carries"
+    )
 
 
 def test_only_what_can_fail_is_listed_as_a_spur(tmp_path):
