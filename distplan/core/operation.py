@@ -63,6 +63,9 @@ class Condition:
                 kva = kva + (factor - self.generation_factor) * part
         return kva
 
+    def of_plants(self, buses: Buses) -> Complexes:
+        return self.generation_factor * buses.plant_kva
+
     def sources_pu(self, buses: Buses) -> Floats:
         """By bus, as `Buses.source_pu`."""
         if self.source_pu is None:

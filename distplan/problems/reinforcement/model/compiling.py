@@ -137,8 +137,8 @@ def _fill_state(row: Floats, model: Model, forecast: Forecast, state: State) -> 
     real, demand_kva = row[: len(buses)], forecast.demand_kva(state)
     real[:, P], real[:, Q] = demand_kva.real / KVA_PER_PU, demand_kva.imag / KVA_PER_PU
     real[:, HELD_V2] = (condition.sources_pu(buses) + condition.held_pu(buses)) ** 2
-    output = condition.generation_factor * forecast.generation_growth(year)
-    real[:, PLANT_P] = output * buses.plant_kva.real / KVA_PER_PU
+    plant_kva = condition.of_plants(buses) * forecast.generation_growth(year)
+    real[:, PLANT_P] = plant_kva.real / KVA_PER_PU
     for regulator in forecast.inputs.operation.regulators:
         bus = model.grid.ends[regulator.branch, 1]
         row[bus, HELD_V2] = row[bus, HELD_V2] or regulator.target_pu(edge) ** 2
