@@ -1,5 +1,6 @@
 """The `reinforcement` problem, as searches and commands see it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -152,7 +153,7 @@ class Reinforcement(SearchSpace):
 
         return audit_plan(self.schedule(genome))
 
-    def export(self, genome: Genome) -> dict[str, str]:
+    def export(self, genome: Genome) -> Mapping[str, str]:
         from distplan.problems.reinforcement.output.files import plan_files
 
         return plan_files(self.schedule(genome), self._stations)

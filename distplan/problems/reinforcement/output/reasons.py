@@ -1,5 +1,6 @@
 """Why each investment is in the plan."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -84,23 +85,28 @@ class _Paths:
         self.fed_bus[fed["branch"]] = fed["bus"]
         links = np.column_stack([tree.nodes["bus"][fed["parent"]], fed["bus"]])
         lines = links[~model.routes["is_transformer"][fed["branch"]]]
-        self._links, self._lines = links.tolist(), lines.tolist()
-        self._onward_lines = lines[np.isin(lines[:, 0], lines[:, 1])].tolist()
+        self._links, self._lines = links, lines
+        self._onward_lines = lines[np.isin(lines[:, 0], lines[:, 1])]
         self._is_busbar = ~np.isin(np.arange(len(model.buses)), lines[:, 1])
 
     def behind(self, by_bus: Ints, within_area: bool = False) -> Ints:
         """By bus: the first rank there, or at any bus that it supplies."""
         ranks = by_bus.tolist()
-        for parent, bus in reversed(self._lines if within_area else self._links):
-            ranks[parent] = min(ranks[parent], ranks[bus])
+        for parent, bus in _pairs((self._lines if within_area else self._links)[::-1]):
+            if ranks[bus] < ranks[parent]:
+                ranks[parent] = ranks[bus]
         return np.array(ranks)
 
     def on_feeder(self, by_bus: Ints, within_area: bool = False) -> Ints:
         """By bus: the first rank on its feeder, or behind that. A busbar keeps its own."""
         ranks = np.where(self._is_busbar, by_bus, self.behind(by_bus, within_area)).tolist()
-        for parent, bus in self._onward_lines:
+        for parent, bus in _pairs(self._onward_lines):
             ranks[bus] = ranks[parent]
         return np.array(ranks)
+
+
+def _pairs(links: Ints) -> Iterator[tuple[int, int]]:
+    return zip(*links.T.tolist(), strict=True)
 
 
 class _SharedReasons:
@@ -110,7 +116,6 @@ class _SharedReasons:
         self._study, self._genome = planned.study, planned.genome
         self._earlier, self._area = earlier, area
         self._paths = _Paths(self._study, self._genome)
-        self._earlier_breaches = _plainest_first(earlier.breaches)
 
     def of_upgrade(self, route: int) -> str:
         breaches, (overload, voltage, after_outage) = self._bare_breaches, self._bare_ranks
@@ -133,6 +138,10 @@ class _SharedReasons:
                 breach = _said(self._earlier, self._earlier_breaches[rank])
                 return f"It relieves {deed} where, as built {when}, {breach}."
         return _UNFORCED
+
+    @cached_property
+    def _earlier_breaches(self) -> Records:
+        return _plainest_first(self._earlier.breaches)
 
     @cached_property
     def _bare(self) -> Assessment:

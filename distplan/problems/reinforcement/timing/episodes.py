@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
 from distplan.core.work import announce
+from distplan.problems.reinforcement.search.local_search import LocalSearch
 from distplan.problems.reinforcement.timing.budget import (
     pieces_of_work,
     with_pieces,
@@ -23,7 +24,7 @@ from distplan.problems.reinforcement.timing.sweep import following, settled, swe
 MOVES_PER_BUS = 20
 PERTURBATION = 0.4
 """The standard deviation of the logarithm of a factor on a price."""
-MOST_VARIANTS = 150
+MOST_VARIANTS, MOST_OPTIONS, MOVED_NETWORKS = 150, 8, 60
 PATIENCE = 0.5
 """The share of the episodes that may pass in a row with no gain."""
 
@@ -36,7 +37,8 @@ class Episodes:
     def improved(self, networks: Genomes, count: int) -> Genomes:
         """`networks` is a pool to begin with. Returns the network of each year."""
         path, cost = self._polished(networks)
-        proposers, last_gain = (self._new_target, self._new_interim, self._new_era), 0
+        proposers = self._new_target, self._new_interim, self._new_era, self._resized, self._moved
+        last_gain = 0
         for number in range(count):
             announce(f"Trying other stages, {number} of at most {count}", number / count)
             new = [*proposers[number % len(proposers)](path)]
@@ -96,6 +98,27 @@ class Episodes:
         yield found
         yield from (following(self._study, found, later) for later in path[last + 1 :])
 
+    def _resized(self, path: Genomes) -> Iterator[Genome]:
+        """Every stage with every other option on one route, mostly one that gets work."""
+        study, rng = self._study, self._rng
+        worked = np.flatnonzero(abs(path[-1]) != abs(study.existing))
+        at = (
+            rng.choice(worked)
+            if len(worked) and rng.random() < 0.8
+            else rng.integers(path.shape[1])
+        )
+        options = 1 + rng.permutation(study.model.routes["options"][at])[:MOST_OPTIONS]
+        for network in np.unique(path, axis=0):
+            for option in options:
+                yield with_pieces(network, [(np.array([at]), np.sign(network[[at]]) * option)])
+
+    def _moved(self, path: Genomes) -> Iterator[Genome]:
+        """One random move away from a stage, and the same in the other stages."""
+        search, networks = LocalSearch(self._study.model, self._rng), np.unique(path, axis=0)
+        for network in self._rng.choice(networks, max(1, MOVED_NETWORKS // len(networks))):
+            moved = search.neighbour(network)
+            yield from np.where(moved != network, moved, networks).astype(path.dtype)
+
     def _two_years(self, path: Genomes) -> tuple[int, int]:
         """In order. The first is today as often as not."""
         first, second = sorted(self._rng.integers(len(path), size=2).tolist())
@@ -114,7 +137,7 @@ class Episodes:
         search, buses = EraSearch(model, before, rng), len(model.buses)
         failures = np.full(buses, float(rng.integers(2, 8)))
         found, _ = search.improved(search.resized(start), failures, MOVES_PER_BUS * buses)
-        return settled(study, model, before, found)
+        return settled(study, model, before, found)[0]
 
     def _ways(
         self, path: Genomes, before: Genome, target: Genome, years: range

@@ -51,14 +51,15 @@ class EraSearch(LocalSearch):
         return has_gained
 
     def _exchanges(self, route: int, before: Genome) -> Iterator[tuple[Ints, Genome]]:
-        """The ways to give a route its earlier state, while another that was closed closes."""
+        """The ways to give a route its earlier state, while an open point closes."""
         genome = self._genome
         value = np.sign(before[route]) * abs(genome[route])
         if genome[route] < 0 and not value:
             yield np.array([route]), np.array([value])
         if genome[route] > 0:
-            ends = self._model.grid.ends
-            ties, is_behind = np.flatnonzero((genome < 0) & (before > 0)), self._behind(route)
+            ends, routes = self._model.grid.ends, self._model.routes
+            may_close = self._model.choices["allowed"][routes["zero_row"] - genome]
+            ties, is_behind = np.flatnonzero((genome < 0) & may_close), self._behind(route)
             for tie in ties[is_behind[ends[ties]].sum(axis=1) == 1].tolist():
                 yield np.array([route, tie]), np.array([value, -genome[tie]])
 

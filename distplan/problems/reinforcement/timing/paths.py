@@ -7,6 +7,7 @@ import numpy as np
 from distplan.core.arrays import Floats, Genome, Genomes
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.schedule import beyond_budget
+from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.timing.era_models import EraModels
 
 VIOLATION_PRICE = 1e6
@@ -26,7 +27,8 @@ class Paths:
 
     def cheapest(self, networks: Iterable[Genome]) -> tuple[Genomes, float]:
         """The network of each year, and the cost with a price on any violation."""
-        distinct = {each.tobytes(): each for each in (self._study.existing, *networks)}
+        pool = in_step(self._study.model.routes, np.array([self._study.existing, *networks]))
+        distinct = {each.tobytes(): each for each in pool}
         pool = np.array(list(distinct.values()))
         yearly, (prices, changes) = self._costs_by_year(distinct), self._prices(pool)
         is_impossible = np.isinf(prices)

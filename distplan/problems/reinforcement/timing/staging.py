@@ -14,7 +14,7 @@ from distplan.problems.reinforcement.timing.episodes import Episodes
 from distplan.problems.reinforcement.timing.era_models import EraModels, priced_out
 from distplan.problems.reinforcement.timing.sweep import sweep
 
-EPISODES_TIMES_BUSES, MOST_EPISODES = 1500, 60
+EPISODES_TIMES_BUSES, MOST_EPISODES = 2500, 200
 MOST_BUSES_WITH_EPISODES = 500
 
 

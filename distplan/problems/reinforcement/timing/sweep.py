@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
+from distplan.core.scores import Bar, Scores
 from distplan.core.work import announce
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.evaluation import score
@@ -32,23 +33,26 @@ def sweep(
         target = following(models.study, before, target)
         model = models.between(before, target, range(year, year + 1))
         found = EraSearch(model, before, rng).least_work(before, target, MOVES_PER_YEAR)
-        before = best_of(model, [before, settled(models.study, model, before, found), target])
+        found, scores = settled(models.study, model, before, found)
+        before = _best(model, found, scores, np.array([before, target]))
         networks.append(before)
     return np.array(networks)
 
 
-def settled(study: Study, model: Model, before: Genome, found: Genome) -> Genome:
+def settled(study: Study, model: Model, before: Genome, found: Genome) -> tuple[Genome, Scores]:
     """What a quick search has found, made to hold exactly and to follow on `before`."""
     found = following(study, before, in_step(model.routes, found))
-    if score(model, found[None]).violation[0] == 0:
-        return found
-    return following(study, before, LocalSearch(model).mended(found))
+    if (scores := score(model, found[None])).violation[0] > 0:
+        found = following(study, before, LocalSearch(model).mended(found))
+        scores = score(model, found[None])
+    return found, scores
 
 
-def best_of(model: Model, genomes: list[Genome]) -> Genome:
-    """The first of equals."""
-    distinct = np.array(list({genome.tobytes(): genome for genome in genomes}.values()))
-    return np.asarray(distinct[score(model, distinct).order()[0]])
+def _best(model: Model, found: Genome, scores: Scores, rivals: Genomes) -> Genome:
+    """A rival wins if it is as good."""
+    bar = Bar.matching(Scores.join(*[scores] * len(rivals)))
+    best = Scores.join(score(model, rivals, bar), scores).order()[0]
+    return np.asarray([*rivals, found][best])
 
 
 def following(study: Study, before: Genome, network: Genome) -> Genome:
