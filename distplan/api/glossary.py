@@ -25,6 +25,10 @@ FURTHER_TABLES = {
     "bid_down (USD/MWh).",
     "conditions": "The operating states in which a plan must hold. Columns: condition, "
     "load_factor; optional: generation_factor, reactive_factor, source (pu), hours, n_minus_1.",
+    "growth": "The forecast, where steady rates will not do. Columns: year, and any of "
+    "load_factor, generation_factor, wind_factor, pv_factor (on today's power) or load_growth, "
+    "generation_growth, wind_growth, pv_growth (a year, from then on); optional: bus or group. "
+    "A bus is put in a group by a column group of the sheet buses, or a sheet groups (bus, group).",
     "substation_transformers": "The transformers that a substation may be given. Columns: "
     "transformer, s_nom (kVA), load_loss (kW), no_load_loss (kW), vk (%), cost; optional: "
     "min (kV) and max (kV) of the low side.",

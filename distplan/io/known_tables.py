@@ -51,6 +51,11 @@ KNOWN_TABLES = {
     "conditions": _known(
         "condition load_factor", "condition load_case loadcase load_level study_case"
     ),
+    "growth": _known(
+        "year load_factor | year load_growth | year generation_factor | year generation_growth",
+        "forecast prognosis",
+    ),
+    "groups": _known("bus group", "group zone"),
     "routes": _known(_ENDS, "route candidate street road trench"),
     "paths": _known(_ENDS, "path route candidate line"),
     "futures": _known("future probability", "future scenario"),

@@ -17,7 +17,10 @@ from distplan.io.network_tables import (
 )
 from distplan.io.tables import UNKNOWN, Column
 from distplan.problems.reinforcement.model.catalogue import Catalogue
+from distplan.problems.reinforcement.model.groups import GROUP_COLUMN
+from distplan.problems.reinforcement.model.growth import Growth, read_growth
 from distplan.problems.reinforcement.settings import ReinforcementSettings
+from distplan.problems.reinforcement.settings.forecast import Connection
 from distplan.problems.shared.inputs.switches import with_assumed_switches
 from distplan.problems.shared.inputs.table_network import read_branch_table, read_bus_table
 from distplan.problems.shared.operation.reading import read_operation
@@ -42,13 +45,23 @@ class Inputs:
     """None where the case has no such table."""
     station_kva: Floats
     """By bus: the rating of the utility's MV/LV transformer there, or 0."""
+    growth: Growth
+    connections: list[Connection]
+    """Each at a bus of `network`, and with its year counted from year 0."""
+
+
+_Read = tuple[Network, Operation, list[Candidate] | None, Floats]
 
 
 def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
     faults = Faults()
     catalogue = Catalogue(case, faults)
     read = _from_file if case.network_file else _from_tables
-    inputs = read(case, settings, catalogue, faults)
+    network, operation, candidates, station_kva = read(case, settings, catalogue, faults)
+    growth = read_growth(case, settings, network, faults)
+    inputs = Inputs(
+        network, operation, catalogue, candidates, station_kva, growth, settings.connections
+    )
     for connection in settings.connections:
         if connection.bus not in inputs.network.buses.position:
             faults.append(f"connections: '{connection.name}' is at unknown bus '{connection.bus}'")
@@ -66,7 +79,7 @@ def two_extremes(settings: ReinforcementSettings) -> list[Condition]:
 
 def _from_file(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
-) -> Inputs:
+) -> _Read:
     network = with_assumed_switches(read_network_file(case, settings.v_nom_kv), settings)
     candidates = _read_candidates(case, network.buses, faults)
     drawing = np.array(network.buses.ids)[network.buses.generation_kva.real < 0]
@@ -79,18 +92,19 @@ def _from_file(
             + f", so '{AS_SAVED.name}' is checked too" * (operation.conditions == defaults)
             + ". Make it a load if it may draw while other generators are off."
         )
-    return Inputs(network, operation, catalogue, candidates, np.zeros(len(network.buses)))
+    return (network, operation, candidates, np.zeros(len(network.buses)))
 
 
 def _from_tables(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
-) -> Inputs:
-    table = read_bus_table(case, settings, [_STATION_COLUMN], faults)
+) -> _Read:
+    further = [_STATION_COLUMN] + [GROUP_COLUMN] * case.has_table("growth")
+    table = read_bus_table(case, settings, further, faults)
     candidates = _read_candidates(case, table.buses, faults)
     network, _ = read_branch_table(case, settings, table, catalogue.own_cables, faults)
     network = with_assumed_switches(network, settings)
     operation = read_operation(case, network, settings, two_extremes(settings))
-    return Inputs(network, operation, catalogue, candidates, table.sheet[_STATION_COLUMN.name])
+    return (network, operation, candidates, table.sheet[_STATION_COLUMN.name])
 
 
 def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate] | None:

@@ -6,7 +6,10 @@ from pydantic import Field
 
 from distplan.core.settings import Settings
 
-Growth = Annotated[float, Field(gt=-0.5, le=0.5)]
+MOST_GROWTH = 0.5
+FIRST_CALENDAR_YEAR = 1900
+
+Growth = Annotated[float, Field(gt=-MOST_GROWTH, le=MOST_GROWTH)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -32,9 +35,11 @@ class Connection(Settings):
 
 class ForecastSettings(Settings):
     load_growth: Growth = 0.02
-    """Yearly growth of every load; 0.02 is 2 %."""
+    """Yearly growth of every load that no table growth covers; 0.02 is 2 %."""
     generation_growth: Growth = 0.0
-    """Yearly growth of every generator."""
+    """Yearly growth of every generator that no table growth covers."""
+    base_year: int | None = Field(None, ge=FIRST_CALENDAR_YEAR, le=2200)
+    """The calendar year of year 0, so that growth and connections may give calendar years."""
     connections: list[Connection] = []
     """New customers, such as [{name = "charging park", bus = 12, year = 5, p_kw = 2000}].
     Each may also have q_kvar, dg_p_kw and dg_q_kvar."""
@@ -44,3 +49,13 @@ class ForecastSettings(Settings):
     """Share of every peak load that demand management takes away."""
     off_peak_growth_share: Share = 0.0
     """Share of the growth at MV/LV stations that is moved off the peak."""
+
+    def plan_year(self, year: int) -> int:
+        """Of a calendar year, or of one that is already counted from year 0."""
+        if year < FIRST_CALENDAR_YEAR:
+            return year
+        if self.base_year is None:
+            raise ValueError(f"{year} is a calendar year; set base_year to that of year 0")
+        if year < self.base_year:
+            raise ValueError(f"{year} is before base_year, {self.base_year}, which is year 0")
+        return year - self.base_year
