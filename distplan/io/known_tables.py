@@ -56,6 +56,7 @@ KNOWN_TABLES = {
         "forecast prognosis",
     ),
     "groups": _known("bus group", "group zone"),
+    "profiles": _known("", "profile time_series timeseries load_curve"),
     "routes": _known(_ENDS, "route candidate street road trench"),
     "paths": _known(_ENDS, "path route candidate line"),
     "futures": _known("future probability", "future scenario"),

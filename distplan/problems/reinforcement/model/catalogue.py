@@ -1,7 +1,7 @@
 """What can be bought. A case's own tables replace the assumed ones, voltage level by level."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -9,6 +9,14 @@ from distplan.core.errors import Faults, counted, some
 from distplan.core.network import Network, TransformerType
 from distplan.io.cases import Case
 from distplan.io.tables import Column
+from distplan.problems.reinforcement.model.price_sets import (
+    MV_LV_TRANSFORMER,
+    NEW_STATION,
+    PRICE_SETS,
+    THE_CASE,
+    Priced,
+)
+from distplan.problems.reinforcement.settings.prices import PriceSettings
 from distplan.problems.shared.inputs.cables import (
     LEVEL_COLUMNS,
     Cable,
@@ -18,6 +26,7 @@ from distplan.problems.shared.inputs.cables import (
 )
 
 _ASSUMED = Path(__file__).parents[1] / "assumed"
+_EUROS = ("eur", "euro", "euros", "€")
 
 _STATION_COLUMNS = (
     Column("transformer", "text"),
@@ -65,17 +74,61 @@ Item = TypeVar("Item", Cable, SubstationTransformer)
 
 
 class Catalogue:
-    def __init__(self, case: Case, faults: Faults) -> None:
-        assumed = Case(_ASSUMED)
+    def __init__(self, case: Case, faults: Faults, settings: PriceSettings) -> None:
+        assumed, self.price_set = Case(_ASSUMED), PRICE_SETS[settings.prices]
+        if self.price_set.source and settings.currency.strip().lower() not in _EUROS:
+            case.warnings.append(
+                f"The prices '{settings.prices}' are in EUR, but the setting currency is "
+                f"'{settings.currency}', and nothing is exchanged. Use one for all prices."
+            )
         self.own_cables = []
         if case.has_table("cables"):  # the lines of a network file need none of them
             self.own_cables = read_cables(case, faults, may_be_empty=bool(case.network_file))
-        self.assumed_cables = read_cables(assumed, faults)
+        self._origins: dict[Cable | SubstationTransformer, str] = {}
+        self.assumed_cables = self._repriced_cables(read_cables(assumed, faults))
         has_own = case.has_table("substation_transformers")
         self.own_transformers = _read_substation_transformers(case, faults) if has_own else []
-        self.assumed_transformers = _read_substation_transformers(assumed, faults)
+        self.assumed_transformers = self._repriced_transformers(
+            _read_substation_transformers(assumed, faults)
+        )
         source = case if case.has_table("transformers") else assumed
         self.station_transformers = _read_station_transformers(source, faults)
+        if self.price_set.source and "transformer_cost" in settings.model_fields_set:
+            case.overriding_settings.append("transformer_cost")
+        self.station_prices = self._station_prices(settings)
+        """Of a larger transformer in an MV/LV station, and of a further one."""
+
+    def origin(self, item: Cable | SubstationTransformer) -> str:
+        """Of its price."""
+        is_own = item in self.own_cables or item in self.own_transformers
+        return THE_CASE if is_own else self._origins[item]
+
+    def _repriced_cables(self, cables: list[Cable]) -> list[Cable]:
+        prices = {cable.type.name: cable.cost_per_km or 0.0 for cable in cables}
+        repriced = []
+        for cable in cables:
+            level = [each.type.name for each in cables if each.max_kv == cable.max_kv]
+            price = self.price_set.scaled(cable.type.name, {name: prices[name] for name in level})
+            repriced.append(replace(cable, cost_per_km=price.value))
+            self._origins[repriced[-1]] = price.origin
+        return repriced
+
+    def _repriced_transformers(
+        self, units: list[SubstationTransformer]
+    ) -> list[SubstationTransformer]:
+        repriced = []
+        for unit in units:
+            level = {each.type.name: each.cost for each in units if each.max_kv == unit.max_kv}
+            price = self.price_set.scaled(unit.type.name, level)
+            repriced.append(replace(unit, cost=price.value))
+            self._origins[repriced[-1]] = price.origin
+        return repriced
+
+    def _station_prices(self, settings: PriceSettings) -> tuple[Priced, Priced]:
+        if "transformer_cost" in settings.model_fields_set:
+            return (Priced(settings.transformer_cost, THE_CASE),) * 2
+        larger = self.price_set.derived(MV_LV_TRANSFORMER) or Priced(settings.transformer_cost)
+        return larger, self.price_set.published(NEW_STATION) or larger
 
     def cables(self, v_nom_kv: float) -> list[Cable]:
         cables = _serving(self.own_cables, v_nom_kv) or _serving(self.assumed_cables, v_nom_kv)

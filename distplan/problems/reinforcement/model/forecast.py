@@ -55,7 +55,7 @@ class Forecast:
 
     def demand_kva(self, state: State) -> Complexes:
         buses, (year, condition, _) = self.inputs.network.buses, state
-        demand = condition.drawn_kva(buses, self.load_growth(year)) - self._delivered_kva(state)
+        demand = condition.drawn_kva(buses, self.load_growth(year)) - self.delivered_kva(state)
         reactive = condition.reactive_factor
         for new in self.inputs.connections:
             if new.year <= year:
@@ -65,7 +65,7 @@ class Forecast:
                 demand[buses.position[new.bus]] += load_kva - generation_kva
         return demand
 
-    def _delivered_kva(self, state: State) -> Complexes:
+    def delivered_kva(self, state: State) -> Complexes:
         """By today's generators and storage."""
         buses, condition = self.inputs.network.buses, state.condition
         other, wind, pv = self.generation_growths(state.year)

@@ -17,7 +17,12 @@ from distplan.problems.reinforcement.settings.forecast import MOST_GROWTH, Forec
 
 LOAD, OTHER, WIND, PV = range(4)
 """What grows at a bus. OTHER is the generation that is neither wind nor PV."""
-_COVERS = {"load": [LOAD], "generation": [OTHER, WIND, PV], "wind": [WIND], "pv": [PV]}
+_COVERS = {
+    "load": slice(LOAD, OTHER),
+    "generation": slice(OTHER, None),
+    "wind": slice(WIND, PV),
+    "pv": slice(PV, None),
+}
 _COLUMNS = (
     Column("year", "whole", at_least=0),
     Column("bus", "text", ""),
@@ -66,7 +71,7 @@ def read_growth(case: Case, settings: ForecastSettings, network: Network, faults
     faults.raise_if_any()
     order = sorted(range(len(curves)), key=lambda at: curves[at].rank, reverse=True)
     for at in order:
-        curve_of[np.ix_(_COVERS[curves[at].quantity], curves[at].buses)] = len(steady) + at
+        curve_of[_COVERS[curves[at].quantity], curves[at].buses] = len(steady) + at
     _refuse_ties(sheet, curves, curve_of - len(steady))
     faults.raise_if_any()
     in_effect = set(curve_of[has_power(buses)].tolist())
@@ -98,13 +103,13 @@ def _read_curves(
     groups = Groups(case, network, faults) if any(sheet["group"]) else None
     nodes = sheet.refer("bus", network.buses.position, "bus", "the network")
     rows_of: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for row, scope in enumerate(zip(sheet["bus"], sheet["group"], strict=True)):
-        rows_of[scope].append(row)
-        if all(scope):
+    for row, names in enumerate(zip(sheet["bus"], sheet["group"], strict=True)):
+        rows_of[names].append(row)
+        if all(names):
             sheet.fault(row, "group", "give a bus or a group, not both")
         if all(isnan(sheet[column.name][row]) for column in _COLUMNS[3:]):
-            names = some(column.name for column in _COLUMNS[3:])
-            sheet.fault(row, "year", f"the row gives no growth; fill in one of {names}")
+            choices = some(column.name for column in _COLUMNS[3:])
+            sheet.fault(row, "year", f"the row gives no growth; fill in one of {choices}")
     curves = []
     for (bus, group), rows in rows_of.items():
         scope, buses, size = "everywhere", np.arange(len(network.buses)), inf
@@ -190,7 +195,7 @@ def _key_years(sheet: Sheet, column: str, years: dict[int, int]) -> dict[int, fl
 def _refuse_ties(sheet: Sheet, curves: list[_Curve], winners: Ints) -> None:
     """Which of two equally narrow rows counts must not depend on their order."""
     for at, curve in enumerate(curves):
-        for other in np.unique(winners[np.ix_(_COVERS[curve.quantity], curve.buses)]).tolist():
+        for other in np.unique(winners[_COVERS[curve.quantity], curve.buses]).tolist():
             if other != at and curves[other].rank == curve.rank:
                 sheet.fault(
                     curve.row,

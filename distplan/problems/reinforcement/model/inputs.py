@@ -28,6 +28,7 @@ from distplan.problems.shared.operation.reading import read_operation
 PEAK_LOAD = Condition("peak load", 1.0, 0.0)
 AS_SAVED = Condition("peak load with all generation", 1.0, 1.0)
 _STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
+_PROFILE_COLUMNS = [Column("profile", "text", ""), Column("dg_profile", "text", "")]
 
 
 class Candidate(NamedTuple):
@@ -55,7 +56,7 @@ _Read = tuple[Network, Operation, list[Candidate] | None, Floats]
 
 def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
     faults = Faults()
-    catalogue = Catalogue(case, faults)
+    catalogue = Catalogue(case, faults, settings)
     read = _from_file if case.network_file else _from_tables
     network, operation, candidates, station_kva = read(case, settings, catalogue, faults)
     growth = read_growth(case, settings, network, faults)
@@ -99,6 +100,7 @@ def _from_tables(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
 ) -> _Read:
     further = [_STATION_COLUMN] + [GROUP_COLUMN] * case.has_table("growth")
+    further += _PROFILE_COLUMNS * getattr(settings, "profiles", False)
     table = read_bus_table(case, settings, further, faults)
     candidates = _read_candidates(case, table.buses, faults)
     network, _ = read_branch_table(case, settings, table, catalogue.own_cables, faults)

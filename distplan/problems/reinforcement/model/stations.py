@@ -24,22 +24,24 @@ class StationSchedule:
 def schedule_stations(study: Study) -> StationSchedule:
     settings, buses = study.settings, study.inputs.network.buses
     sizes = study.inputs.catalogue.station_transformers
+    larger, further = (price.value for price in study.inputs.catalogue.station_prices)
     factors = np.array([study.forecast.load_growth(year) for year in study.years])
     annuities, loss_kwh = np.zeros(len(study.years)), np.zeros(len(study.years))
     rows: list[tuple[int, list[Cell]]] = []
     for bus in np.flatnonzero(study.inputs.station_kva):
         units = [_like(sizes, float(study.inputs.station_kva[bus]))]
-        bought_in: dict[int, int] = {}  # by place in `units`; a successor ends the payments
+        # The year and price, by place in `units`. A successor ends the payments.
+        bought: dict[int, tuple[int, float]] = {}
         for year, load_kva in enumerate(factors[:, bus] * abs(buses.load_kva[bus])):
             grown = _enlarged(units, sizes, load_kva / settings.transformer_loading)
             if new := [at for at, unit in enumerate(grown) if units[at : at + 1] != [unit]]:
-                bought_in |= dict.fromkeys(new, year)
+                bought |= {at: (year, larger if at < len(units) else further) for at in new}
                 ratings = round(float(load_kva), 1), _rating_kva(units), _rating_kva(grown)
-                cost = settings.transformer_cost * len(new)
+                cost = sum(bought[at][1] for at in new)
                 rows.append((year, [year, buses.ids[bus], *ratings, len(grown), cost]))
             units = grown
-            for bought in bought_in.values():
-                annuities[year] += study.financing.payments(settings.transformer_cost, bought)[year]
+            for first_year, price in bought.values():
+                annuities[year] += study.financing.payments(price, first_year)[year]
             peak_kw = (load_kva / _rating_kva(units)) ** 2 * sum(u.load_loss_kw for u in units)
             idle_kw = sum(unit.no_load_loss_kw for unit in units)
             loss_kwh[year] += peak_kw * settings.loss_hours + idle_kw * settings.no_load_hours

@@ -10,6 +10,7 @@ from distplan.core.plan import Cell, Table
 from distplan.io.network_tables import TYPICAL_OHM_PER_KM
 from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
 from distplan.problems.reinforcement.model.inputs import two_extremes
+from distplan.problems.reinforcement.model.price_sets import ASSUMED, THE_CASE
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 
@@ -17,12 +18,10 @@ from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     settings = study.settings
     lines = [
-        f"Load grows by {100 * settings.load_growth:g} % a year and generation by "
-        f"{100 * settings.generation_growth:g} %, for {settings.horizon_years} years.",
+        *_on_growth(study),
         *_on_operation(study),
-        "All work is done in the first year in which today's network fails, and is sized for the "
-        f"horizon. It is paid as {settings.lifetime_years}-year annuities at "
-        f"{100 * settings.discount_rate:g} %, counted up to the horizon.",
+        *_on_timing(study),
+        _on_annuities(study),
         f"Losses cost {settings.energy_price_per_kwh:g} {settings.currency}/kWh: the peak loss "
         f"for {settings.loss_hours:,g} hours a year, iron loss for {settings.no_load_hours:,g}.",
     ]
@@ -42,7 +41,7 @@ def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     lines += [
         f"New from year {new.year} at bus {new.bus}: {new.name}, with {new.p_kw:,g} kW of load "
         f"and {new.dg_p_kw:,g} kW of generation."
-        for new in settings.connections
+        for new in study.inputs.connections
     ]
     network = study.inputs.network
     if study.inputs.candidates is None:
@@ -54,12 +53,76 @@ def list_assumptions(study: Study, catalogue: Table) -> list[str]:
         lines.append(
             f"No lengths are given, so each is estimated at {TYPICAL_OHM_PER_KM:g} ohm per km."
         )
-    if any(row[-1] == "assumed" for row in catalogue.rows):
+    if source := study.inputs.catalogue.price_set.source:
+        lines.append(
+            f"Prices marked 'published' in the catalogue are those of {source}, read second-hand, "
+            "in euros of that time and not indexed. The source gives one for each kind of asset. "
+            "The size that it stands for is distplan's choice, and other sizes are 'derived' in "
+            "the ratio of distplan's placeholders."
+        )
+    if any(row[-1] == ASSUMED for row in catalogue.rows):
         lines.append(
             "Prices marked 'assumed' in the catalogue are distplan's placeholders, at a level that "
             "suits euros. Give your own before you decide anything."
         )
     return lines
+
+
+def _on_growth(study: Study) -> Iterator[str]:
+    settings, growth = study.settings, study.inputs.growth
+    if settings.base_year is not None:
+        yield f"Year 0 is {settings.base_year}."
+    rates = (
+        f"grows by {100 * settings.load_growth:g} % a year and generation by "
+        f"{100 * settings.generation_growth:g} %, for {settings.horizon_years} years."
+    )
+    if not growth.from_table:
+        yield f"Load {rates}"
+        return
+    yield (
+        f"The table growth gives, for year {settings.horizon_years}: "
+        f"{some(growth.from_table, 12)}. Where rows overlap, the one for the fewest buses counts."
+    )
+    yield f"Where the table says nothing, load {rates}"
+
+
+def _on_timing(study: Study) -> Iterator[str]:
+    settings = study.settings
+    if settings.timing == "together":
+        yield (
+            "All work is done in the first year in which today's network fails, and is sized for "
+            "the horizon."
+        )
+        return
+    yield (
+        "Each action is done in the last year that keeps every year within its limits, or earlier "
+        "where saved losses pay for it"
+        + " or the budget forces it" * (settings.yearly_budget is not None)
+        + ". Work is in service from the start of its year."
+        + " Open points may move between stages." * settings.move_open_points
+    )
+    if settings.yearly_budget is not None:
+        yield (
+            f"At most {settings.yearly_budget:,.0f} {settings.currency} is invested in a year. "
+            "What is left is not carried over."
+        )
+
+
+def _on_annuities(study: Study) -> str:
+    settings = study.settings
+    rate = f"{100 * settings.discount_rate:g} %"
+    text = (
+        f"Investments are paid as {settings.lifetime_years}-year annuities at {rate}, counted up "
+        "to the horizon."
+    )
+    if settings.annuity == "grond" and settings.discount_rate:
+        text += (
+            " The annuity is that for payments at the end of each year, but the first is counted "
+            f"in the year of the work itself, which makes an investment {rate} dearer than its "
+            "price; annuity=usual takes that off."
+        )
+    present = 1000 * study.financing.present_share(0)
+    return f"{text} So 1,000 invested in year 0 has a present cost of {present:,.0f}."
 
 
 def describe_loops(study: Study) -> str:
@@ -126,18 +189,18 @@ def catalogue_table(study: Study) -> Table:
     rows: list[list[Cell]] = []
 
     def origin(is_own: bool) -> str:
-        return "the case" if is_own else "assumed"
+        return THE_CASE if is_own else ASSUMED
 
     for kv in sorted({float(v_nom_kv[b.to_bus]) for b in network.branches if b.is_line}):
         for cable in catalogue.cables(kv):
-            rating, own = f"{cable.type.max_current_a:g} A", cable in catalogue.own_cables
+            rating = f"{cable.type.max_current_a:g} A"
             rows.append(
                 [
                     f"{kv:g} kV",
                     f"Cable {cable.description}, per km",
                     rating,
                     cable.cost_per_km,
-                    origin(own),
+                    catalogue.origin(cable),
                 ]
             )
         assumed = assumed_switchgear(kv)
@@ -145,14 +208,15 @@ def catalogue_table(study: Study) -> Table:
             ("Switch", settings.switch_cost, assumed.switch_cost),
             ("Feeder bay", settings.feeder_bay_cost, assumed.feeder_bay_cost),
         ):
-            price = float(default if given is None else given)
-            rows.append([f"{kv:g} kV", item, "", price, origin(given is not None)])
+            cost = float(default if given is None else given)
+            rows.append([f"{kv:g} kV", item, "", cost, origin(given is not None)])
     fed = (b.to_bus for b in network.branches if isinstance(b.elements[0], Transformer))
     for kv in sorted({float(v_nom_kv[bus]) for bus in fed}):
         for unit in catalogue.transformers(kv):
-            rating, own = f"{unit.type.rating_kva:,g} kVA", unit in catalogue.own_transformers
-            rows.append(
-                [f"{kv:g} kV", f"Transformer {unit.type.name}", rating, unit.cost, origin(own)]
-            )
+            rating, source = f"{unit.type.rating_kva:,g} kVA", catalogue.origin(unit)
+            rows.append([f"{kv:g} kV", f"Transformer {unit.type.name}", rating, unit.cost, source])
+    if study.inputs.station_kva.any():
+        for item, price in zip(("Larger", "Further"), catalogue.station_prices, strict=True):
+            rows.append(["MV/LV", f"{item} transformer in a station", "", *price])
     columns = ["Level", "Item", "Rating", f"Price ({settings.currency})", "Source"]
     return Table(title="Catalogue", columns=columns, rows=rows)
