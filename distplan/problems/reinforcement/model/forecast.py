@@ -1,6 +1,6 @@
 """Load and generation in each year and state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,6 +73,22 @@ class Forecast:
         _, wind_factor, pv_factor = _generation_factors(condition)
         kva += (wind - other) * wind_factor * buses.wind_kva
         return kva + (pv - other) * pv_factor * buses.pv_kva
+
+    def generation_kva(self, state: State) -> Complexes:
+        """By bus: of static generators and new connections, but not of plants or storage."""
+        buses, (year, condition, _) = self.inputs.network.buses, state
+        others = replace(
+            buses,
+            generation_kva=buses.plant_kva,
+            wind_kva=0 * buses.wind_kva,
+            pv_kva=0 * buses.pv_kva,
+        )
+        growth = self.generation_growths(year).other
+        kva = self.delivered_kva(state) - condition.delivered_kva(others, growth)  # type: ignore[arg-type]
+        for new in self.inputs.connections:
+            if new.year <= year:
+                kva[buses.position[new.bus]] += new.generation_kva * condition.generation_factor
+        return kva
 
     def peak(self, year: int) -> State:
         """The state in which a year's losses are costed."""
