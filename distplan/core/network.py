@@ -154,6 +154,23 @@ class TapControl:
     origin: str
 
 
+@dataclass(frozen=True)
+class TapChanger:
+    """One that changes the ratio alone, in equal steps."""
+
+    side: Literal["hv", "lv"]
+    position: int
+    """The one that has effect."""
+    neutral: int
+    lowest: int
+    highest: int
+    step: float
+    """The share of the winding's rated voltage that each position adds."""
+
+    def ratio_at(self, position: int) -> float:
+        return 1 + (position - self.neutral) * self.step
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Element:
     id: str
@@ -202,6 +219,7 @@ class Transformer(_Element):
     hv_resistance_share: float = 0.5
     hv_reactance_share: float = 0.5
     control: TapControl | None = None
+    tap_changer: TapChanger | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

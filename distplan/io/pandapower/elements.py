@@ -5,7 +5,15 @@ from math import asin, degrees, hypot, inf, isnan, radians
 from typing import Any
 
 from distplan.core.names import name_from
-from distplan.core.network import Coupler, Impedance, Line, LineType, Transformer, TransformerType
+from distplan.core.network import (
+    Coupler,
+    Impedance,
+    Line,
+    LineType,
+    TapChanger,
+    Transformer,
+    TransformerType,
+)
 from distplan.io import geodata
 
 UNLIMITED_KA = 99_999.0
@@ -51,12 +59,26 @@ def transformer_of(index: int, row: Row, kind: type[Transformer] = Transformer) 
         hv_tap=taps["hv"],
         lv_tap=taps["lv"],
         shift_deg=shift_deg,
+        tap_changer=_tap_changer(row),
         hv_resistance_share=number(row, "leakage_resistance_ratio_hv", 0.5),
         hv_reactance_share=number(row, "leakage_reactance_ratio_hv", 0.5),
         parallel=int(row["parallel"]),
         derating=float(row["df"]),
         max_loading=_max_loading(row),
     )
+
+
+def _tap_changer(row: Row) -> TapChanger | None:
+    """None where the row gives it no range, or it shifts the phase. One of no type is idle."""
+    kind, degree = text(row, "tap_changer_type"), number(row, "tap_step_degree", 0.0)
+    step = number(row, "tap_step_percent", 0.0) / 100 * (-1 if degree % 360 else 1)
+    neutral, lowest, highest = (number(row, f"tap_{n}", inf) for n in ("neutral", "min", "max"))
+    position = number(row, "tap_pos", neutral) if kind else neutral
+    has_range = all(n.is_integer() for n in (position, neutral, lowest, highest))
+    is_ratio = kind in ("", "Ratio", "Symmetrical") and step != 0 and not degree % 180
+    if not (has_range and is_ratio and text(row, "tap_side") in ("hv", "lv")):
+        return None
+    return TapChanger(row["tap_side"], int(position), int(neutral), int(lowest), int(highest), step)
 
 
 def tap_turn(row: Row, changer: str) -> complex:
