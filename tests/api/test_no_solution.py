@@ -97,8 +97,8 @@ def test_a_design_that_cannot_carry_its_load_has_no_cost(case, tmp_path):
     ("table", "rows", "column", "factor", "cause"),
     [
         ("load", slice(None), ["p_mw", "q_mvar"], 1e6, "1,000,000 times too large"),
-        ("load", 2, "p_mw", 1e4, "the load at bus 4 is 14,000.0 MW"),
-        ("load", 2, "p_mw", 1e3, "the load at bus 4 is 1,400.0 MW.* in kW for MW"),
+        ("load", 2, "p_mw", 1e4, r"the load at bus 4 \(Damson\) is 14,000.0 MW"),
+        ("load", 2, "p_mw", 1e3, r"the load at bus 4 \(Damson\) is 1,400.0 MW.* in kW for MW"),
         ("load", slice(None), "q_mvar", 1e3, "reactive power of the load .*kvar given as Mvar"),
         ("line", slice(None), "length_km", 1e3, "is that in metres"),
         ("line", 1, "r_ohm_per_km", 1e4, "line 1 from bus 2 to 3 has a resistance"),
