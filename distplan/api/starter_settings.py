@@ -23,9 +23,10 @@ class Starter:
             raise InputError(f"problem '{problem}' has no example case")
         self.example = Case(shipped("data") / self.factory.example)
         manifest, fields = self.example.manifest, self.factory.Settings.model_fields
-        self.settings: Settings = self.factory.Settings.parse(
-            {name: value for name, value in manifest.settings.items() if name in fields}
-        )
+        own = {name: value for name, value in manifest.settings.items() if name in fields}
+        # For a user's own case, where a default is only kept for the sake of older ones.
+        advised = dict(getattr(self.factory, "advised_settings", ()))
+        self.settings: Settings = self.factory.Settings.parse(own | advised)
         is_its_own = manifest.problem == problem
         self.scenarios = manifest.scenarios if is_its_own else {}
         self.scenario = manifest.scenario if is_its_own else None

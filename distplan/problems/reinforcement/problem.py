@@ -47,10 +47,12 @@ class Reinforcement(SearchSpace):
 
     Settings = ReinforcementSettings
     example = "grond31"
+    advised_settings = (("timing", "staged"),)
     guide = """\
         buses.csv         bus, p_kw, q_kvar, is_source; optional: dg_p_kw, dg_q_kvar (generation),
-                          transformer_kva (the MV/LV transformer there), x_km, y_km
-        branches.csv      branch, from_bus, to_bus, length_m, cable, closed; optional: has_switch
+                          transformer_kva (the MV/LV transformer there), x_km, y_km, name
+        branches.csv      branch, from_bus, to_bus, length_m, cable, closed; optional: has_switch,
+                          name
         cables.csv        cable, i_nom_a, r_ohm_per_km, x_ohm_per_km, cost_per_m; optional:
                           c_uf_per_km, size_mm2, standard (allowed under rules B)
         candidates.csv    from_bus, to_bus, length_m: where a new feeder may go

@@ -57,7 +57,7 @@ def structural_breaches(study: Study, genome: Genome) -> list[str]:
     starts = model.routes["substation"][genome != 0]
     counts = np.bincount(starts[starts != NONE])
     return found + [
-        f"{counts[bus]} new feeders leave bus {network.buses.ids[bus]} "
+        f"{counts[bus]} new feeders leave bus {network.buses.label(bus)} "
         f"(limit {settings.max_new_feeders})"
         for bus in np.flatnonzero(counts > model.max_new_feeders)
     ]
@@ -131,12 +131,14 @@ class Assessment:
                 bus = _lowest_collapsed(sag)[0]
                 is_known = (sag["state"][bus], sag["outage"][bus]) == (state, outage)
             is_known = is_known and not buses.is_source[bus]  # lowest only where no bus sags
-            self._collapses[state, outage] = f", worst at bus {ids[bus]}" if is_known else ""
+            self._collapses[state, outage] = (
+                f", worst at bus {buses.label(bus)}" if is_known else ""
+            )
         return self._collapses[state, outage]
 
     def element(self, breach: Any) -> str:
         if breach["route"] == NONE:
-            return f"bus {self.study.inputs.network.buses.ids[breach['bus']]}"
+            return f"bus {self.study.inputs.network.buses.label(breach['bus'])}"
         return route_name(self.study, breach["route"])
 
     def reading(self, breach: Any) -> str:

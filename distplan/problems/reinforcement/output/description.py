@@ -7,6 +7,7 @@ import numpy as np
 
 from distplan.core.arrays import Floats, Genome
 from distplan.core.errors import counted
+from distplan.core.names import with_name
 from distplan.core.plan import Figure, Plan, Table
 from distplan.physics.reliability import ABSENT
 from distplan.problems.reinforcement.model.cash_flows import cash_flows
@@ -239,13 +240,21 @@ def _spurs(assessment: Assessment) -> Table:
     study, routes = assessment.study, assessment.study.model.routes
     exempt = assessment.survey.unrestorable & routes["is_spur"] & routes["can_fail"]
     branches = [study.routes[at].today for at in np.flatnonzero(exempt)]
+    names = study.inputs.network.buses.names
+
+    def named(bus: str) -> str:
+        return with_name(bus, names.get(bus, ""))
+
     transformers_fail = study.settings.transformer_outages
     return Table(
         title="Spurs exempt from N-1",
         note="No open point or listed candidate can back these up.",
         columns=["Line or transformer" if transformers_fail else "Line", "From bus", "To bus"],
         rows=[
-            [e.id if branch.is_line else f"{e.kind} {e.id}", e.from_id, e.to_id]
+            [
+                with_name(e.id if branch.is_line else f"{e.kind} {e.id}", e.name),
+                *map(named, (e.from_id, e.to_id)),
+            ]
             for branch in branches
             for e in branch.elements
         ],

@@ -36,12 +36,12 @@ def name_areas(study: Study, area: Ints) -> list[str]:
     buses, routes, ends = study.inputs.network.buses, study.model.routes, study.model.grid.ends
     supplies: dict[int, list[str]] = defaultdict(list)
     for bus in np.flatnonzero(buses.is_source):
-        supplies[area[bus]].append(f"bus {buses.ids[bus]}")
+        supplies[area[bus]].append(f"bus {buses.label(bus)}")
     for route in np.flatnonzero(routes["is_transformer"] & (routes["today"] > 0)):
         supplies[area[ends[route, 1]]].append(route_name(study, route))
     names = []
     for number, bus in enumerate(np.unique(area, return_index=True)[1]):
-        first, *others = supplies[number] or [f"bus {buses.ids[bus]}"]
+        first, *others = supplies[number] or [f"bus {buses.label(bus)}"]
         rest = f" and {len(others)} more" * bool(others)
         names.append(f"{buses.v_nom_kv[bus]:g} kV area of {first}{rest}")
     return names

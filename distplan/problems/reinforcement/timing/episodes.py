@@ -25,6 +25,8 @@ MOVES_PER_BUS = 20
 PERTURBATION = 0.4
 """The standard deviation of the logarithm of a factor on a price."""
 MOST_VARIANTS, MOST_OPTIONS, MOVED_NETWORKS = 150, 8, 60
+REMEMBERED = 100
+"""So many earlier proposals stay in the pool, as one may need another to pay."""
 PATIENCE = 0.5
 """The share of the episodes that may pass in a row with no gain."""
 
@@ -38,11 +40,12 @@ class Episodes:
         """`networks` is a pool to begin with. Returns the network of each year."""
         path, cost = self._polished(networks)
         proposers = self._new_target, self._new_interim, self._new_era, self._resized, self._moved
-        last_gain = 0
+        last_gain, recent = 0, dict[bytes, Genome]()
         for number in range(count):
             announce(f"Trying other stages, {number} of at most {count}", number / count)
-            new = [*proposers[number % len(proposers)](path)]
-            found, found_cost = self._paths.cheapest([*path, *new])
+            new = {each.tobytes(): each for each in proposers[number % len(proposers)](path)}
+            recent = dict([*recent.items()][-REMEMBERED:]) | new
+            found, found_cost = self._paths.cheapest([*path, *recent.values()])
             if found_cost < cost:
                 (path, cost), last_gain = self._polished(found), number
             elif number - last_gain > PATIENCE * count:

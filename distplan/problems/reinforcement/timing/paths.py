@@ -12,6 +12,8 @@ from distplan.problems.reinforcement.timing.era_models import EraModels
 
 VIOLATION_PRICE = 1e6
 """Times the dearest price."""
+OVERSPENDING_WEIGHT = 1e-3
+"""Where both cannot be kept, the budget gives way before the network's limits do."""
 TRIFLE = 1e-9
 """Of the dearest price, for each change: among equals, the fewest and the latest win."""
 
@@ -33,7 +35,8 @@ class Paths:
         yearly, (prices, changes) = self._costs_by_year(distinct), self._prices(pool)
         is_impossible = np.isinf(prices)
         prices[is_impossible] = 0.0
-        penalties = self._penalty(beyond_budget(prices, self._study.settings.yearly_budget))
+        overspending = beyond_budget(prices, self._study.settings.yearly_budget)
+        penalties = OVERSPENDING_WEIGHT * self._penalty(overspending)
         penalties[is_impossible] = np.inf
         least, sources = np.where(np.arange(len(pool)) == 0, 0.0, np.inf), []
         for year, share in enumerate(self._shares):
