@@ -84,7 +84,8 @@ class Forecast:
             pv_kva=0 * buses.pv_kva,
         )
         growth = self.generation_growths(year).other
-        kva = self.delivered_kva(state) - condition.delivered_kva(others, growth)  # type: ignore[arg-type]
+        kva = self.delivered_kva(state)
+        kva -= condition.delivered_kva(others, growth)  # type: ignore[arg-type]
         for new in self.inputs.connections:
             if new.year <= year:
                 kva[buses.position[new.bus]] += new.generation_kva * condition.generation_factor
