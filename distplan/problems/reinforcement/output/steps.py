@@ -1,6 +1,7 @@
 """A schedule's actions in a planner's words, each with its reason."""
 
 from distplan.core.plan import Cell, Table
+from distplan.problems.reinforcement.model.schedule import Action, Schedule
 from distplan.problems.reinforcement.output.actions import INVESTMENTS, in_order
 from distplan.problems.reinforcement.output.reasons import explain_investments
 from distplan.problems.reinforcement.output.review import Review
@@ -22,14 +23,17 @@ _SWITCHING_REASONS = {
 }
 
 
+def in_step_order(schedule: Schedule) -> list[Action]:
+    """Year by year, the dearest first."""
+    return sorted(in_order(schedule), key=lambda action: (action.year, -action.price))
+
+
 def list_steps(review: Review, is_solved: bool) -> Table:
     """An investment's reason rests on the plan's load flows, so it needs `is_solved`."""
     study, schedule = review.study, review.schedule
     reasons = _reasons(review) if is_solved else {}
     rows: list[list[Cell]] = []
-    for year, kind, at, value, price in sorted(
-        in_order(schedule), key=lambda a: (a.year, -a.price)
-    ):
+    for year, kind, at, value, price in in_step_order(schedule):
         route = study.routes[at]
         branch = route.form(value or int(schedule.before(year)[at]))
         details, why = "", _SWITCHING_REASONS.get(kind, "")
