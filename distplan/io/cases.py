@@ -138,14 +138,14 @@ class Case:
         """Read `NAME.csv`, or the sheet of that name. Faults in its cells are added to `faults`."""
         self.asked[name] = [column.name for column in columns if column.default is None]
         try:
-            self._count_as_used(name)
+            self.count_as_used(name)
             sheet = Sheet(self._readings(name), columns, faults, self.notes, self._habits)
         except InputError as error:
             raise InputError(*faults, *error.faults) from None
         self.sheets_read[name] = sheet
         return sheet
 
-    def _count_as_used(self, name: str) -> None:
+    def count_as_used(self, name: str) -> None:
         if (place := self.source.place(name)) and place not in self.used:
             self.used.add(place)
             self.source.read(place.file)

@@ -16,6 +16,7 @@ from distplan.io.pandapower.controllers import tap_controllers
 from distplan.io.pandapower.elements import Row, number, tap_turn, text
 from distplan.io.pandapower.file import Net
 from distplan.io.pandapower.rewriting import in_service
+from distplan.io.profiles import UNUSED_IN_FILE
 
 # SimBench's tables give its regulated busbars this voltage; its converter drops it for some grids.
 AUTO_TAP_SET_PU = 1.025
@@ -179,6 +180,6 @@ def unused_data(net: Net) -> Iterator[str]:
     if "in_ka" in net.switch and net.switch.in_ka.notna().any():
         yield "switch.in_ka is not used: switches are taken to carry any current."
     if isinstance(net.get("profiles"), dict) and net.profiles:
-        yield "its profiles are not used."
+        yield UNUSED_IN_FILE
     if isinstance(relays := net.get("protection"), dict) and '"index":[]' not in str(relays):
         yield "its protection devices are not used."

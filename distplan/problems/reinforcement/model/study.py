@@ -27,11 +27,13 @@ from distplan.problems.shared.inputs.meshes import refuse_dense_mesh
 
 
 class Study:
-    def __init__(self, inputs: Inputs, settings: ReinforcementSettings) -> None:
+    def __init__(
+        self, inputs: Inputs, settings: ReinforcementSettings, forecast: Forecast | None = None
+    ) -> None:
         self.inputs, self.settings = inputs, settings
         self.operation = inputs.operation
         refuse_dense_mesh(inputs.network)
-        self.forecast = Forecast(inputs, settings)
+        self.forecast = forecast or Forecast(inputs, settings)
         candidates = inputs.candidates
         if candidates is None:
             candidates = propose_feeders(
@@ -50,11 +52,14 @@ class Study:
         refuse_outages_of_a_dense_mesh(self.model)
         self.prices = self.model.choices["cost"].copy()
         """By row, to get there from today's network."""
-        self._idle_costs = idle_costs(self.model, self.routes, settings)
+        self._idle_costs = self._yearly_costs_by_row()
         self.existing = self.model.routes["today"].copy()
-        self.bottleneck_year = next((year for year in self.years if self._fails_in(year)), None)
+        self.bottleneck_year = self._first_failing_year()
         """The first year in which today's network breaks a limit, if any."""
         self.build_year = self.years[-1] if self.bottleneck_year is None else self.bottleneck_year
+        self._plan_from_build_year()
+
+    def _plan_from_build_year(self) -> None:
         self.states = self.states_of(self.years[self.build_year :])
         self.model = self._costed_model()
 
@@ -87,9 +92,12 @@ class Study:
         """Undiscounted, if that network stood in each of `years`."""
         if not years:
             return np.zeros(0)
-        loss_kw = self.losses_kw(genome, [self.forecast.peak(year) for year in years])
         idle = self._idle_costs[self.model.routes["zero_row"] + genome].sum()
-        return loss_kw * self.settings.loss_hours * self.settings.energy_price_per_kwh + idle
+        return self._lost_kwh(genome, years) * self.settings.energy_price_per_kwh + idle
+
+    def _lost_kwh(self, genome: Genome, years: range) -> Floats:
+        loss_kw = self.losses_kw(genome, [self.forecast.peak(year) for year in years])
+        return loss_kw * self.settings.loss_hours
 
     def states_of(self, years: range) -> list[State]:
         """Those in which a network must hold, to hold in all of these years."""
@@ -109,6 +117,12 @@ class Study:
 
     def _in_states(self, states: list[State]) -> Model:
         return with_states(self.model, self.forecast, states)
+
+    def _yearly_costs_by_row(self) -> Floats:
+        return idle_costs(self.model, self.routes, self.settings)
+
+    def _first_failing_year(self) -> int | None:
+        return next((year for year in self.years if self._fails_in(year)), None)
 
     def _fails_in(self, year: int) -> bool:
         model, bar = (
