@@ -1,5 +1,6 @@
 """The `reinforcement` problem, as searches and commands see it."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -18,10 +19,8 @@ from distplan.physics.reliability import ABSENT
 from distplan.problems.reinforcement.model.area_models import cut_out
 from distplan.problems.reinforcement.model.areas import cut_into_areas
 from distplan.problems.reinforcement.model.cash_flows import score_schedule
-from distplan.problems.reinforcement.model.inputs import read_inputs
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.stations import StationSchedule, schedule_stations
-from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import survey_plan
 from distplan.problems.reinforcement.model.windows import supply_windows
 from distplan.problems.reinforcement.output.actions import action_table, read_actions
@@ -31,6 +30,10 @@ from distplan.problems.reinforcement.output.metrics import measure_plan, missing
 from distplan.problems.reinforcement.search.by_areas import SMALL_NETWORK_BUSES, plan_by_areas
 from distplan.problems.reinforcement.search.rules_of_thumb import Planner
 from distplan.problems.reinforcement.search.space import SearchSpace, usual_moves_per_call
+from distplan.problems.reinforcement.series import output as over_years
+from distplan.problems.reinforcement.series import rounds
+from distplan.problems.reinforcement.series.reading import read_study
+from distplan.problems.reinforcement.series.study import SeriesStudy
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.reinforcement.timing.staging import affordable, timed
 from distplan.problems.shared.reliability.exposure import read_exposure
@@ -57,10 +60,12 @@ class Reinforcement(SearchSpace):
                           c_uf_per_km, size_mm2, standard (allowed under rules B)
         candidates.csv    from_bus, to_bus, length_m: where a new feeder may go
         transformers.csv  transformer, s_nom_kva, load_loss_kw, no_load_loss_kw: MV/LV sizes
+        profiles.csv      time, then factors under load, generation, or a name that buses.csv gives
+                          in profile or dg_profile; or .parquet. Used with profiles = true
         """
 
     def __init__(self, case: Case, settings: ReinforcementSettings) -> None:
-        self.study = study = Study(read_inputs(case, settings), settings)
+        self.study = study = read_study(case, settings)
         if study.closed_loops:
             case.notes.append(describe_loops(study))
         # Work is done in the year of the first bottleneck. With none, there is nothing to choose.
@@ -69,10 +74,17 @@ class Reinforcement(SearchSpace):
         self._exposure = read_exposure(case, study.inputs.network.buses)
         self._areas = cut_into_areas(study.model)
         is_small = len(self._areas) == 1 and len(study.model.buses) <= SMALL_NETWORK_BUSES
-        self.stage_count = 0 if is_small or not moves or settings.by_areas is False else 1
-        self.is_staged_only_for = "auto" if settings.by_areas is None else None
+        self._is_by_areas = not is_small and settings.by_areas is not False
+        self.stage_count = int(bool(moves) and (self._is_by_areas or settings.profiles))
+        is_left_open = settings.by_areas is None and not settings.profiles
+        self.is_staged_only_for = "auto" if is_left_open else None
 
     def stages(self) -> Script:
+        if isinstance(self.study, SeriesStudy):
+            problem, areas = copy.copy(self), self._areas if self._is_by_areas else None
+            problem.study, genome = yield from rounds.plan_in_rounds(self.study, areas)
+            problem.model = affordable(problem.study)
+            return Decision(problem, genome)
         genome = yield from plan_by_areas(self.model, self._areas, self.study.settings.currency)
         return Decision(self, genome)
 
@@ -99,28 +111,41 @@ class Reinforcement(SearchSpace):
 
     def schedule(self, genome: Genome) -> Schedule:
         if len(genome) == len(self.genes):
-            return Schedule.together(self.study, genome)
-        return Schedule(self.study, genome.reshape(len(self.study.years), -1))
+            return rounds.with_failing_steps(Schedule.together(self.study, genome))
+        networks = genome.reshape(len(self.study.years), -1)
+        return rounds.with_failing_steps(Schedule(self.study, networks))
 
     def finished(self, genome: Genome) -> Genome:
-        if self.study.settings.timing == "together" or len(genome) != len(self.genes):
+        if len(genome) != len(self.genes):
             return genome
-        return timed(self.study, genome).networks.ravel()
+        if self.study.settings.timing == "together":
+            return rounds.together_in_rounds(self.study, genome)
+        return rounds.timed_in_rounds(self.study, genome, timed).networks.ravel()
 
     def judged(self, genome: Genome) -> Scores:
-        if len(genome) == len(self.genes) and self.study.settings.timing == "together":
+        settings = self.study.settings
+        if (
+            len(genome) == len(self.genes)
+            and settings.timing == "together"
+            and not settings.profiles
+        ):
             return self.evaluate(genome[None])
-        return score_schedule(self.schedule(genome))
+        schedule = self.schedule(genome)
+        return over_years.scored(schedule, score_schedule(schedule))
 
     def actions(self, genome: Genome) -> Table:
         return action_table(self.schedule(genome))
 
     def describe(self, genome: Genome) -> Plan:
-        return describe_plan(self.schedule(genome), lambda: self.by_hand()[0], self._supply)
+        schedule = self.schedule(genome)
+        plan = describe_plan(schedule, lambda: self.by_hand()[0], self._supply)
+        return over_years.described(schedule, plan)
 
     def trade_off(self) -> AgainstSaidi:
         if self.study.settings.timing == "staged":
             raise InputError("a front of cost against SAIDI has no stages; set timing=together")
+        if self.study.settings.profiles:
+            raise InputError("a front of cost against SAIDI takes no profiles; set profiles=false")
         return AgainstSaidi(self, self._supply, ABSENT)
 
     @cached_property
@@ -134,7 +159,8 @@ class Reinforcement(SearchSpace):
         return Supply.of_network(replace(self.study.inputs.network, branches=forms), self._exposure)
 
     def metrics(self, genome: Genome) -> dict[str, float]:
-        return measure_plan(self.schedule(genome), self._stations)
+        schedule = self.schedule(genome)
+        return measure_plan(schedule, self._stations) | over_years.year_metrics(schedule)
 
     def missing_flow(self, genome: Genome) -> NoFlow | None:
         return missing_flow(self.schedule(genome))
@@ -152,8 +178,10 @@ class Reinforcement(SearchSpace):
 
     def audit(self, genome: Genome) -> Audit:
         from distplan.problems.reinforcement.output.audit import audit_plan
+        from distplan.problems.reinforcement.series.audit import with_whole_years
 
-        return audit_plan(self.schedule(genome))
+        schedule = self.schedule(genome)
+        return with_whole_years(schedule, audit_plan(schedule))
 
     def export(self, genome: Genome) -> Mapping[str, str]:
         from distplan.problems.reinforcement.output.files import plan_files

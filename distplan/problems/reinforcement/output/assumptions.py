@@ -17,13 +17,15 @@ from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 
 def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     settings = study.settings
+    lost = f"the peak loss for {settings.loss_hours:,g} hours a year, iron loss for "
+    lost += f"{settings.no_load_hours:,g}"
+    lost = "those of every time step, in every year" if settings.profiles else lost
     lines = [
         *_on_growth(study),
         *_on_operation(study),
         *_on_timing(study),
         _on_annuities(study),
-        f"Losses cost {settings.energy_price_per_kwh:g} {settings.currency}/kWh: the peak loss "
-        f"for {settings.loss_hours:,g} hours a year, iron loss for {settings.no_load_hours:,g}.",
+        f"Losses cost {settings.energy_price_per_kwh:g} {settings.currency}/kWh: {lost}.",
     ]
     if settings.rules == "B":
         lines.append(

@@ -171,10 +171,10 @@ def _saidi(study: Study, genome: Genome, supply: Supply) -> list[Figure]:
 
 
 def _saving(schedule: Schedule, by_hand: Callable[[], Genome]) -> list[Figure]:
-    """The plan by hand is done all at once, so a staged plan is not set against it."""
+    """The plan by hand is done all at once, and knows no whole years."""
     study = schedule.study
     is_large = len(study.inputs.network.buses) > MAX_BUSES_BY_HAND
-    if schedule.work_years != [study.build_year] or is_large:
+    if schedule.work_years != [study.build_year] or is_large or study.settings.profiles:
         return []
     genomes = np.array([schedule.last, by_hand()])
     scores, label = study.score(genomes), "Saving against rules of thumb"

@@ -7,12 +7,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from distplan.problems.reinforcement.settings.forecast import ForecastSettings, Share
 from distplan.problems.reinforcement.settings.measures import MeasureSettings
 from distplan.problems.reinforcement.settings.prices import PriceSettings
+from distplan.problems.reinforcement.settings.series import SeriesSettings
 from distplan.problems.shared.inputs.settings import OutageSettings
 
 Rules = Annotated[Literal["A", "B"], BeforeValidator(lambda name: str(name).upper())]
 
 
-class ReinforcementSettings(MeasureSettings, PriceSettings, ForecastSettings, OutageSettings):
+class ReinforcementSettings(
+    SeriesSettings, MeasureSettings, PriceSettings, ForecastSettings, OutageSettings
+):
     timing: Literal["together", "staged"] = "together"
     """together: all work is done in the first year in which today's network fails. staged: each
     action has its own year."""
