@@ -25,6 +25,8 @@ FURTHER_TABLES = {
     "bid_down (USD/MWh).",
     "conditions": "The operating states in which a plan must hold. Columns: condition, "
     "load_factor; optional: generation_factor, reactive_factor, source (pu), hours, n_minus_1.",
+    "connections": "New customers. Columns: name, year, p (kW), q (kvar), dg_p (kW), dg_q (kvar), "
+    "and either bus, or x and y as the network's own coordinates and perhaps v_nom (kV).",
     "growth": "The forecast, where steady rates will not do. Columns: year, and any of "
     "load_factor, generation_factor, wind_factor, pv_factor (on today's power) or load_growth, "
     "generation_growth, wind_growth, pv_growth (a year, from then on); optional: bus or group. "

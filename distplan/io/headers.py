@@ -32,6 +32,8 @@ _USUAL_NAMES = {
     "load_mw": "p load, pd, demand",
     "dg_p_kw": "dg, generation, p gen, p dg",
     "dg_q_kvar": "dg, generation, q gen, q dg",
+    "x": "x km, easting, lon, long, longitude, lon deg, longitude deg",
+    "y": "y km, northing, lat, latitude, lat deg, latitude deg",
     "x_km": "easting",
     "y_km": "northing",
     "length_m": _LENGTH,

@@ -55,6 +55,7 @@ KNOWN_TABLES = {
         "year load_factor | year load_growth | year generation_factor | year generation_growth",
         "forecast prognosis",
     ),
+    "connections": _known("year p_kw | year dg_p_kw", "connection new_customer"),
     "groups": _known("bus group", "group zone"),
     "profiles": _known("", "profile time_series timeseries load_curve"),
     "routes": _known(_ENDS, "route candidate street road trench"),

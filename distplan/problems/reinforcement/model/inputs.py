@@ -1,7 +1,6 @@
 """Reading and checking a reinforcement case."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,11 @@ from distplan.io.network_tables import (
 )
 from distplan.io.tables import UNKNOWN, Column
 from distplan.problems.reinforcement.model.catalogue import Catalogue
+from distplan.problems.reinforcement.model.connections import read_connections
 from distplan.problems.reinforcement.model.groups import GROUP_COLUMN
 from distplan.problems.reinforcement.model.growth import Growth, read_growth
+from distplan.problems.reinforcement.model.new_buses import Candidate as Candidate
+from distplan.problems.reinforcement.model.new_buses import add_new_buses
 from distplan.problems.reinforcement.settings import ReinforcementSettings
 from distplan.problems.reinforcement.settings.forecast import Connection
 from distplan.problems.shared.inputs.switches import with_assumed_switches
@@ -29,12 +31,6 @@ PEAK_LOAD = Condition("peak load", 1.0, 0.0)
 AS_SAVED = Condition("peak load with all generation", 1.0, 1.0)
 _STATION_COLUMN = Column("transformer_kva", default=0, at_least=0)
 _PROFILE_COLUMNS = [Column("profile", "text", ""), Column("dg_profile", "text", "")]
-
-
-class Candidate(NamedTuple):
-    from_bus: int
-    to_bus: int
-    length_km: float
 
 
 @dataclass(frozen=True)
@@ -49,28 +45,30 @@ class Inputs:
     growth: Growth
     connections: list[Connection]
     """Each at a bus of `network`, and with its year counted from year 0."""
-
-
-_Read = tuple[Network, Operation, list[Candidate] | None, Floats]
+    connecting_cables: list[Candidate]
+    """To the buses that `network` has for customers who were given by coordinates."""
 
 
 def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
     faults = Faults()
     catalogue = Catalogue(case, faults, settings)
-    read = _from_file if case.network_file else _from_tables
-    network, operation, candidates, station_kva = read(case, settings, catalogue, faults)
-    growth = read_growth(case, settings, network, faults)
-    inputs = Inputs(
-        network, operation, catalogue, candidates, station_kva, growth, settings.connections
-    )
-    for connection in settings.connections:
-        if connection.bus not in inputs.network.buses.position:
-            faults.append(f"connections: '{connection.name}' is at unknown bus '{connection.bus}'")
-        if connection.year > settings.horizon_years:
-            faults.append(f"connections: '{connection.name}' comes after the horizon")
+    if case.network_file:
+        network = read_network_file(case, settings.v_nom_kv)
+        candidates, given_kva = _read_candidates(case, network.buses, faults), np.zeros(0)
+    else:
+        network, candidates, given_kva = _from_tables(case, settings, catalogue, faults)
+    connections = read_connections(case, settings, network.buses, faults)
     faults.raise_if_any()
-    catalogue.tell_of_idle_types(case, inputs.network, bool(inputs.station_kva.any()))
-    return inputs
+    network, connections, cables = add_new_buses(
+        with_assumed_switches(network, settings), connections, catalogue, settings
+    )
+    operation = _read_operation(case, network, settings)
+    growth = read_growth(case, settings, network, faults)
+    station_kva = np.pad(given_kva, (0, len(network.buses) - len(given_kva)))
+    catalogue.tell_of_idle_types(case, network, bool(station_kva.any()))
+    return Inputs(
+        network, operation, catalogue, candidates, station_kva, growth, connections, cables
+    )
 
 
 def two_extremes(settings: ReinforcementSettings) -> list[Condition]:
@@ -78,11 +76,7 @@ def two_extremes(settings: ReinforcementSettings) -> list[Condition]:
     return [PEAK_LOAD, Condition("peak generation", settings.dg_state_load_share, 1.0)]
 
 
-def _from_file(
-    case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
-) -> _Read:
-    network = with_assumed_switches(read_network_file(case, settings.v_nom_kv), settings)
-    candidates = _read_candidates(case, network.buses, faults)
+def _read_operation(case: Case, network: Network, settings: ReinforcementSettings) -> Operation:
     drawing = np.array(network.buses.ids)[network.buses.generation_kva.real < 0]
     defaults = two_extremes(settings) + [AS_SAVED] * bool(len(drawing))
     operation = read_operation(case, network, settings, defaults)
@@ -93,20 +87,18 @@ def _from_file(
             + f", so '{AS_SAVED.name}' is checked too" * (operation.conditions == defaults)
             + ". Make it a load if it may draw while other generators are off."
         )
-    return (network, operation, candidates, np.zeros(len(network.buses)))
+    return operation
 
 
 def _from_tables(
     case: Case, settings: ReinforcementSettings, catalogue: Catalogue, faults: Faults
-) -> _Read:
+) -> tuple[Network, list[Candidate] | None, Floats]:
     further = [_STATION_COLUMN] + [GROUP_COLUMN] * case.has_table("growth")
     further += _PROFILE_COLUMNS * getattr(settings, "profiles", False)
     table = read_bus_table(case, settings, further, faults)
     candidates = _read_candidates(case, table.buses, faults)
     network, _ = read_branch_table(case, settings, table, catalogue.own_cables, faults)
-    network = with_assumed_switches(network, settings)
-    operation = read_operation(case, network, settings, two_extremes(settings))
-    return (network, operation, candidates, table.sheet[_STATION_COLUMN.name])
+    return network, candidates, table.sheet[_STATION_COLUMN.name]
 
 
 def _read_candidates(case: Case, buses: Buses, faults: Faults) -> list[Candidate] | None:

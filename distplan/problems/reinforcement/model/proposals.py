@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from distplan.core.arrays import Floats, Ints
 from distplan.core.network import Network
+from distplan.core.placeholder import placeholder_of
 from distplan.problems.reinforcement.model.inputs import Candidate
 
 NO_SOURCE = -9999  # as scipy marks it
@@ -22,6 +23,7 @@ def propose_feeders(
     """
     buses, lines = network.buses, [branch for branch in network.branches if branch.is_line]
     is_real = ~buses.is_internal
+    is_real[[line.to_bus for line in lines if placeholder_of(line)]] = False
     starts = np.array(sorted(bus for bus in substations if is_real[bus]))
     shortest_km = {
         frozenset((b.from_bus, b.to_bus)): b.length_km

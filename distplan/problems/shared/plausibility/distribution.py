@@ -274,6 +274,8 @@ def _review_island_generators(review: Review, kv: float) -> None:
 def _review_connections(review: Review, kv: float) -> None:
     network = review.case.network_read
     for new in review.setting("connections") or ():
+        if not new.bus:  # its voltage level is chosen to suit it
+            continue
         own_kv = float(network.buses.v_nom_kv[network.buses.position[new.bus]]) if network else kv
         for names in (("p_kw", "q_kvar"), ("dg_p_kw", "dg_q_kvar")):
             name = max(names, key=lambda name: abs(getattr(new, name)))
