@@ -126,7 +126,7 @@ class _Sites:
             to_id=str(self._first_bus + added),
             type=LineType("placeholder", ohm_per_km, ohm_per_km, max_current_a=rating_a),
             length_km=lengths_km[0],
-            name=f"no cable to {new.name} yet",
+            name=f"{new.name} is not connected",
             customer=new.name,
             year=new.year,
         )
