@@ -182,7 +182,7 @@ def test_between_commas_a_point_marks_decimals_unless_the_number_looks_grouped(r
 
 
 def test_rows_that_set_nothing_are_noted(read):
-    setup = read(BASE + "# load_growth;0,05\nPrices;\nswitch_cost;10\n")
+    setup = read(BASE + "# load_growth;0,05\nCosts;\nswitch_cost;10\n")
     assert setup.settings.load_growth == 0.02
     assert [note[:18] for note in setup.case.notes if "left out" in note] == [
         "settings.csv row 4",
