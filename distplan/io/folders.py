@@ -2,16 +2,18 @@
 
 import fcntl
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from distplan.core.errors import InputError, some
-from distplan.io.files import PARTIAL_SUFFIX, cause_of
+from distplan.io.files import PARTIAL_SUFFIX, cause_of, explaining_write_errors
 
 RESULTS_ROOT = Path("results")
+YEARS_FOLDER = "networks"
 _CLUTTER = (".DS_Store", "Thumbs.db")
 
 
@@ -49,6 +51,36 @@ def _unusable(folder: Path, cause: str) -> InputError:
 def numbered_folders(name: str) -> Iterator[Path]:
     """results/NAME, results/NAME-2, and so on."""
     return (RESULTS_ROOT / (name if n == 1 else f"{name}-{n}") for n in count(1))
+
+
+def year_file(year: int) -> str:
+    """Within an output folder: the network after that year's work."""
+    return f"{YEARS_FOLDER}/year-{year}.json"
+
+
+def year_file_start(year: int) -> str:
+    """pandapower's own opening, and an entry by which the file is known for ours."""
+    kind = '"_module": "pandapower.auxiliary", "_class": "pandapowerNet"'
+    return f'{{{kind}, "_object": {{\n"plan_year": {year},\n'
+
+
+def remove_stale_years(folder: Path, written: Container[str]) -> None:
+    """Those of an interrupted run's plan. What the user has copied or saved there stays."""
+    for path in sorted((folder / YEARS_FOLDER).glob("year-*.json")):
+        found = re.fullmatch(r"year-(0|[1-9][0-9]*)", path.stem)
+        if found and year_file(int(found[1])) not in written and _is_ours(path, int(found[1])):
+            with explaining_write_errors(path):
+                path.unlink()
+            with suppress(OSError):  # it goes only if it is empty
+                path.parent.rmdir()
+
+
+def _is_ours(path: Path, year: int) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return False
+    start = year_file_start(year).encode()
+    with explaining_write_errors(path), path.open("rb") as file:
+        return file.read(len(start)) == start
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """A result on disk."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from math import isfinite
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 from distplan.core.errors import InputError
 from distplan.core.result import RESULT_FORMAT_VERSION, Result
 from distplan.io.files import csv_text, parse_json, read_bytes, write_atomically
+from distplan.io.folders import remove_stale_years
 from distplan.workflows.front_files import write_front
 
 RESULT_FILE = "result.json"
@@ -21,10 +23,12 @@ _DETAILS = {"plan", "history", "front"}
 _ONLY_IF_SET = ("audit_pending", "warnings")
 
 
-def write_result(folder: Path, result: Result, exports: dict[str, str]) -> None:
+def write_result(folder: Path, result: Result, exports: Mapping[str, str]) -> None:
     """`result.json` comes last: where it stands, the rest is complete."""
-    for name, text in {PLAN_FILE: csv_text(result.plan.actions), **exports}.items():
+    write_atomically(folder / PLAN_FILE, csv_text(result.plan.actions))
+    for name, text in exports.items():
         write_atomically(folder / name, text)
+    remove_stale_years(folder, exports)
     if result.front:
         write_front(folder / FRONT_FILE, result.front)
     details = result.model_dump(include=_DETAILS | {"format_version"})

@@ -1,5 +1,6 @@
 """What commands ask of a problem, to tell of a plan, read it back and prove it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -55,7 +56,7 @@ class Flowing(Protocol):
 class Exporting(Protocol):
     """Has files of its own to write beside the plan."""
 
-    def export(self, genome: Genome) -> dict[str, str]:
+    def export(self, genome: Genome) -> Mapping[str, str]:
         """Text by file name."""
 
 

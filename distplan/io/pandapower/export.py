@@ -5,6 +5,7 @@ from collections import defaultdict
 from functools import lru_cache
 from math import nan
 
+import numpy as np
 import pandapower as pp
 
 from distplan.core.network import Branch, Coupler, Line, Network, Transformer
@@ -152,9 +153,14 @@ class _Edits:
         self._net, self._bus_index = net, bus_index
         self._cells: Cells = defaultdict(dict)
         self._new_switches: list[LineSwitch] = []
-        self._switches: dict[tuple[str, int], list[tuple[int, int]]] = defaultdict(list)
-        for index, kind, element, bus in net.switch[["et", "element", "bus"]].itertuples():
-            self._switches[kind, element].append((index, bus))
+        self._kind, self._element, self._bus = (
+            net.switch[column].to_numpy() for column in ("et", "element", "bus")
+        )
+
+    def _switches(self, table: str, index: int) -> list[tuple[int, int]]:
+        """With their buses."""
+        rows = [at for at in np.flatnonzero(self._element == index) if self._kind[at] == table[0]]
+        return [(int(self._net.switch.index[at]), int(self._bus[at])) for at in rows]
 
     def change(self, keys: list[Key], old: Branch, new: Branch) -> None:
         if not new.elements:
@@ -167,7 +173,7 @@ class _Edits:
                 continue
             if element != was and isinstance(element, Line | Transformer):
                 self._equip(table, index, element, element.type != getattr(was, "type", None))
-            switches = self._switches[table[0], index]
+            switches = self._switches(table, index)
             # A line that opens at one end has a switch there, even if the file lists none.
             is_assumed = old.closed and not new.closed and element.live_end is not None
             if (is_assumed or (new.switchable and not old.switchable)) and not switches:

@@ -121,6 +121,9 @@ def append_rows(net: Net, name: str, rows: pd.DataFrame) -> Ints:
 def _joined(table: pd.DataFrame, rows: pd.DataFrame, column: Any) -> Any:
     kind = (table if column in table else rows)[column].dtype
     blank = False if kind == np.dtype(bool) else None
+    is_shared = column in table and column in rows and isinstance(kind, np.dtype)
+    if is_shared and rows[column].dtype == kind:
+        return np.concatenate([table[column].to_numpy(), rows[column].to_numpy()])
     cells = [
         part[column].tolist() if column in part else [blank] * len(part) for part in (table, rows)
     ]

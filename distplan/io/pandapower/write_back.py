@@ -18,6 +18,8 @@ def written_back(users: Net, plain: Rewriting, planned: Net) -> Net:
     cells: Cells = defaultdict(dict)
     for name in PLAIN_TABLES:
         before, after = plain.net[name], planned[name]
+        if after.equals(before):
+            continue
         kept = after.loc[before.index]
         for column in after:
             for index, value in _changed(before, kept, column).items():
@@ -45,15 +47,23 @@ def _repeat_three_windings(net: Net, row: int, more: int) -> None:
 
 
 def _changed(before: pd.DataFrame, after: pd.DataFrame, column: str) -> pd.Series:
-    old, new = before.reindex(columns=[column])[column], after[column]
-    if column not in before and new.dtype == bool:  # it came with an added row
-        return new[new]
+    new = after[column]
+    if column not in before:  # it came with an added row
+        return new[new if new.dtype == bool else new.notna()]
+    old = before[column]
     if old.equals(new):
         return new.iloc[:0]
-    pairs = zip(
-        *(each.astype(object).where(each.notna(), None) for each in (old, new)), strict=True
-    )
-    return new[[not (a is b or np.array_equal(a, b)) for a, b in pairs]]
+    if {old.dtype.kind, new.dtype.kind} <= set("biuf") and not (old.hasnans or new.hasnans):
+        return new[old.to_numpy() != new.to_numpy()]
+    cells = (each.to_numpy(object, na_value=None).tolist() for each in (old, new))
+    return new[
+        np.array([not (a is b or _is_same(a, b)) for a, b in zip(*cells, strict=True)], bool)
+    ]
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    is_plain = all(isinstance(each, str | float | int | None) for each in (one, other))
+    return bool(one == other if is_plain else np.array_equal(one, other))
 
 
 def _change_origin(net: Net, origin: Origin, old: pd.Series, new: pd.Series, column: str) -> None:
