@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.audit.graphs import fed_from_first_end
+from distplan.audit.held_busbars import solve_at_targets
 from distplan.audit.pgm_flows import Sections, solve_cases
 from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Acceleration, moved_taps
 from distplan.core.arrays import Bools, Complexes, Floats, Records
@@ -40,6 +41,10 @@ class Batch(NamedTuple):
 
     nodes: Records
     elements: Records
+
+    @classmethod
+    def stacked(cls, batches: Iterable["Batch"]) -> "Batch":
+        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
 
 
 class Solved(NamedTuple):
@@ -81,6 +86,7 @@ def solve_together(batches: list[Batch]) -> list[Solved]:
     by_row = np.repeat(widths, [len(batch.nodes) for batch in batches], axis=0)
     first_node = np.cumsum(by_row[:, 0]) - by_row[:, 0]
     nodes["case"] += np.repeat(first_node, by_row[:, 0])
+    nodes["row"] = np.repeat(np.arange(len(by_row)), by_row[:, 0])
     elements["ends"] += np.repeat(first_node, by_row[:, 1])[:, None]
     with np.errstate(invalid="ignore"):
         flat = _regulate(nodes, elements)
@@ -113,17 +119,25 @@ def _sections(elements: Records) -> Sections:
 
 
 def _regulate(nodes: Records, elements: Records) -> Solved:
-    case, voltage = nodes["case"], np.full(len(nodes), np.nan, complex)
-    acts = acting_regulators(nodes, elements)
+    case, acts = nodes["case"], acting_regulators(nodes, elements)
     moving, taps = np.flatnonzero(acts), np.where(acts, elements["tap"], 1.0)
     case_of_unit, changers = case[elements["ends"][moving, 0]], elements["changer"][moving]
     boosted = np.where(changers["on_hv"], changers["lowest"], changers["highest"])
-    unsettled, collapsed_before = np.ones(len(nodes), bool), np.zeros(len(moving), bool)
+    voltage, unsettled = np.full(len(nodes), np.nan, complex), np.ones(len(nodes), bool)
+    if len(moving):
+        elements["tap"] = 1.0
+        voltage, wanted = solve_at_targets(nodes, elements, _sections(elements), acts)
+        reached = wanted.clip(changers["lowest"], changers["highest"])
+        taps[moving] = np.where(np.isnan(wanted), taps[moving], reached)
+        unsettled[case_of_unit] = False
+        unsettled[case_of_unit[reached != wanted]] = True
+    collapsed_before = np.zeros(len(moving), bool)
     acceleration = Acceleration(changers, case_of_unit)
     for _ in range(MOST_ROUNDS):
         elements["tap"] = taps
         sections = _sections(elements)
-        solve_cases(nodes, sections, unsettled[case], voltage)
+        if (chosen := unsettled[case]).any():
+            solve_cases(nodes, sections, chosen, voltage)
         units = sections.chosen(moving)
         stepped = _next_taps(elements[moving], units, abs(voltage))
         moved = acceleration.next_taps(taps[moving], stepped)

@@ -18,6 +18,15 @@ from distplan.io.pandapower.export import Key
 from distplan.io.pandapower.file import BUS_COLUMNS, Net
 
 NONE = -1
+_POWERS = ("p_mw", "q_mvar", "scaling")
+_READ = {
+    "load": (*_POWERS, *(f"const_{kind}_{power}_percent" for kind in "iz" for power in "pq")),
+    "storage": _POWERS,
+    "sgen": _POWERS,
+    "shunt": ("p_mw", "q_mvar", "step", "vn_kv"),
+    "gen": ("p_mw", "scaling", "vm_pu", "min_q_mvar", "max_q_mvar"),
+    "ext_grid": ("vm_pu", "va_degree"),
+}
 
 
 class Circuit:
@@ -25,12 +34,19 @@ class Circuit:
 
     So the subtree of node `n` is the range from `n` to `beyond[n]`. Elements are the lines, the
     transformers, the impedances, and the couplers that fuse nothing, in the order of their tables.
-    One that conducts and is no part of the tree closes a loop.
+    One that conducts and is no part of the tree closes a loop. It keeps no table, so that it is
+    quickly sent to a worker.
     """
 
     def __init__(self, net: Net, units: RegulatedUnits = NO_REGULATION) -> None:
-        self._net, switch = net, net.switch
-        self._columns: dict[tuple[str, str], Any] = {}
+        switch, self._buses, self._bus_kv = net.switch, net.bus.index, net.bus.vn_kv.to_numpy(float)
+        self._saved = {
+            (table, name): _column(net, table, name)
+            for table, names in _READ.items()
+            for name in ("bus", "in_service", *names)
+        }
+        self._has_q_limits = bool(net.user_pf_options.get("enforce_q_lims"))
+        self._table_ends = [len(net.line), len(net.line) + len(net.trafo)]
         self._in_service = net.bus.in_service.to_numpy(bool)
         fuses = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
         couplers = switch[(switch.et == "b") & ~fuses]
@@ -40,12 +56,12 @@ class Circuit:
         self.elements = per_unit_elements(net, couplers)
         self.elements["changer"][len(net.line) + units.rows] = units.changers
         is_closed = np.tile(couplers.closed.to_numpy(bool)[:, None], 2)
-        connected = np.concatenate([*map(self._connected, BRANCH_TABLES), is_closed])
+        connected = np.concatenate([*(self._connected(net, t) for t in BRANCH_TABLES), is_closed])
         rows = self.elements["ends"].copy()
         connected &= self._in_service[rows]
-        pairs = bus_rows(self._net, switch[fuses], "bus", "element")
+        pairs = bus_rows(net, switch[fuses], "bus", "element")
         fused = components(len(net.bus), pairs[self._in_service[pairs].all(axis=1)])
-        self._grow(fused, fused[rows[connected.all(axis=1)]])
+        self._grow(net, fused, fused[rows[connected.all(axis=1)]])
         self.elements["ends"] = self.node_of_row[rows]
         self._link(connected)
         self.stubs = self._stubs(connected)
@@ -67,7 +83,11 @@ class Circuit:
         return sorted(node for node in nodes if self._parents[node] != NONE)
 
     def node_of(self, bus: int) -> int:
-        return int(self.node_of_row[self._net.bus.index.get_loc(bus)])
+        return int(self.node_of_row[self._buses.get_loc(bus)])
+
+    def by_table(self, by_element: Floats) -> dict[str, Floats]:
+        """By row, of the tables that have ratings."""
+        return dict(zip(("line", "trafo"), np.split(by_element, self._table_ends), strict=False))
 
     def intact(self, situation: Situation) -> Batch:
         """One row, with the elements of `links`."""
@@ -80,14 +100,14 @@ class Circuit:
         return np.append(situation.targets_pu, np.nan)[self.elements["changer"]["regulator"]]
 
     def _nodes(self, situation: Situation) -> Records:
-        nodes, net = np.zeros(len(self), NODE), self._net
+        nodes = np.zeros(len(self), NODE)
         demand = nodes["demand"]
 
         def at_nodes(table: str, *names: str) -> list[Any]:
             """The nodes of the rows that are in use, and those columns."""
-            at = self.node_of_row[self._saved(table, "bus")]
+            at = self.node_of_row[self._saved[table, "bus"]]
             in_service, *columns = (
-                np.asarray(situation.columns.get((table, name), self._saved(table, name)), float)
+                np.asarray(situation.columns.get((table, name), self._saved[table, name]), float)
                 for name in ("in_service", *names)
             )
             return [values[(in_service > 0) & (at != NONE)] for values in (at, *columns)]
@@ -102,7 +122,7 @@ class Circuit:
             demand[at, kind] = demand[at, POWER].real * of_p + 1j * demand[at, POWER].imag * of_q
         demand[:, POWER] -= demand[:, CURRENT] + demand[:, IMPEDANCE]
         at, p_mw, q_mvar, step, rated_kv = at_nodes("shunt", "p_mw", "q_mvar", "step", "vn_kv")
-        bus_kv = net.bus.vn_kv.to_numpy(float)[self.rows[at]]
+        bus_kv = self._bus_kv[self.rows[at]]
         rescaled = np.nan_to_num((bus_kv / rated_kv) ** 2, nan=1.0)
         np.add.at(demand[:, IMPEDANCE], at, (p_mw + 1j * q_mvar) * step * rescaled)
         is_stub = self.stubs != 0
@@ -110,43 +130,33 @@ class Circuit:
         at, p_mw, scaling, held_pu = at_nodes("gen", "p_mw", "scaling", "vm_pu")
         np.add.at(demand[:, POWER], at, -p_mw * scaling)
         nodes["held_pu"][at] = held_pu
-        is_enforced = bool(net.user_pf_options.get("enforce_q_lims"))
         limits = np.column_stack(at_nodes("gen", "min_q_mvar", "max_q_mvar")[1:])
-        limits = np.where(is_enforced & ~np.isnan(limits), limits, [-np.inf, np.inf])
+        limits = np.where(self._has_q_limits & ~np.isnan(limits), limits, [-np.inf, np.inf])
         np.add.at(nodes["q_limits"], at, limits)
         at, source_pu, degrees = at_nodes("ext_grid", "vm_pu", "va_degree")
         nodes["source_pu"][at], nodes["source_rad"][at] = source_pu, np.radians(degrees)
         nodes["held_pu"][at] = 0.0
         return nodes
 
-    def _saved(self, table: str, name: str) -> Any:
-        """A column, read once for all situations: NaN if missing, and buses by their rows."""
-        if (table, name) not in self._columns:
-            own = self._net[table]
-            values = np.asarray(own[name] if name in own else np.full(len(own), np.nan), float)
-            is_bus = name == "bus"
-            self._columns[table, name] = bus_rows(self._net, own, name)[:, 0] if is_bus else values
-        return self._columns[table, name]
-
-    def _connected(self, name: str) -> Bools:
+    def _connected(self, net: Net, name: str) -> Bools:
         """[row, end]"""
-        table, switch = self._net[name], self._net.switch
-        ends = bus_rows(self._net, table, *BUS_COLUMNS[name])
+        table, switch = net[name], net.switch
+        ends = bus_rows(net, table, *BUS_COLUMNS[name])
         connected = np.tile(table.in_service.to_numpy(bool)[:, None], 2)
         if name != "line":  # a line to a bus that is out of service hangs there; these drop out
             connected &= self._in_service[ends].all(axis=1)[:, None]
         opened = switch[(switch.et == name[0]) & ~switch.closed.astype(bool)]
         rows = table.index.get_indexer(opened.element)
-        at, end = np.nonzero(ends[rows] == bus_rows(self._net, opened, "bus"))
+        at, end = np.nonzero(ends[rows] == bus_rows(net, opened, "bus"))
         connected[rows[at], end] = False
         return connected
 
-    def _grow(self, fused: Ints, edges: Ints) -> None:
+    def _grow(self, net: Net, fused: Ints, edges: Ints) -> None:
         neighbours: list[list[int]] = [[] for _ in fused]
         for one, other in edges.tolist():
             neighbours[one].append(other)
             neighbours[other].append(one)
-        grids = bus_rows(self._net, self._net.ext_grid[self._net.ext_grid.in_service], "bus")[:, 0]
+        grids = bus_rows(net, net.ext_grid[net.ext_grid.in_service], "bus")[:, 0]
         sources = sorted(set(fused[grids[self._in_service[grids]]].tolist()))
         waiting, seen = [(row, NONE) for row in sources], set(sources)
         order: list[int] = []
@@ -189,3 +199,11 @@ class Circuit:
         stubs[used] = y + y[:, ::-1] / (1 + z[:, None] * y[:, ::-1])
         stubs[used, 0] /= abs(ratio) ** 2
         return stubs * is_live
+
+
+def _column(net: Net, table: str, name: str) -> Any:
+    """NaN if it is missing, and buses by their rows."""
+    own = net[table]
+    if name == "bus":
+        return bus_rows(net, own, name)[:, 0]
+    return np.array(own[name] if name in own else np.full(len(own), np.nan), float)

@@ -30,7 +30,10 @@ DOUBTFUL_EXCESS = 0.1
 
 
 class Contingencies:
-    """`limits` are by node and by element of the circuit. Each outage has a way to be restored."""
+    """`limits` are by node and by element of the circuit. Each outage has a way to be restored.
+
+    `whole_flow` is needed only with generators, or with states on which the solvers disagree.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Contingencies:
         states: Sequence[Intact],
         limits: ElementLimits,
         outages: list[Outage],
-        whole_flow: WholeFlow,
+        whole_flow: WholeFlow | None = None,
     ) -> None:
         self._outages, self._states, self._limits = outages, states, limits
         self._whole_flow = whole_flow
@@ -48,8 +51,7 @@ class Contingencies:
 
     def _reduce(self, circuit: Circuit) -> None:
         outages, states, limits = self._outages, self._states, self._limits
-        batches = zip(*(state.batch(circuit) for state in states), strict=True)
-        nodes, links = map(np.concatenate, batches)
+        nodes, links = Batch.stacked(state.batch(circuit) for state in states)
         operated = Operated(nodes, links, np.array([state.vm_pu for state in states]))
         meshes = Meshes(circuit, np.flatnonzero(nodes["held_pu"].any(axis=0)))
         switched = {(tie or (outage.element,))[0] for outage in outages for tie in outage.ties}
@@ -91,6 +93,7 @@ class Contingencies:
             has_generators = self._reduced.operated.nodes["held_pu"][state].any()
             if found.excess < DOUBTFUL_EXCESS or not has_generators:
                 return found
+        assert self._whole_flow is not None
         vm_pu, loading = self._whole_flow(self._states[state], outage, tie)
         return Aftermath(outage, tie, state, self._excess(vm_pu, loading), vm_pu, loading)
 

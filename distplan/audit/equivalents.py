@@ -2,7 +2,8 @@
 
 No loop leaves such a subtree, so it feels an outage only through the size of that bus's voltage.
 So it is solved once at a few voltages. That gives a ZIP load, a bound on the error of that load,
-and the window of voltages in which every limit within the subtree holds.
+and the window of voltages in which every limit within the subtree holds. On a busbar that a tap
+holds, one voltage is enough: an outage that moves that busbar puts the subtree in doubt.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from distplan.audit.batches import NODES_PER_TASK, Batch, Solved, solve_batches
 from distplan.audit.circuit import Circuit
 from distplan.audit.examiner import SLACK
 from distplan.audit.graphs import ranges
+from distplan.audit.pgm_flows import POWER
+from distplan.audit.taps import room_to_move
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.core.operation import ElementLimits
 from distplan.core.work import announce
@@ -26,6 +29,9 @@ INTACT = 2
 BULGE = 0.01
 # On the error that was seen at the outer samples.
 SAFETY_FACTOR = 2.0
+# A tap that is this far from its end positions will hold its busbar after nearly any outage.
+SPARE_TAP = 0.02
+HELD_WITHIN_PU = 3e-7
 
 EQUIVALENT = np.dtype(
     [
@@ -33,6 +39,7 @@ EQUIVALENT = np.dtype(
         ("low_pu", float),
         ("high_pu", float),  # the window; empty if a limit is broken with no outage at all
         ("drift_mva", float),  # the most error, per unit of distance from the intact voltage
+        ("is_held", bool),  # by a tap, so that its window is one point
     ]
 )
 
@@ -50,9 +57,12 @@ def reduce_subtrees(
 ) -> Records:
     """[state, head], for the subtrees from each of `heads` on. Limits are by node and element."""
     found = np.zeros((len(operated.nodes), len(heads)), EQUIVALENT)
-    sizes = np.cumsum(circuit.beyond[heads] - heads) * len(OFFSETS_PU) // NODES_PER_TASK
-    chunks = np.split(np.arange(len(heads)), np.flatnonzero(np.diff(sizes)) + 1)
-    forests = [(chunk, _Forest(circuit, heads[chunk])) for chunk in chunks if len(chunk)]
+    is_held, forests = np.isin(circuit.parent[heads], _held_busbars(operated)), []
+    for chosen, offsets_pu in ((~is_held, OFFSETS_PU), (is_held, np.zeros(1))):
+        own = np.flatnonzero(chosen)
+        sizes = np.cumsum((circuit.beyond[heads] - heads)[own]) * len(offsets_pu) // NODES_PER_TASK
+        chunks = np.split(own, np.flatnonzero(np.diff(sizes)) + 1)
+        forests += [(c, _Forest(circuit, heads[c], offsets_pu)) for c in chunks if len(c)]
     solutions = solve_batches(b for _, forest in forests for b in forest.batches(operated))
     for at, (chunk, forest) in enumerate(forests):
         announce("Preparing the audit of outages", at / len(forests))
@@ -61,10 +71,20 @@ def reduce_subtrees(
     return found
 
 
+def _held_busbars(operated: Operated) -> Ints:
+    """Those that stand at their target in every state, with taps to spare."""
+    links, changers = operated.links, operated.links["changer"]
+    busbars, taps = links["ends"][0, :, 1], links["tap"]
+    has_spare = room_to_move(changers, taps) > SPARE_TAP
+    is_held = abs(operated.vm_pu[:, busbars] - links["target_pu"]) < HELD_WITHIN_PU
+    return np.asarray(busbars[(has_spare & is_held).all(axis=0)])
+
+
 class _Forest:
     """Subtrees side by side, each behind a source in the place of its parent."""
 
-    def __init__(self, circuit: Circuit, heads: Ints) -> None:
+    def __init__(self, circuit: Circuit, heads: Ints, offsets_pu: Floats) -> None:
+        self._offsets_pu = offsets_pu
         beyond, self._parents = circuit.beyond[heads], circuit.parent[heads]
         self._sizes = beyond - heads + 1
         self._roots = np.cumsum(self._sizes) - self._sizes
@@ -79,19 +99,18 @@ class _Forest:
     def batches(self, operated: Operated) -> Iterator[Batch]:
         """One for each state, with a row for each offset."""
         for all_nodes, links, vm_pu in zip(*operated, strict=True):
-            nodes = np.tile(all_nodes[self._nodes], (len(OFFSETS_PU), 1))
+            nodes = np.tile(all_nodes[self._nodes], (len(self._offsets_pu), 1))
             nodes["case"] = np.repeat(np.arange(len(self._roots)), self._sizes)
             nodes["demand"][:, self._roots] = nodes["held_pu"][:, self._roots] = 0.0
-            nodes["source_pu"][:, self._roots] = vm_pu[self._parents] + OFFSETS_PU[:, None]
-            elements = np.tile(links[self._links], (len(OFFSETS_PU), 1))
+            nodes["source_pu"][:, self._roots] = vm_pu[self._parents] + self._offsets_pu[:, None]
+            elements = np.tile(links[self._links], (len(self._offsets_pu), 1))
             elements["ends"] = self._ends
             yield Batch(nodes, elements)
 
     def reduce(self, solved: Solved, vm_pu: Floats, limits: ElementLimits) -> Records:
         intact_pu, found = vm_pu[self._parents], np.zeros(len(self._roots), EQUIVALENT)
-        found["demand"], found["drift_mva"] = _fit(intact_pu, solved.onward[:, self._roots])
         sag = limits.v_min_pu[self._nodes] - solved.vm_pu
-        rise = solved.vm_pu - limits.v_max_pu[self._nodes] + BULGE * abs(OFFSETS_PU)[:, None]
+        rise = solved.vm_pu - limits.v_max_pu[self._nodes] + BULGE * abs(self._offsets_pu)[:, None]
         sag[:, self._roots] = rise[:, self._roots] = -1.0
         overload = (solved.loading - limits.loading[self._elements]).clip(min=-1.0)
         excess = np.array(
@@ -102,8 +121,15 @@ class _Forest:
             ]
         )
         excess = np.nan_to_num(excess - SLACK, nan=np.inf)
-        found["low_pu"] = intact_pu - _reach(-OFFSETS_PU[INTACT::-1], excess[:, INTACT::-1])
-        found["high_pu"] = intact_pu + _reach(OFFSETS_PU[INTACT:], excess[:, INTACT:])
+        mva = solved.onward[:, self._roots]
+        if len(self._offsets_pu) == 1:
+            found["demand"][:, POWER], found["is_held"] = np.nan_to_num(mva[0]), True
+            down = up = _reach(np.array([HELD_WITHIN_PU]), excess)
+        else:
+            found["demand"], found["drift_mva"] = _fit(intact_pu, mva)
+            down = _reach(-OFFSETS_PU[INTACT::-1], excess[:, INTACT::-1])
+            up = _reach(OFFSETS_PU[INTACT:], excess[:, INTACT:])
+        found["low_pu"], found["high_pu"] = intact_pu - down, intact_pu + up
         return found
 
 

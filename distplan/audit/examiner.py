@@ -11,6 +11,7 @@ from distplan.audit.loops import count_loops
 from distplan.audit.pandapower_flows import Solution
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import counted, some
+from distplan.core.names import name_from, with_name
 from distplan.core.network import Branch, Network
 from distplan.core.operation import ElementLimits
 from distplan.io.pandapower.export import PlannedNet
@@ -48,6 +49,7 @@ class Examiner:
 
     `may_loop` tells, from the first branch on, which may lie on a closed loop; unset, those of
     `network` that no switching opens. `dark` marks the buses that are admitted to have no supply.
+    The branches of `network` from `first_new` on are those that a plan adds.
     """
 
     def __init__(
@@ -56,10 +58,11 @@ class Examiner:
         network: Network,
         may_loop: Sequence[bool] | None = None,
         dark: Bools | None = None,
+        first_new: int | None = None,
     ) -> None:
         net, self._label = planned.net, planned.label
         self._net, names = net, list(network.buses.position)
-        self._bus_names = np.array(names, object)
+        self._bus_ids, self._network, self._first_new = names, network, first_new
         self._bus_rows = net.bus.index.get_indexer([planned.bus_index[n] for n in names])
         self._nodes = np.array(list(network.buses.position.values()), int)
         self._counts = len(network.buses), len(planned.keys)
@@ -98,9 +101,11 @@ class Examiner:
         return summarised([*self.faults(solution, limits), *self.loss_faults(solution, loss_kw)])
 
     def is_sound(self, solution: Solution) -> bool:
-        """Whether it is solved, closes no loop that it may not, and supplies what it should."""
-        is_dark = np.isnan(solution.vm_pu[self._bus_rows])
-        return solution.converged and not self._loops and np.array_equal(is_dark, self._is_dark)
+        return solution.converged and self.is_connected(np.isnan(solution.vm_pu))
+
+    def is_connected(self, is_dark: Bools) -> bool:
+        """Whether it closes no loop that it may not, and supplies the rows that it should."""
+        return not self._loops and np.array_equal(is_dark[self._bus_rows], self._is_dark)
 
     def loss_faults(self, solution: Solution, loss_kw: float | None) -> Iterator[Fault]:
         floor_kw = max(LOSS_FLOOR_KW, solution.resolution_kw)
@@ -119,9 +124,12 @@ class Examiner:
             yield Fault("collapse", when, "the load flow does not converge")
         # pandapower converges happily, and with tiny losses, when buses are cut off.
         elif (cut_off := is_dark & ~self._is_dark).any():
-            yield Fault("supply", when, f"no supply at bus {some(self._bus_names[cut_off])}")
+            yield Fault(
+                "supply", when, f"no supply at bus {some(map(self._bus, np.flatnonzero(cut_off)))}"
+            )
         elif (live := self._is_dark & ~is_dark).any():
-            text = f"bus {some(self._bus_names[live])} is listed as unsupplied, but has supply"
+            buses = some(map(self._bus, np.flatnonzero(live)))
+            text = f"bus {buses} is listed as unsupplied, but has supply"
             yield Fault("supply", when, text)
         else:
             yield from self.breaches(when, solution.vm_pu, solution.loading_percent, limits)
@@ -141,8 +149,7 @@ class Examiner:
             excess = np.nan_to_num(sign * (vm_pu - limit))
             if excess[bus := excess.argmax()] > SLACK:
                 text = (
-                    f"bus {self._bus_names[bus]} is at {vm_pu[bus]:.4f} pu "
-                    f"({limit_name} {limit[bus]:g})"
+                    f"bus {self._bus(bus)} is at {vm_pu[bus]:.4f} pu ({limit_name} {limit[bus]:g})"
                 )
                 yield Fault(
                     kind, when, text + _among(int((excess > SLACK).sum()), "bus"), excess[bus]
@@ -151,7 +158,7 @@ class Examiner:
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
             if excess.max(initial=0.0) > SLACK:
-                worst = self._label(table, self._net[table].index[row := excess.argmax()])
+                worst = self._element(table, row := int(excess.argmax()))
                 text = (
                     f"{worst} is loaded to "
                     f"{percent[row]:.2f} % ({limit_name} {100 * limit[row]:g} %)"
@@ -159,6 +166,17 @@ class Examiner:
                 # The windings of a trafo3w are rows of their own, but one unit.
                 units = {self._label(table, at) for at in self._net[table].index[excess > SLACK]}
                 yield Fault(table, when, text + _among(len(units), table), excess[row])
+
+    def _bus(self, at: int | np.integer) -> str:
+        return with_name(self._bus_ids[at], self._network.buses.names.get(self._bus_ids[at], ""))
+
+    def _element(self, table: str, row: int) -> str:
+        """By its index and its name. What a plan adds is known by its buses, in every stage."""
+        index, at = self._net[table].index[row], self._branches[table][row]
+        if self._first_new is not None and at >= self._first_new:
+            return f"new {self._network.name(self._network.branches[at])}"
+        label, name = self._label(table, index), name_from(self._net[table].name.iloc[row])
+        return label if label == f"{table} {name}" else with_name(label, name)
 
 
 def _stays_closed(branch: Branch) -> bool:

@@ -50,7 +50,7 @@ class Injections:
         node = {planned.bus_index[name]: at for name, at in buses.position.items()}
         self._nodes = {
             name: np.array([node.get(bus, 0) for bus in net[name].bus], int)
-            for name in ("load", "storage")
+            for name in ("load", "sgen", "storage")
         }
         self._node_count = len(buses)
         gen = net.gen
@@ -59,17 +59,25 @@ class Injections:
         at = np.array([node.get(bus, len(buses) + row) for row, bus in enumerate(gen.bus)], int)
         running_mw = np.where(gen.in_service.to_numpy(bool), self._plant_mw, 0.0)
         self._is_plant = np.bincount(at, running_mw)[at] != 0
+        self._nodes["gen"] = np.where(at < len(buses), at, 0)
         self._is_at_source = np.isin(at, np.flatnonzero(buses.is_source))
 
     def columns(
         self,
         condition: Condition,
         load_growth: Floats | float = 1.0,
-        generation_growth: float = 1.0,
+        generation_growths: Sequence[Floats | float] = (1.0, 1.0, 1.0),
         year: int = 0,
     ) -> Columns:
-        """The growths are factors, that on load by node of the network model or for all."""
-        growth = np.broadcast_to(load_growth, self._node_count)
+        """The growths are factors, by node of the network model or for all.
+
+        Those on generation are for other kinds, for wind and for PV.
+        """
+        growth, other, wind, pv = (
+            np.broadcast_to(each, self._node_count) for each in (load_growth, *generation_growths)
+        )
+        at = self._nodes["sgen"]
+        sgen_growth = np.select([self._is_wind, self._is_pv], [wind[at], pv[at]], other[at])
         load, sgen, storage = self._saved_mva.values()
         sgen_factor = np.full(len(sgen), condition.generation_factor, float)
         for factor, kind in (
@@ -81,14 +89,14 @@ class Injections:
         if condition.storage_factor is None:
             storage = np.where(
                 storage.real < 0,
-                storage * condition.generation_factor * generation_growth,
+                storage * condition.generation_factor * other[self._nodes["storage"]],
                 as_load(storage, condition) * growth[self._nodes["storage"]],
             )
         else:
             storage = storage * condition.storage_factor
         mva = {
             "load": as_load(load, condition) * growth[self._nodes["load"]],
-            "sgen": sgen * sgen_factor * generation_growth,
+            "sgen": sgen * sgen_factor * sgen_growth,
             "storage": storage,
         }
         columns: Columns = {}
@@ -105,10 +113,10 @@ class Injections:
         source_pu = self._net.ext_grid.vm_pu.to_numpy(float, copy=True)
         if condition.source_pu is not None:
             source_pu[:] = condition.source_pu
-        plants = self._plants(condition, generation_growth)
+        plants = self._plants(condition, other[self._nodes["gen"]])
         return columns | plants | {("ext_grid", "vm_pu"): source_pu}
 
-    def _plants(self, condition: Condition, growth: float) -> Columns:
+    def _plants(self, condition: Condition, growth: Floats) -> Columns:
         """With no generation they are off. A bus whose gens make no active power is still held."""
         gen, factor = self._net.gen, condition.generation_factor
         is_off = self._is_plant & (factor == 0)

@@ -62,7 +62,7 @@ class Solution:
     resolution_kw: float
     """Powers are no more exact than this."""
     source_kva: Complexes
-    """By ext_grid."""
+    """By ext_grid; empty unless pandapower solved it."""
 
 
 def solve_situations(

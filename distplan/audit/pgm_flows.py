@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import power_grid_model as pgm
-from power_grid_model.errors import IterationDiverge, SparseMatrixError
+from power_grid_model.errors import IterationDiverge, PowerGridBatchError, SparseMatrixError
 
 from distplan.core.arrays import Bools, Complexes, Records
 
@@ -21,6 +21,7 @@ of constant current and of constant power, which cancel at the set point."""
 NODE = np.dtype(
     [
         ("case", np.int32),  # within its row; a case converges, or not, as a whole
+        ("row", np.int32),  # of a batch; rows that differ only in loads and sources share a model
         ("demand", complex, 3),  # at 1 pu: of constant power, current and impedance
         ("source_pu", float),  # 0 at any other node
         ("source_rad", float),
@@ -82,7 +83,7 @@ def _solve_or_split(nodes: Records, sections: Sections, chosen: Bools, voltage: 
     part = part._replace(ends=(np.cumsum(chosen) - 1)[part.ends])
     try:
         voltage[at] = _voltages(own, part)
-    except (IterationDiverge, SparseMatrixError):
+    except (IterationDiverge, SparseMatrixError, PowerGridBatchError):
         found, cases = np.full(len(at), np.nan, complex), np.unique(own["case"])
         if len(cases) > 1:
             is_early = own["case"] < cases[len(cases) // 2]
@@ -103,11 +104,16 @@ def _voltages(nodes: Records, sections: Sections) -> Complexes:
     if (is_shunt := ends[:, 0] == ends[:, 1]).any():
         np.add.at(shunt, ends[is_shunt, 0], (series * abs(1 / ratio - 1) ** 2)[is_shunt])
         ends, ratio, series = ends[~is_shunt], ratio[~is_shunt], series[~is_shunt]
-    loaded, kind = np.nonzero(demand[:, :IMPEDANCE])
+    copies = _copies(nodes, shunt, ends, ratio, series)
+    demand, source_pu = demand.reshape(copies, -1, 3), nodes["source_pu"].reshape(copies, -1)
+    nodes, shunt, ends, ratio, series = (
+        each[: len(each) // copies] for each in (nodes, shunt, ends, ratio, series)
+    )
+    loaded, kind = np.nonzero(demand[..., :IMPEDANCE].any(axis=0))
     held, fed = np.flatnonzero(nodes["held_pu"]), np.flatnonzero(nodes["source_pu"])
-    droop = np.tile([-1j * DROOP_MVAR_PER_PU, 1j * DROOP_MVAR_PER_PU], len(held))
-    power, z = UNIT_VA * np.append(droop, demand[loaded, kind]), 1 / series
-    loaded, kind = np.append(held.repeat(2), loaded), np.append(droop.imag > 0, kind)
+    droop = np.tile([-1j * DROOP_MVAR_PER_PU, 1j * DROOP_MVAR_PER_PU], (copies, len(held)))
+    power, z = UNIT_VA * np.hstack([droop, demand[:, loaded, kind]]), 1 / series
+    loaded, kind = np.append(held.repeat(2), loaded), np.append(droop[0].imag > 0, kind)
     kinds = np.array([pgm.LoadGenType.const_power, pgm.LoadGenType.const_current])
     next_id = 0
 
@@ -143,8 +149,8 @@ def _voltages(nodes: Records, sections: Sections) -> Complexes:
             node=loaded,
             status=1,
             type=kinds[kind],
-            p_specified=power.real,
-            q_specified=power.imag,
+            p_specified=power[0].real,
+            q_specified=power[0].imag,
         ),
         "source": component(
             len(fed),
@@ -155,12 +161,29 @@ def _voltages(nodes: Records, sections: Sections) -> Complexes:
             sk=STIFF_SOURCE_VA,
         ),
     }
+    updates: Any = {"source": {"u_ref": source_pu[:, fed].copy()}}
+    if len(loaded):
+        updates["sym_load"] = {"p_specified": power.real.copy(), "q_specified": power.imag.copy()}
     found = pgm.PowerGridModel(data).calculate_power_flow(
         error_tolerance=1e-8,
         max_iterations=20,
+        update_data=updates if copies > 1 else None,
         output_component_types={"node": ["u_pu", "u_angle"]},
     )["node"]
-    return base_pu * found["u_pu"] * np.exp(1j * found["u_angle"])
+    return base_pu * (found["u_pu"] * np.exp(1j * found["u_angle"])).ravel()
+
+
+def _copies(nodes: Records, shunt: Complexes, ends: Records, *of_sections: Complexes) -> int:
+    """The number of rows, if all are the same circuit, and else 1."""
+    starts = np.flatnonzero(np.diff(nodes["row"], prepend=-1))
+    count, size = len(starts), len(nodes) // len(starts)
+    if count == 1 or len(nodes) % count or len(ends) % count or not nodes["source_pu"].any():
+        return 1
+    own_ends = ends.reshape(count, -1) - size * np.arange(count)[:, None]
+    of_nodes = nodes["source_pu"] > 0, nodes["source_rad"], nodes["held_pu"], shunt
+    rows = (each.reshape(count, -1) for each in (own_ends, *of_sections, *of_nodes))
+    is_alike = all((each == each[0]).all() for each in rows) and (own_ends < size).all()
+    return count if is_alike else 1
 
 
 _TYPES = dict.fromkeys(("id", "node", "from_node", "to_node"), "i4") | dict.fromkeys(

@@ -11,6 +11,7 @@ from distplan.audit.equivalents import Operated
 from distplan.audit.graphs import ranges
 from distplan.audit.outages import Outage, Tie, shares_left
 from distplan.audit.pgm_flows import IMPEDANCE
+from distplan.audit.taps import UNREGULATED, room_to_move
 from distplan.core.arrays import Floats, Ints, Records
 from distplan.core.operation import ElementLimits
 
@@ -78,13 +79,20 @@ class Restoration:
         elements, limits = reduced.circuit.elements[self.elements], reduced.limits
         moved_pu = abs(vm_pu - reduced.operated.vm_pu[states[:, None], self.nodes])
         error_mva = (self._by_node(np.add, "drift_mva", 0.0)[states] * moved_pu).sum(axis=1)
-        low = np.maximum(self._by_node(np.maximum, "low_pu", 0.0), limits.v_min_pu[self.nodes])
-        high = np.minimum(self._by_node(np.minimum, "high_pu", np.inf), limits.v_max_pu[self.nodes])
-        outside = np.maximum(low[states] - vm_pu, vm_pu - high[states]).max(axis=1)
+        error_pu = 2 * error_mva[:, None] * abs(elements["z"]).sum()
+        low, high = limits.v_min_pu[self.nodes], limits.v_max_pu[self.nodes]
+        outside = np.maximum(low - vm_pu, vm_pu - high) + error_pu
+        low = self._by_node(np.maximum, "low_pu", 0.0)[states]
+        high = self._by_node(np.minimum, "high_pu", np.inf)[states]
+        # At a held busbar the error moves the taps, and they must have room for it.
+        is_held = self._by_node(np.logical_or, "is_held", False)[states]
+        off_window = np.maximum(low - vm_pu, vm_pu - high) + error_pu * ~is_held
+        holds = is_held[:, self._ends[:, 1]] & (elements["changer"]["regulator"] != UNREGULATED)
+        off_range = np.where(holds, error_pu - room_to_move(elements["changer"], solved.taps), -1.0)
         # Twice: a lost unit, or a low voltage, makes more of the same error.
         loading = solved.loading + 2 * error_mva[:, None] / elements["rated"].min(axis=1)
-        overload = (loading - limits.loading[self.elements]).max(axis=1)
-        excess = np.maximum(outside + 2 * error_mva * abs(elements["z"]).sum(), overload)
+        overload = loading - limits.loading[self.elements]
+        excess = np.hstack([outside, off_window, off_range, overload]).max(axis=1)
         return np.nan_to_num(excess, nan=np.inf, posinf=np.inf)
 
     def widened(self, vm_pu: Floats, state: int) -> "Restoration | None":

@@ -1,6 +1,6 @@
 """One network in all its states, intact and after outages. Imports pandapower: load late."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from distplan.audit.intact import Intact, solve_intact
 from distplan.audit.operated import regulated_units
 from distplan.audit.outages import Outage, Tie, list_outages, open_points
 from distplan.audit.pandapower_flows import Situation
+from distplan.audit.unaided import Flows, solve_unaided
 from distplan.core.errors import counted, some
 from distplan.core.network import Network, Winding
 from distplan.core.operation import ElementLimits, Regulator
@@ -62,6 +63,24 @@ class StandingNetwork:
     def solve(self, checks: Sequence[Check]) -> list[Intact]:
         return solve_intact(self._net, self.circuit, self._units, [c.situation for c in checks])
 
+    def unaided(
+        self, checks: Sequence[Check], emergency: ElementLimits, outages: list[Outage]
+    ) -> Callable[[], Flows | None]:
+        """A task for a worker. It gives None for a network that is left to pandapower: one with a
+        `gen`, a bus cut off, or a loop that must be open."""
+        is_dark = self.circuit.node_of_row == NONE
+        if self._net.gen.in_service.any() or not self._examiner.is_connected(is_dark):
+            return _nothing
+        return partial(
+            solve_unaided,
+            self.circuit,
+            [check.situation for check in checks],
+            [check.has_outages for check in checks],
+            self._in_circuit(emergency),
+            [outage for outage in outages if outage.ties],
+            NAMED_OUTAGES,
+        )
+
     def normal_findings(
         self, checks: Sequence[Check], states: Sequence[Intact], limits: ElementLimits
     ) -> list[str]:
@@ -81,18 +100,24 @@ class StandingNetwork:
     def contingencies(
         self, states: Sequence[Intact], limits: ElementLimits, outages: list[Outage]
     ) -> Contingencies:
+        whole_flow = partial(solve_in_pandapower, self._net, self.circuit, self._units)
+        return Contingencies(self.circuit, states, self._in_circuit(limits), outages, whole_flow)
+
+    def _in_circuit(self, limits: ElementLimits) -> ElementLimits:
+        """By its nodes and elements."""
         circuit, examiner = self.circuit, self._examiner
         loading = np.full(len(circuit.elements), np.inf)
         rated = np.concatenate([examiner.loading_limits(limits, t) for t in ("line", "trafo")])
         loading[: len(rated)] = rated
         low, high = (by_row[circuit.rows] for by_row in examiner.voltage_limits(limits))
-        whole_flow = partial(solve_in_pandapower, self._net, circuit, self._units)
-        return Contingencies(
-            circuit, states, ElementLimits(low, high, loading), outages, whole_flow
-        )
+        return ElementLimits(low, high, loading)
 
     def outage_findings(
-        self, states: Sequence[Intact], limits: ElementLimits, outages: list[Outage]
+        self,
+        states: Sequence[Intact],
+        limits: ElementLimits,
+        outages: list[Outage],
+        solved: Flows | None = None,
     ) -> Iterator[str]:
         """A state that is not sound even when intact has its finding already."""
         if not (states := [s for s in states if self.is_sound(s) and self._can_be_checked(s)]):
@@ -101,7 +126,11 @@ class StandingNetwork:
             yield f"after the loss of {some(stranded)}: no supply, as no open point can restore it"
         if not (outages := [outage for outage in outages if outage.ties]):
             return
-        failures, unsettled = self.contingencies(states, limits, outages).failures(NAMED_OUTAGES)
+        failures, unsettled = (
+            solved.failures
+            if solved
+            else self.contingencies(states, limits, outages).failures(NAMED_OUTAGES)
+        )
         for failure in failures:
             yield self._described(failure, states[failure.state].solution.situation.label, limits)
         if unsettled:
@@ -112,10 +141,9 @@ class StandingNetwork:
         return state.solvers_agree(self.circuit) or bool(self._net.gen.in_service.any())
 
     def _described(self, failure: Aftermath, label: str, limits: ElementLimits) -> str:
-        node_of_row, lines = self.circuit.node_of_row, len(self._net.line)
+        node_of_row = self.circuit.node_of_row
         vm_pu = np.where(node_of_row == NONE, np.nan, failure.vm_pu[node_of_row])
-        percent = np.split(100 * failure.loading, [lines, lines + len(self._net.trafo)])
-        loading = {"line": percent[0], "trafo": percent[1]}
+        loading = self.circuit.by_table(100 * failure.loading)
         faults = self._examiner.breaches(label, vm_pu, loading, limits, "emergency limit")
         texts = [fault.text for fault in faults]
         closed = f"with {self._name(failure.tie)} closed, " if failure.tie else ""
@@ -132,3 +160,7 @@ class StandingNetwork:
 
     def _name(self, elements: Tie) -> str:
         return self._network.name(self._branches[self.circuit.keys[elements[0]]])
+
+
+def _nothing() -> None:
+    """Unlike a lambda, it can be sent to a worker."""

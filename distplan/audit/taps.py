@@ -23,6 +23,11 @@ def moved_taps(changers: Records, taps: Floats, vm_pu: Floats, target_pu: Floats
     return np.clip(wanted, changers["lowest"], changers["highest"])
 
 
+def room_to_move(changers: Records, taps: Floats) -> Floats:
+    """To the nearer end position."""
+    return np.asarray(np.minimum(taps - changers["lowest"], changers["highest"] - taps))
+
+
 class Acceleration:
     """Anderson's, for each case on its own, once the plain rounds have not settled it.
 

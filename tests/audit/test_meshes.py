@@ -151,7 +151,11 @@ def test_a_loop_adds_nothing_to_the_outages_of_feeders_that_it_does_not_touch(mo
 def findings(net, condition=None, loss_kw=None, v_min_pu=0.9, opened=(), closed=(), dark=None):
     before = read_pandapower(pp.to_json(net), "grid.json", [])
     states = dict.fromkeys(opened, False) | dict.fromkeys(closed, True)
-    branches = [replace(b, closed=states.get(before.label(b), b.closed)) for b in before.branches]
+    ends = [before.label(b).partition(" ")[0] for b in before.branches]
+    branches = [
+        replace(b, closed=states.get(own, b.closed))
+        for own, b in zip(ends, before.branches, strict=True)
+    ]
     buses = np.ones(len(before.buses))
     limits = ElementLimits(v_min_pu * buses, 1.1 * buses, np.ones(len(branches)))
     operation = Operation([condition or Condition("peak", 1.0, 1.0)], limits, limits, [], [])
@@ -176,7 +180,7 @@ def test_a_loop_is_a_finding_only_if_a_switch_could_open_it():
 
 def test_exactly_the_buses_that_are_admitted_may_be_dark():
     net = substation()
-    assert "no supply at bus 30, 40" in findings(net, opened=["20-30"])[0]
+    assert "no supply at bus 30 (B), 40 (C)" in findings(net, opened=["20-30"])[0]
     assert "no supply at bus 30" in findings(net, opened=["20-30"], dark=["40"])[0]
     assert "bus 40 is listed as unsupplied" in findings(net, dark=["40"])[0]
     assert findings(net, opened=["20-30"], dark=["30", "40"]) == []

@@ -34,8 +34,8 @@ def test_an_outage_that_the_search_forgets_is_still_caught(tmp_path):
     study.model.routes["can_fail"], study.model.routes["is_spur"], study.states = False, True, []
     assert study.score(today[None]).violation[0] == 0
     assert {finding.partition(",")[0] for finding in problem.audit(today).findings} == {
-        "after the loss of line 10-20",
-        "after the loss of line 70-10",
+        "after the loss of line 10-20 (cable 0)",
+        "after the loss of line 70-10 (cable 6)",
     }
 
 
@@ -79,7 +79,7 @@ def test_a_stored_limit_binds_its_own_element_alone(tmp_path):
     net = ring(1.0)
     net.line["max_loading_percent"] = [100.0, 20.0, 100.0, 100.0, 100.0, 100.0, 100.0]
     (finding,) = findings(net, tmp_path, n_minus_1=False)
-    assert "line 101 is loaded to" in finding
+    assert "line 101 (cable 1) is loaded to" in finding
     assert "(limit 20 %)" in finding
 
 
@@ -227,7 +227,9 @@ def test_the_export_keeps_what_a_script_needs_to_operate_it(tmp_path):
     assert 1.0 <= planned.res_bus.vm_pu[10] <= 1.04
 
 
-@pytest.mark.parametrize(("load_mw", "lost"), [(1.0, set()), (2.0, {"10-20", "70-10"})])
+@pytest.mark.parametrize(
+    ("load_mw", "lost"), [(1.0, set()), (2.0, {"10-20 (cable 0)", "70-10 (cable 6)"})]
+)
 def test_a_closed_ring_carries_on_after_an_outage(tmp_path, load_mw, lost):
     net = ring(load_mw)
     net.switch["closed"] = True

@@ -1,46 +1,70 @@
-"""The audit of a plan: which networks stand in which states, and which outages they must survive.
+"""The audit of a plan: which networks stand in which years, and which outages they must survive.
 
 Nothing here is taken from the search's model, so what the search forgets is still checked.
 """
 
+from collections import deque
 from collections.abc import Iterator
-
-import numpy as np
 
 from distplan.audit import examiner, pgm_flows
 from distplan.audit.circuit import Circuit
-from distplan.audit.operated import Injections, situation_in
 from distplan.audit.outages import open_points, spurs
-from distplan.audit.standing import Check, StandingNetwork
-from distplan.core.arrays import Genome
+from distplan.audit.unaided import Flows
 from distplan.core.errors import counted, some
-from distplan.core.operation import ElementLimits
 from distplan.core.plan import Audit
+from distplan.core.work import DISPLAY, announce, on_workers, providing
 from distplan.io.pandapower.export import Key, planned_net
-from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.output.export import PlanInPandapower
+from distplan.problems.reinforcement.output.stage_audit import StageAudit, Verdict, Visit
 
 ENDS_EARLY_ABOVE_BUSES = 2000
 """The audit of a larger network ends if its first state fails."""
+TASKS_AT_ONCE = 6
+"""The workers solve so many stages while the next are prepared."""
+YEARS_PER_TASK = 3
+NAMED_STAGES = 3
+LISTED_YEARS = 8
 
 
 def audit_plan(schedule: Schedule) -> Audit:
-    """Each era's network, the last first."""
-    study, settings = schedule.study, schedule.study.settings
-    has_outages = settings.n_minus_1 and any(c.n_minus_1 for c in study.operation.conditions)
+    study, overspending = schedule.study, _overspending(schedule)
+    has_outages = study.settings.n_minus_1 and any(c.n_minus_1 for c in study.operation.conditions)
     exempt = _spurs(study) if has_outages else None
-    audits = [_Era(study, plan, years, exempt) for years, plan in reversed(schedule.eras)]
-    summary, loops = audits[0].summary, audits[0].loop_check
-    if len(audits) > 1:
-        summary += f", and today's network likewise until year {schedule.eras[-1].years[0] - 1}"
-    uses_batches = any(each.outage_count for each in audits)
+    *earlier, final = (Visit(era, _turning_years(study, era.years)) for era in schedule.eras)
+    last = StageAudit(study, final, exempt)
+    if len(study.inputs.network.buses) > ENDS_EARLY_ABOVE_BUSES and (found := last.first_faults()):
+        summary = f"Normal operation {last.first_state} only, as that settles it"
+        summary += f"; {_subjects(schedule, last)}."
+        return Audit(solver=examiner.SOLVER, summary=summary, findings=found + overspending)
+    batched, verdicts = list(_years_between(study, [*earlier, final])), []
+    if len(schedule.work_years) > 1:
+        batched += earlier
+    else:
+        verdicts = [StageAudit(study, visit, exempt).verdict() for visit in earlier]
+    verdicts += _in_batches(study, batched, last, exempt)
+    verdicts.sort(key=lambda verdict: verdict.years)
+    uses_batches = any(each.outage_count or not each.by_pandapower for each in verdicts)
+    summary = f"{_coverage(schedule, verdicts)}; {_subjects(schedule, last)}."
     return Audit(
         solver=examiner.SOLVER + f" and {pgm_flows.SOLVER}" * uses_batches,
-        summary=f"{summary}; checked for supply, {loops}, loading, voltage and losses.",
-        findings=[finding for each in audits for finding in each.findings],
+        summary=summary + _solvers(verdicts),
+        findings=_findings(verdicts) + overspending,
     )
+
+
+def _turning_years(study: Study, years: range) -> list[int]:
+    """The ends of each stretch with no new connection."""
+    steps = [new.year for new in study.inputs.connections if new.year in years[1:]]
+    return sorted({years[0], years[-1], *steps, *(year - 1 for year in steps)})
+
+
+def _years_between(study: Study, visits: list[Visit]) -> Iterator[Visit]:
+    """Growth by a table may turn in any year, so under one every year is solved."""
+    for era, solved in visits if study.inputs.growth.from_table else []:
+        others = [year for year in era.years if year not in solved]
+        for start in range(0, len(others), YEARS_PER_TASK):
+            yield Visit(era, others[start : start + YEARS_PER_TASK])
 
 
 def _spurs(study: Study) -> set[Key]:
@@ -55,83 +79,88 @@ def _spurs(study: Study) -> set[Key]:
     return spurs(today.net, circuit, open_points(circuit, today.keys), listed)
 
 
-class _Era:
-    """The audit of one network over the years that it stands. No `exempt` means no outages."""
+def _in_batches(
+    study: Study, visits: list[Visit], last: StageAudit, exempt: set[Key] | None
+) -> list[Verdict]:
+    """pandapower solves `last`, and power-grid-model, if it agrees there, the `visits`."""
+    waiting = deque(visits)
 
-    def __init__(self, study: Study, genome: Genome, years: range, exempt: set[Key] | None) -> None:
-        self._study, self._genome = study, genome
-        self._plan, operation = PlanInPandapower(study, genome), study.operation
-        planned, network = self._plan.planned, self._plan.network
-        # Today's loops may stay closed.
-        may_loop = [branch.closed for branch in study.inputs.network.branches]
-        judge = examiner.Examiner(planned, network, may_loop)
-        standing = StandingNetwork(planned, network, operation.regulators, judge)
-        self._years, self.loop_check = self._turning_years(years), judge.loop_check
-        states, checks = self._checks()
-        normal = self._with_new_lines(operation.normal, study.settings.normal_loading)
-        is_large = len(self._plan.network.buses) > ENDS_EARLY_ABOVE_BUSES
-        solved = standing.solve(checks[:1] if is_large else checks)
-        self.findings = standing.normal_findings(checks[:1], solved, normal) if is_large else []
-        self.outage_count, self._failed_in = 0, states[0] if self.findings else None
-        if self.findings:
-            return
-        solved += standing.solve(checks[len(solved) :]) if len(solved) < len(checks) else []
-        if any(map(standing.is_sound, solved)):
-            losses_kw = study.losses_kw(genome, states).tolist()
-            checks = [c._replace(loss_kw=kw) for c, kw in zip(checks, losses_kw, strict=True)]
-        self.findings = standing.normal_findings(checks, solved, normal)
-        with_outages = [s for s, check in zip(solved, checks, strict=True) if check.has_outages]
-        outages = []
-        if exempt is not None and any(map(standing.is_sound, with_outages)):
-            outages = standing.outages(exempt, study.settings.transformer_outages)
-            emergency = self._with_new_lines(operation.emergency, study.settings.emergency_loading)
-            self.findings += standing.outage_findings(with_outages, emergency, outages)
-        self.outage_count = len(outages)
+    def started() -> Iterator[tuple[StageAudit, Flows | None]]:
+        count = min(len(waiting), TASKS_AT_ONCE)
+        stages = [StageAudit(study, waiting.popleft(), exempt) for _ in range(count)]
+        tasks = [stage.task() for stage in stages]
+        return zip(stages, on_workers(tasks) if tasks else (), strict=True)
 
-    @property
-    def summary(self) -> str:
-        if self._failed_in:
-            return f"Normal operation {self._failed_in} only, as that settles it"
-        operation = self._study.operation
-        studied = [each.name for each in operation.conditions if each.n_minus_1]
-        text = f"Normal operation at {some(each.name for each in operation.conditions)}"
-        text += f", and {counted(self.outage_count, 'outage')}"
-        if self.outage_count and len(studied) < len(operation.conditions):
-            text += f" at {some(studied)}"
-        text += f", in year {' and '.join(map(str, sorted(self._years)))}"
-        return text + ", at both edges of each dead band" * bool(operation.regulators)
+    running, verdicts = started(), [last.verdict()]
+    is_trusted = verdicts[0].solvers_agree
+    while len(verdicts) <= len(visits):
+        announce("Auditing the other years", (len(verdicts) - 1) / len(visits))
+        solved, running = running, started()
+        with providing(DISPLAY, None):
+            verdicts += [stage.verdict(flows if is_trusted else None) for stage, flows in solved]
+    return verdicts
 
-    def _turning_years(self, years: range) -> list[int]:
-        """The ends of each stretch of steady growth, the latest first."""
-        steps = [new.year for new in self._study.settings.connections if new.year in years[1:]]
-        return sorted({years[0], years[-1], *steps, *(year - 1 for year in steps)}, reverse=True)
 
-    def _states(self) -> Iterator[tuple[State, bool]]:
-        """With whether limits apply. They do not in the state in which losses are costed."""
-        operation = self._study.operation
-        for year in self._years:
-            for condition in operation.conditions:
-                yield from ((State(year, condition, edge), True) for edge in operation.band_edges)
-        yield from ((self._study.forecast.peak(year), False) for year in self._years)
+def _overspending(schedule: Schedule) -> list[str]:
+    """From the actions as they are listed. Rounding in their sum breaks no budget."""
+    settings, spent = schedule.study.settings, dict.fromkeys(schedule.work_years, 0.0)
+    for action in schedule.actions:
+        spent[action.year] += action.price
+    budget = settings.yearly_budget
+    over = [year for year in spent if budget is not None and spent[year] > budget * (1 + 1e-9)]
+    if not over:
+        return []
+    worst = max(over, key=spent.__getitem__)
+    text = f"in year {worst}: the work costs {spent[worst]:,.2f} {settings.currency}"
+    others = f"; likewise in year {some(y for y in over if y != worst)}" * (len(over) > 1)
+    return [f"{text} (yearly_budget {budget:,.2f}){others}"]
 
-    def _checks(self) -> tuple[list[State], list[Check]]:
-        """States that come to the same load flow are solved once."""
-        study, forecast = self._study, self._study.forecast
-        injections = Injections(
-            self._plan.planned, study.inputs.network.buses, self._plan.first_years
-        )
-        distinct: dict[bytes, tuple[State, Check]] = {}
-        for state, has_limits in self._states():
-            year, condition, edge = state
-            growths = forecast.load_growth(year), forecast.generation_growth(year)
-            columns = injections.columns(condition, *growths, year)
-            situation = situation_in(str(state), columns, study.operation.regulators, edge)
-            check = Check(situation, has_limits, has_limits and condition.n_minus_1)
-            key = b"".join(a.tobytes() for a in (situation.targets_pu, *columns.values()))
-            if key not in distinct or check.has_outages > distinct[key][1].has_outages:
-                distinct[key] = state, check
-        return [state for state, _ in distinct.values()], [check for _, check in distinct.values()]
 
-    def _with_new_lines(self, limits: ElementLimits, loading: float) -> ElementLimits:
-        count = len(self._plan.network.branches) - len(limits.loading)
-        return limits._replace(loading=np.append(limits.loading, np.full(count, loading)))
+def _findings(verdicts: list[Verdict]) -> list[str]:
+    """The earliest first: work that is missing tends to be missed in every later stage too."""
+    failing = [each for each in verdicts if each.findings]
+    findings = [finding for each in failing[:NAMED_STAGES] for finding in each.findings]
+    if others := sorted(year for each in failing[NAMED_STAGES:] for year in each.years):
+        findings.append(f"there are more findings among the years {some(others)}")
+    return findings
+
+
+def _coverage(schedule: Schedule, verdicts: list[Verdict]) -> str:
+    """Today's network, before the one stage of a plan, is told apart."""
+    eras, conditions = schedule.eras, schedule.study.operation.conditions
+    is_staged, first_year = len(schedule.work_years) > 1, eras[-1].years[0]
+    told = [each for each in verdicts if is_staged or each.years[0] >= first_year]
+    fewest, most = (end(each.outage_count for each in told) for end in (min, max))
+    text = f"Normal operation at {some(each.name for each in conditions)}"
+    text += f", and {f'{fewest:,} to ' * (fewest < most)}{counted(most, 'outage')}"
+    if most and len(studied := [c.name for c in conditions if c.n_minus_1]) < len(conditions):
+        text += f" at {some(studied)}"
+    years = sorted(year for each in told for year in each.years)
+    text += f", in {_years(years)}"
+    if is_staged:
+        text += f", among them the first and last of all {counted(len(eras), 'stage')}"
+    text += ", at both edges of each dead band" * any(each.has_regulators for each in told)
+    if len(told) < len(verdicts):
+        text += f", and today's network likewise until year {first_year - 1}"
+    return text
+
+
+def _years(years: list[int]) -> str:
+    if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
+        return f"every year from {years[0]} to {years[-1]}"
+    if len(years) > LISTED_YEARS:
+        return f"{len(years)} years from {years[0]} to {years[-1]}"
+    return f"year {' and '.join(filter(None, [some(years[:-1]), str(years[-1])]))}"
+
+
+def _subjects(schedule: Schedule, last: StageAudit) -> str:
+    has_budget = schedule.study.settings.yearly_budget is not None
+    end = ", losses and the yearly budget" if has_budget else " and losses"
+    return f"checked for supply, {last.loop_check}, loading, voltage{end}"
+
+
+def _solvers(verdicts: list[Verdict]) -> str:
+    if all(each.by_pandapower for each in verdicts):
+        return ""
+    years = sorted(year for each in verdicts if each.by_pandapower for year in each.years)
+    return f" pandapower solved {_years(years)}, and power-grid-model the rest."
