@@ -60,6 +60,9 @@ class Reinforcement(SearchSpace):
                           c_uf_per_km, size_mm2, standard (allowed under rules B)
         candidates.csv    from_bus, to_bus, length_m: where a new feeder may go
         transformers.csv  transformer, s_nom_kva, load_loss_kw, no_load_loss_kw: MV/LV sizes
+        growth.csv        year, and load_factor or load_growth; likewise generation_, wind_ and pv_;
+                          optional: bus or group
+        connections.csv   name, year, p_kw, dg_p_kw, and bus or x, y: new customers
         profiles.csv      time, then factors under load, generation, or a name that buses.csv gives
                           in profile or dg_profile; or .parquet. Used with profiles = true
         """

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Genomes
+from distplan.problems.reinforcement.model.connecting import without_spent_placeholders
 from distplan.problems.reinforcement.model.routes import Work
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.windings import bought_with, in_step
@@ -31,6 +32,7 @@ class Action(NamedTuple):
 class Schedule:
     def __init__(self, study: Study, networks: Genomes) -> None:
         """`networks` is [year, route], each after that year's work."""
+        networks = without_spent_placeholders(study.routes, networks)
         self.study, self.networks = study, in_step(study.model.routes, networks)
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distplan.core.arrays import Genome, Ints, Records
+from distplan.core.placeholder import Placeholder, placeholder_of
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.forecast import State
@@ -141,8 +142,15 @@ class Assessment:
             return f"bus {self.study.inputs.network.buses.label(breach['bus'])}"
         return route_name(self.study, breach["route"])
 
+    def placeholder(self, breach: Any) -> Placeholder | None:
+        """Whose overload means that a customer is not connected."""
+        route = breach["route"]
+        return None if route == NONE else placeholder_of(self.study.routes[route].today)
+
     def reading(self, breach: Any) -> str:
         element, value, limit = self.element(breach), breach["extreme"]["value"], breach["limit"]
+        if new := self.placeholder(breach):
+            return f"{new.customer} is not connected"
         if breach["extreme"]["collapsed"]:  # the value is a lossless estimate, fit only to rank by
             return f"the load flow has no solution ({element} is beyond its limit)"
         name = "emergency limit" if breach["mode"] == OUTAGE else "limit"

@@ -131,7 +131,7 @@ class AreaFailures:
             count,
             self._assessment.element(worst),
         ]
-        if worst["kind"] == UNRESTORABLE:
+        if worst["kind"] == UNRESTORABLE or self._assessment.placeholder(worst):
             return [*cells, None, None, "", ""]
         scale, digits, unit = (100, 1, "%") if worst["kind"] == OVERLOAD else (1, 4, "pu")
         value, limit = (

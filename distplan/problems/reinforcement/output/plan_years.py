@@ -36,4 +36,5 @@ def _year(text: str, study: Study) -> int | None:
     """It is read as text, since a plan of one stage may hold anything there."""
     whole, _, decimals = text.replace(",", ".").partition(".")
     is_whole = whole.isdecimal() and len(whole) < 9 and decimals in ("", "0", "00")
-    return int(whole) if is_whole and int(whole) in study.years else None
+    year = study.settings.plan_year(int(whole)) if is_whole else None
+    return year if year in study.years else None

@@ -14,6 +14,7 @@ from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model import flows, outages
 from distplan.problems.reinforcement.model.arrays import GENE_TYPE, NORMAL, OUTAGE, Model
 from distplan.problems.reinforcement.model.compiling import with_states
+from distplan.problems.reinforcement.model.connecting import first_unconnected_year
 from distplan.problems.reinforcement.model.evaluation import solve_intact
 from distplan.problems.reinforcement.model.feeders import Plan, new_plan, take_up
 from distplan.problems.reinforcement.model.forecast import State
@@ -55,6 +56,8 @@ def trace_years(study: Study, area: Ints, trace: Trace, years: range) -> Timelin
         np.maximum.at(worst, [state.year for state in batch], by_state)
     loading = worst[..., _LOADING].max(axis=-1)
     loading[(loading < 0) | (worst[..., COLLAPSE] > 0).any(axis=-1)] = np.nan
+    if (year := first_unconnected_year(study.inputs, trace.genome)) is not None:
+        loading[year:] = np.nan
     return Timeline(worst[..., :_LOADING], loading)
 
 
