@@ -14,6 +14,7 @@ from distplan.core.errors import counted, some
 from distplan.core.names import name_from, with_name
 from distplan.core.network import Branch, Network
 from distplan.core.operation import ElementLimits
+from distplan.core.placeholder import placeholder_of
 from distplan.io.pandapower.export import PlannedNet
 from distplan.physics.radial import Limits
 
@@ -63,6 +64,9 @@ class Examiner:
         net, self._label = planned.net, planned.label
         self._net, names = net, list(network.buses.position)
         self._bus_ids, self._network, self._first_new = names, network, first_new
+        self._placeholders = {
+            at: own for at, each in enumerate(network.branches) if (own := placeholder_of(each))
+        }
         self._bus_rows = net.bus.index.get_indexer([planned.bus_index[n] for n in names])
         self._nodes = np.array(list(network.buses.position.values()), int)
         self._counts = len(network.buses), len(planned.keys)
@@ -157,6 +161,10 @@ class Examiner:
         for table, percent in loading_percent.items():
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
+            for row in np.flatnonzero(excess > SLACK) if self._placeholders else ():
+                if waiting := self._placeholders.get(self._branches[table][row]):
+                    excess[row] = 0.0
+                    yield Fault(waiting.id, when, f"{waiting.customer} is not connected")
             if excess.max(initial=0.0) > SLACK:
                 worst = self._element(table, row := int(excess.argmax()))
                 text = (

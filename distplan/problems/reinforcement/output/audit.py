@@ -16,7 +16,7 @@ from distplan.core.work import DISPLAY, announce, on_workers, providing
 from distplan.io.pandapower.export import Key, planned_net
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
-from distplan.problems.reinforcement.output.stage_audit import StageAudit, Verdict, Visit
+from distplan.problems.reinforcement.output.stage_audit import StageAudit, Verdict, Visit, new_buses
 
 ENDS_EARLY_ABOVE_BUSES = 2000
 """The audit of a larger network ends if its first state fails."""
@@ -71,10 +71,12 @@ def _spurs(study: Study) -> set[Key]:
     network = study.inputs.network
     today = planned_net(network, network)
     circuit, ids = Circuit(today.net), network.buses.ids
+    customers = new_buses(network)
     listed = [
         (today.bus_index[ids[route.today.from_bus]], today.bus_index[ids[route.today.to_bus]])
         for route in study.routes
         if route.is_candidate and study.inputs.candidates is not None
+        if route.today.to_bus not in customers
     ]
     return spurs(today.net, circuit, open_points(circuit, today.keys), listed)
 

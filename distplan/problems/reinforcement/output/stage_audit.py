@@ -10,7 +10,9 @@ from distplan.audit.intact import Intact
 from distplan.audit.operated import Injections, situation_in
 from distplan.audit.standing import Check, StandingNetwork
 from distplan.audit.unaided import Flows
+from distplan.core.network import Network
 from distplan.core.operation import ElementLimits
+from distplan.core.placeholder import placeholder_of
 from distplan.io.pandapower.export import Key
 from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.schedule import Era
@@ -33,6 +35,11 @@ class Verdict(NamedTuple):
     solvers_agree: bool
 
 
+def new_buses(today: Network) -> set[int]:
+    """Of customers who were given by coordinates. A cable to one is a spur, and no backup."""
+    return {branch.to_bus for branch in today.branches if placeholder_of(branch)}
+
+
 class StageAudit:
     """No `exempt` means no outages."""
 
@@ -51,6 +58,9 @@ class StageAudit:
         self._states, self._checks = self._distinct_checks()
         self._outages = []
         if exempt is not None:
+            own = zip(plan.network.branches, plan.planned.keys, strict=True)
+            customers = new_buses(study.inputs.network)
+            exempt = exempt.union(*(keys for branch, keys in own if branch.to_bus in customers))
             self._outages = self._standing.outages(exempt, settings.transformer_outages)
         self._solved: list[Intact] = []
 
