@@ -161,7 +161,7 @@ class Examiner:
         for table, percent in loading_percent.items():
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
-            for row in np.flatnonzero(excess > SLACK) if self._placeholders else ():
+            for row in np.flatnonzero(excess > SLACK).tolist() if self._placeholders else ():
                 if waiting := self._placeholders.get(self._branches[table][row]):
                     excess[row] = 0.0
                     yield Fault(waiting.id, when, f"{waiting.customer} is not connected")

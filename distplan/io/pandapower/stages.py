@@ -14,9 +14,14 @@ from distplan.io.folders import year_file_start
 from distplan.io.pandapower.file import BUS_COLUMNS, Net, quietly
 
 _BUSES = BUS_COLUMNS | {"trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
+_IDENTIFYING = _BUSES | {
+    "bus": ("name",),
+    "switch": ("bus", "et", "element"),
+    "controller": ("trafo",),
+}
 _SWITCHED = {"bus": "b", "line": "l", "trafo": "t", "trafo3w": "t3"}
 # Each refers only to those before it.
-_NUMBERED = ("bus", "line", "trafo", "trafo3w", "switch", "load", "sgen")
+_NUMBERED = ("bus", "line", "trafo", "trafo3w", "switch", "load", "sgen", "controller")
 _LEFT_OUT = ("profiles", "plan_year")
 
 
@@ -47,21 +52,22 @@ class StageFiles:
         """A table that is as in the stage before is not serialised again."""
         if not isinstance(value, pd.DataFrame):
             return json.dumps(value, cls=PPJSONEncoder)
-        if name not in self._written or not value.equals(self._written[name][0]):
+        if name not in self._written or not _is_same(name, value, self._written[name][0]):
             self._written[name] = value, json.dumps(value, cls=PPJSONEncoder)
         return self._written[name][1]
 
     def _added(self, net: Net, name: str) -> Iterator[tuple[Hashable, int]]:
         """With what tells each row from the others: where it stands, or a bus's name."""
         table, seen = net[name], Counter[tuple[str, ...]]()
-        columns = {"bus": ("name",), "switch": ("bus", "et", "element")}.get(name, _BUSES[name])
-        added = table.loc[~table.index.isin(self._todays[name]), list(columns)]
-        for index, *cells in added.itertuples():
+        added = table[~table.index.isin(self._todays[name])]
+        if name == "controller":
+            added = added.assign(trafo=[each.element_index for each in added.object])
+        for index, *cells in added[list(_IDENTIFYING[name])].itertuples():
             seen[place := tuple(map(str, cells))] += 1
             yield (place, seen[place]), int(index)
 
     def _renumber(self, net: Net, name: str) -> None:
-        if len(net[name]) == len(self._todays[name]):
+        if net[name].index.equals(self._todays[name]):
             return
         known, moved = self._indices[name], {}
         for identity, index in self._added(net, name):
@@ -71,9 +77,16 @@ class StageFiles:
                 moved[index] = known[identity]
         if moved:
             table = net[name].set_axis(_replaced(net[name].index, moved))
-            kept = len(self._todays[name])
-            net[name] = table.iloc[np.append(np.arange(kept), kept + table.index[kept:].argsort())]
+            places = np.where(table.index.isin(self._todays[name]), -1, table.index)
+            net[name] = table.iloc[places.argsort(kind="stable")]
             _follow(net, name, moved)
+
+
+def _is_same(name: str, one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Controllers are slow to compare, and the user's own are shared by all stages."""
+    if name == "controller":
+        return [*map(id, one.object)] == [*map(id, other.object)]
+    return bool(one.equals(other))
 
 
 def _follow(net: Net, name: str, moved: dict[int, int]) -> None:
@@ -81,12 +94,22 @@ def _follow(net: Net, name: str, moved: dict[int, int]) -> None:
     if name == "bus":
         for table, columns in _BUSES.items():
             net[table] = net[table].assign(**{c: _replaced(net[table][c], moved) for c in columns})
+    for index, each in net.controller.object.items() if name in ("trafo", "controller") else ():
+        if name == "controller" and index in moved.values():
+            each.index = index
+        elif name == "trafo" and _controls_one_of(each, moved):
+            each.element_index = each.matching_params["element_index"] = moved[each.element_index]
     if name in _SWITCHED:
         switch = net.switch
         elements = _replaced(switch.element, moved)
         net.switch = switch.assign(
             element=switch.element.mask(switch.et == _SWITCHED[name], elements)
         )
+
+
+def _controls_one_of(controller: Any, trafos: dict[int, int]) -> bool:
+    index = getattr(controller, "element_index", None)
+    return isinstance(index, int) and index in trafos and controller.element == "trafo"
 
 
 def _replaced(indices: Any, moved: dict[int, int]) -> Any:
