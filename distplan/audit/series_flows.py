@@ -42,7 +42,7 @@ class SteppedCircuit:
         pairs, self._group = np.unique(self._units["ends"], axis=0, return_inverse=True)
         self._above, self._below = pairs.T
         self._is_source = nodes["source_pu"] > 0
-        self._kinds = np.flatnonzero(shares.any(axis=0))
+        self._kinds = np.arange(3 if shares[:, 1:].any() else 1)
 
     @property
     def can_be_cut(self) -> bool:
@@ -69,7 +69,9 @@ class SteppedCircuit:
         return found
 
     def _by_kind(self, demand: Complexes) -> Complexes:
-        """[step, node, kind]"""
+        """[step, node, kind], with only the first kind if no load follows its voltage."""
+        if len(self._kinds) == 1:
+            return demand[..., None].copy()
         own = demand[..., None]
         return np.asarray(own.real * self._shares.real + 1j * own.imag * self._shares.imag, complex)
 
@@ -78,7 +80,7 @@ class SteppedCircuit:
     ) -> None:
         """As the audit solves outages: for any circuit, but many times slower."""
         nodes, elements = (np.tile(each, (len(steps), 1)) for each in (self._nodes, self._elements))
-        nodes["demand"] += self._by_kind(demand)
+        nodes["demand"][..., self._kinds] += self._by_kind(demand)
         nodes["demand"][..., 0] -= plants_mw
         (solved,) = solve_together([Batch(nodes, elements)])
         found.vm_pu[steps], found.loading[steps] = solved.vm_pu, solved.loading
@@ -94,7 +96,7 @@ class SteppedCircuit:
             np.add.at(loads[..., 0].T, self._above, taken.T)
             output, is_solved = self._batch(model, loads, held_pu)
             node, vm_pu = output["node"], output["node"]["u_pu"]
-            own = (loads[:, self._below] * held_pu[..., None] ** np.arange(3)).sum(axis=2)
+            own = (loads[:, self._below] * held_pu[..., None] ** self._kinds).sum(axis=2)
             given = own + (node["p"] + 1j * node["q"])[:, self._below] / UNIT_VA
             with np.errstate(all="ignore"):
                 now = _regulate(self._units, self._group, vm_pu[:, self._above], given)
@@ -161,7 +163,7 @@ class SteppedCircuit:
         }
 
     def _batch(self, model: Any, loads: Complexes, held_pu: Floats) -> tuple[Any, Bools]:
-        power = UNIT_VA * loads[..., self._kinds].reshape(len(loads), -1)
+        power = UNIT_VA * loads.reshape(len(loads), -1)
         sources_pu = np.tile(self._nodes["source_pu"][self._is_source], (len(loads), 1))
         outputs = {
             "node": ["u_pu", "p", "q"],
@@ -196,15 +198,19 @@ def _regulate(units: Records, group: Ints, above_pu: Floats, given: Complexes) -
     """The taps that give that power at the target, or else the voltage at their end position."""
     first = np.unique(group, return_index=True)[1]
     changer, target_pu = units["changer"][first], units["target_pu"][first]
-    is_member = (group[:, None] == np.arange(len(first))).astype(float)
+    order = np.argsort(group, kind="stable")
+    starts = np.searchsorted(group[order], np.arange(len(first)))
+
+    def summed(by_unit: Complexes) -> Complexes:
+        return np.add.reduceat(by_unit[:, order], starts, axis=1) if len(group) else by_unit
 
     def needed(tap: Floats, held_pu: Floats) -> tuple[Complexes, Complexes, Complexes]:
         """The voltage above; and by unit, the currents into its two ends."""
         own, on_hv, below = tap[:, group], units["changer"]["on_hv"], held_pu[:, group]
         scale, ratio = np.where(on_hv, 1.0, own**-2), units["ratio"] * np.where(on_hv, own, 1 / own)
         series, y_from, y_to = scale / units["z"], *(scale * y for y in units["y"].T)
-        drawn = ((series + y_to) * below) @ is_member + (given / held_pu).conj()
-        above = drawn / ((series / ratio) @ is_member)
+        drawn = summed((series + y_to) * below) + (given / held_pu).conj()
+        above = drawn / summed(series / ratio)
         inner = above[:, group] / ratio
         through = (inner - below) * series
         return above, (through + y_from * inner) / ratio.conj(), y_to * below - through
@@ -221,4 +227,4 @@ def _regulate(units: Records, group: Ints, above_pu: Floats, given: Complexes) -
         held_pu = np.where(reached != tap, held_pu * spare, held_pu)
     above, at_from, at_to = needed(reached, held_pu)
     loading = np.maximum(abs(at_from) / units["rated"][:, 0], abs(at_to) / units["rated"][:, 1])
-    return _Regulated(np.array(held_pu), above * (at_from @ is_member).conj(), loading)
+    return _Regulated(np.array(held_pu), above * summed(at_from).conj(), loading)

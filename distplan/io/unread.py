@@ -51,6 +51,7 @@ _NO_INPUT = re.compile(
 _RESULT_MARKS = {"result.json", "checkpoint.json", "journal.jsonl", "ticket.json", "scorecard.md"}
 _RESULT_FILES = {*_RESULT_MARKS, "details.json", "front.parquet", "trials.parquet"}
 _EXPORTS = {"network.json", "surrogate.json", "indices.csv", "transformer_schedule.csv"}
+_EXPORTS |= {"plan.xlsx", "plan.geojson"}
 
 
 @dataclass(frozen=True)
@@ -106,11 +107,12 @@ class _Survey:
         files = self._files
         has_results = not _RESULT_MARKS.isdisjoint(files.names)
         for name in files.names:
-            if Place(name) in self._case.used or name in _RESULT_FILES:
+            is_result = name in _RESULT_FILES or (has_results and name in _EXPORTS)
+            if Place(name) in self._case.used or is_result:
                 continue
             if name in files.titles:
                 yield from self._workbook(name)
-            elif not (_NO_INPUT.fullmatch(name) or (has_results and name in _EXPORTS)):
+            elif not _NO_INPUT.fullmatch(name):
                 yield from self._file(name)
         with suppress(InputError):  # a folder that may not be listed
             yield from self._subfolders() if files.path.is_dir() else self._neighbours()

@@ -10,6 +10,8 @@ import pandas as pd
 from distplan.core.errors import InputError
 from distplan.core.network import Network
 from distplan.core.profiles import Kind, Profiles
+from distplan.io.cells import tidy
+from distplan.io.columns import cell_text
 from distplan.io.files import parse_json
 from distplan.io.pandapower.export import PlannedNet
 from distplan.io.pandapower.file import deserialise
@@ -82,4 +84,4 @@ def followers_in_file(network: Network) -> Iterator[Follower]:
 def profile_names(table: pd.DataFrame) -> list[str]:
     """By row; empty where it names none."""
     cells = table.reindex(columns=["profile"])["profile"]
-    return ["" if pd.isna(cell) else str(cell).strip().removesuffix(".0") for cell in cells]
+    return ["" if pd.isna(cell) else cell_text(tidy(cell)) for cell in cells]

@@ -13,6 +13,10 @@ from distplan.physics.tearing import on_closed_loops, tear_loops
 from distplan.physics.topology import spanning_forest
 from distplan.problems.reinforcement.model.arrays import LOSS_COST, Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
+from distplan.problems.reinforcement.model.connecting import (
+    with_connections_as_spurs,
+    with_new_customers,
+)
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.financing import Financing
 from distplan.problems.reinforcement.model.forecast import Forecast, State
@@ -42,13 +46,15 @@ class Study:
         torn = tear_loops(inputs.network)
         on_loop = on_closed_loops(torn)
         maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn, on_loop))
-        self.routes = maker.routes(candidates, torn, on_loop)
+        routes = maker.routes(candidates + inputs.connecting_cables, torn, on_loop)
+        self.routes = with_new_customers(routes, inputs, settings)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)
         self.financing = Financing(settings)
         self.discount = self.financing.discount
         self.years = range(settings.horizon_years + 1)
 
-        self.model = compile_model(inputs, torn, self.routes, settings)
+        model = compile_model(inputs, torn, self.routes, settings)
+        self.model = with_connections_as_spurs(model, self.routes)
         refuse_outages_of_a_dense_mesh(self.model)
         self.prices = self.model.choices["cost"].copy()
         """By row, to get there from today's network."""
