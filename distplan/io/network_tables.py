@@ -8,6 +8,7 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import Faults, InputError, some
+from distplan.core.names import name_from
 from distplan.core.network import Branch, Buses, Line, LineType, Network
 from distplan.io.cases import Case
 from distplan.io.tables import UNKNOWN, Column, Sheet
@@ -16,6 +17,7 @@ from distplan.physics.topology import spanning_forest
 MAX_BUSES = 200_000
 TYPICAL_OHM_PER_KM = 0.4
 
+_NAME = Column("name", "text", default="", is_caption=True)
 BUS_COLUMNS = (
     Column("bus", "text"),
     Column("p_kw"),
@@ -25,6 +27,7 @@ BUS_COLUMNS = (
     Column("dg_q_kvar", default=0),
     Column("x_km", default=nan),
     Column("y_km", default=nan),
+    _NAME,
 )
 END_COLUMNS = (Column("from_bus", "text"), Column("to_bus", "text"))
 _BRANCH_COLUMNS = (
@@ -32,6 +35,7 @@ _BRANCH_COLUMNS = (
     *END_COLUMNS,
     Column("closed", "flag"),
     Column("has_switch", "flag", default=True),
+    _NAME,
 )
 _BY_CABLE = (Column("length_m", above=0), Column("cable", "text"))
 _BY_IMPEDANCE = (
@@ -65,7 +69,8 @@ def read_buses(sheet: Sheet, v_nom_kv: float, source_pu: float, faults: Faults) 
         x=sheet["x_km"],
         y=sheet["y_km"],
     )
-    return replace(buses, position=sheet.index("bus"))
+    names = {bus: name_from(n) for bus, n in zip(buses.ids, sheet["name"], strict=True) if n}
+    return replace(buses, position=sheet.index("bus"), names=names)
 
 
 def read_ends(sheet: Sheet, position: Mapping[str, int]) -> list[tuple[int, int]]:
@@ -112,6 +117,7 @@ def read_table_network(
         switchable = bool(sheet["has_switch"][row]) or not closed
         line = Line(
             id=sheet["branch"][row],
+            name=name_from(sheet["name"][row]),
             from_id=buses.ids[start],
             to_id=buses.ids[end],
             type=cable,

@@ -6,7 +6,9 @@ import pytest
 from distplan.core.names import name_from, with_name
 from distplan.io.matpower.network import read_matpower
 from distplan.io.pandapower.network import read_pandapower
+from distplan.workflows.request import Request, set_up
 from tests.networks import ring
+from tests.support import copied
 
 MATPOWER = """function mpc = two
 mpc.baseMVA = 10;
@@ -66,3 +68,20 @@ def test_too_few_matpower_names_are_noted():
     notes = []
     assert not read_matpower(MATPOWER % "'Mill'", "two.m", None, notes).buses.names
     assert "mpc.bus_name is not used, as it has 1 names for 2 buses" in " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "name"),
+    [("name", "Mill", "Mill"), ("Bus name", "=1+1", "=1+1"), ("names", "Mill", None)],
+)
+def test_a_table_may_have_names(tmp_path, header, cell, name):
+    case = copied("grond31", tmp_path)
+    for table, title in (("buses", header), ("branches", "name")):
+        first, *rows = (case / f"{table}.csv").read_text().splitlines()
+        rows[1] += f",{cell}"
+        (case / f"{table}.csv").write_text("\n".join([f"{first},{title}", *rows]))
+    setup = set_up(Request(case=str(case)))
+    network = setup.problem.study.inputs.network
+    assert network.buses.names == ({"2": name} if name else {})
+    assert [branch.given_name for branch in network.branches[:3]] == ["", cell, ""]
+    assert any(header in note for note in setup.case.notes) == (name is None)
