@@ -10,7 +10,8 @@ from distplan.core.problem import Problem
 from distplan.core.result import Result
 from distplan.core.work import announce
 from distplan.io.files import write_atomically
-from distplan.report import REPORT_FILE
+from distplan.report import GEOJSON_FILE, REPORT_FILE, WORKBOOK_FILE
+from distplan.report.geojson import plan_geojson
 from distplan.workflows.conclusion import audited
 from distplan.workflows.result_files import write_result, write_verdict
 
@@ -34,14 +35,21 @@ def audit_and_write(
 
 def _written(result: Result, problem: Problem, genome: Genome, folder: Path) -> Result:
     announce("Writing the plan")
-    write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
+    files = problem.export(genome) if isinstance(problem, Exporting) else {}
+    if geojson := plan_geojson(result.plan):
+        files[GEOJSON_FILE] = geojson
+    write_result(folder, result, files)
     announce("Writing the report")
     from distplan.report.solve_page import SolvePage  # plotting is slow to import
+    from distplan.report.workbook import plan_workbook
 
     page = SolvePage(result)
     write_atomically(folder / REPORT_FILE, page.render(result))
-    if result.audit_pending:
+    if was_pending := result.audit_pending:
         result = audited(result, problem, genome)
         write_atomically(folder / REPORT_FILE, page.render(result))
+    if works := result.plan.works:  # it is passed on by itself, so it waits for the verdict
+        write_atomically(folder / WORKBOOK_FILE, plan_workbook(result, works))
+    if was_pending:
         write_verdict(folder, result)
     return result

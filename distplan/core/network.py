@@ -332,6 +332,11 @@ class Network:
     @property
     def coordinates_are_km(self) -> bool:
         """Whether distances on the map agree with the lines' lengths; a schematic's do not."""
+        known = self.distances_over_lengths()
+        return bool(known) and known[len(known) // 4] > 0.3 and known[3 * len(known) // 4] < 1.2
+
+    def distances_over_lengths(self) -> list[float]:
+        """Of the lines, in rising order. Empty where it is unknown for most."""
         x, y = self.buses.x, self.buses.y
         shares = [
             hypot(x[b.from_bus] - x[b.to_bus], y[b.from_bus] - y[b.to_bus]) / b.length_km
@@ -339,9 +344,7 @@ class Network:
             if b.length_km
         ]
         known = sorted(share for share in shares if share > 0)
-        if not (self.has_lengths and known and 2 * len(known) >= len(shares)):
-            return False
-        return known[len(known) // 4] > 0.3 and known[3 * len(known) // 4] < 1.2
+        return known if self.has_lengths and 2 * len(known) >= len(shares) else []
 
     def on_buses(self, kept: Bools) -> "Network":
         """The part between those buses."""

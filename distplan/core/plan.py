@@ -54,9 +54,13 @@ class Node(Record):
     view: int | None = None
     """The only one in which it shows, if not in all."""
     kv: float | None = None
-    """Its voltage level, by which the map of a large network is split."""
+    """Its voltage level. The map of a large network shows the lower ones in less detail."""
     area: int | None = None
     """Its position in `Drawing.area_names`."""
+    name: str = ""
+    """The user's, beside the id in `label`."""
+    aliases: tuple[str, ...] = ()
+    """What else it is found by, such as the buses that are coupled to it."""
 
 
 class Link(Record):
@@ -70,6 +74,10 @@ class Link(Record):
     loading_percent: float | None = None
     over_limit: bool = False
     change: Literal["built", "upgraded", "switched"] | None = None
+    via: tuple[tuple[float, float], ...] = ()
+    """The x and y of each bend of its route, from its start."""
+    aliases: tuple[str, ...] = ()
+    """What else it is found by, such as its index and its switches."""
 
 
 class View(Record):
@@ -80,6 +88,19 @@ class View(Record):
     """The nodes whose voltage breaks a limit."""
 
 
+class Stage(Record):
+    """The network of some years in a row. Links go by their places in `Drawing.staged_links`."""
+
+    first_year: int
+    last_year: int
+    loading_percent: list[int | None]
+    """The highest in those years, by link."""
+    absent: list[int]
+    open: list[int]
+    over_limit: list[int]
+    outside_band: list[int]
+
+
 class Drawing(Record):
     """One set of nodes in several views, such as before and after."""
 
@@ -87,6 +108,62 @@ class Drawing(Record):
     views: list[View]
     area_names: list[str] = []
     """As the plan's violations and tables have them."""
+    stages: list[Stage] = []
+    """The way to the last view, through every year."""
+    former_links: list[Link] = []
+    """Those that stand in some stage, but not in the last view."""
+    km_per_degree: tuple[float, float] | None = None
+    """East and north, where x and y are km that come from longitude and latitude."""
+
+    @property
+    def staged_links(self) -> list[Link]:
+        return self.views[-1].links + self.former_links
+
+
+class WorkItem(Record):
+    """One action, with all that a budget or a GIS needs of it."""
+
+    year: int
+    area: int
+    """Its position in `Works.areas`."""
+    link: int
+    """Its position in `Drawing.staged_links`."""
+    action: str
+    element: str
+    branch: str
+    """These three as in `plan.csv`."""
+    name: str
+    from_bus: str
+    from_name: str
+    to_bus: str
+    to_name: str
+    kv: float
+    """Of a transformer, the low side."""
+    deed: str
+    """The action in a planner's words."""
+    details: str
+    type: str
+    cable_km: float = 0.0
+    """Of all circuits that are laid."""
+    transformers: int = 0
+    cost: float
+    why: str
+
+
+class Area(Record):
+    name: str
+    buses: int
+    fails_from_year: int | None
+    """If nothing is done."""
+    fails_with_plan: bool
+
+
+class Works(Record):
+    """A plan as work to budget for. Costs are at today's prices."""
+
+    currency: str
+    areas: list[Area]
+    items: list[WorkItem]
 
 
 class Plan(Record):
@@ -105,6 +182,8 @@ class Plan(Record):
     charts: list[Chart] = []
     tables: list[Table] = []
     assumptions: list[str] = []
+    works: Works | None = None
+    """Becomes the report's summaries, `plan.xlsx` and `plan.geojson`."""
 
 
 class Audit(Record):

@@ -4,7 +4,7 @@ from typing import Any
 
 from distplan.core.plan import Audit, Plan, Record
 
-RESULT_FORMAT_VERSION = 1
+RESULT_FORMAT_VERSION = 2
 
 
 class Improvement(Record):

@@ -12,7 +12,10 @@ from distplan.core.arrays import Floats
 from distplan.core.network import Branch, Line, Network
 
 KM_PER_DEGREE = 111.195
-_KM_PER_METRE = 0.001, 0.001
+LARGEST_SKETCH_KM = 100
+"""A schematic that spans a unit or more is wider than this, if its units are taken as degrees."""
+MOST_EXAGGERATION = 30
+"""Of the usual distance between a line's buses, over its length."""
 _NOWHERE = np.zeros((0, 2))
 
 
@@ -49,19 +52,33 @@ def with_km_coordinates(network: Network) -> Network:
     x, y = network.buses.x, network.buses.y
     if np.isnan(x).all():
         return network
-    readings = [(x / 1000, y / 1000, _KM_PER_METRE)]
+    from_degrees = None
     if np.nanmax(abs(x)) <= 180 and np.nanmax(abs(y)) <= 90:
-        east_km = KM_PER_DEGREE * np.cos(np.radians(np.nanmean(y)))
-        readings.insert(0, (x * east_km, y * KM_PER_DEGREE, (float(east_km), KM_PER_DEGREE)))
-    for x_km, y_km, scale in readings:
-        converted = replace(network, buses=replace(network.buses, x=x_km, y=y_km))
-        if converted.coordinates_are_km:
-            return replace(
-                converted,
-                branches=[_scaled(branch, *scale) for branch in network.branches],
-                km_per_degree=None if scale is _KM_PER_METRE else scale,
-            )
+        scale = float(KM_PER_DEGREE * np.cos(np.radians(np.nanmean(y)))), KM_PER_DEGREE
+        from_degrees = _placed(network, x * scale[0], y * scale[1], scale)
+        from_degrees = replace(from_degrees, km_per_degree=scale)
+        if from_degrees.coordinates_are_km:
+            return from_degrees
+    if (from_metres := _placed(network, x / 1000, y / 1000, (0.001, 0.001))).coordinates_are_km:
+        return from_metres
+    if from_degrees and not network.coordinates_are_km and _is_sketched_in_place(from_degrees):
+        return from_degrees
     return network
+
+
+def _is_sketched_in_place(network: Network) -> bool:
+    """It lies at its place on earth, but is not true to scale, as SimBench's LV grids are not."""
+    shares, buses = network.distances_over_lengths(), network.buses
+    extent_km = max(np.nanmax(axis) - np.nanmin(axis) for axis in (buses.x, buses.y))
+    is_near_origin = np.nanmin(abs(buses.place)) < KM_PER_DEGREE
+    if not shares or is_near_origin or extent_km > LARGEST_SKETCH_KM:
+        return False
+    return shares[len(shares) // 2] < MOST_EXAGGERATION
+
+
+def _placed(network: Network, x: Floats, y: Floats, scale: tuple[float, float]) -> Network:
+    branches = [_scaled(branch, *scale) for branch in network.branches]
+    return replace(network, buses=replace(network.buses, x=x, y=y), branches=branches)
 
 
 def _scaled(branch: Branch, east: float, north: float) -> Branch:

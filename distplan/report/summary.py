@@ -1,13 +1,14 @@
 """What the page and the terminal both say about a result."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from distplan.core.errors import counted
 from distplan.core.plan import Cell, Figure, Table
 from distplan.core.result import Result
-from distplan.report.cells import format_quantity
+from distplan.report.cells import MISSING, format_quantity
 from distplan.report.fronts import front_figures
 
 NO_ACTIONS = "The plan has no actions."
@@ -134,3 +135,21 @@ def _percent(part: float, whole: float) -> float | None:
 
 def _sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings under dotted names."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _as_written(value)
+
+
+def _as_written(value: Any) -> str:
+    """A setting unrounded, so that it can be copied into a case."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_as_written, value)) or MISSING
+    return MISSING if value is None else str(value)

@@ -304,7 +304,7 @@ def test_warnings_lead_the_notes_the_report_and_the_terminal(tmp_path):
     result = read_result(out)
     (warning,) = result.warnings
     assert result.notes[0] == warning
-    assert json.loads((out / "result.json").read_text())["format_version"] == 1
+    assert json.loads((out / "result.json").read_text())["format_version"] == 2
     page = (out / "report.html").read_text()
     assert page.count(warning) == 1
     assert page.index(warning) < page.index('class="headline"')

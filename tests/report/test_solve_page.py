@@ -1,3 +1,4 @@
+import json
 import re
 from html import escape
 from math import inf, nan
@@ -39,7 +40,7 @@ def test_the_page_is_self_contained_and_its_ids_are_unique(page):
     assert len(ids) == len(set(ids))
     targets = re.findall(r'(?:href="|src="|url\()([^")]+)', page)
     assert set(targets) - {"data:,"} <= {f"#{name}" for name in ids}
-    assert "<script" not in page
+    assert "default-src 'none'" in page
 
 
 def test_the_same_result_gives_the_same_page(result, page):
@@ -64,8 +65,9 @@ def test_users_text_stays_text_on_the_page(result):
         "drawing": Drawing(nodes=[Node(label=name)], views=[view]),
     }
     page = render(result, plan, case=name, feasible=False, settings={name: name})
-    assert "<script" not in page
-    assert f">{escape(name)}</text>" in page
+    assert name not in page and f"<td>{escape(name)}</td>" in page
+    data = json.loads(re.search(r'id="map-data">(.*?)</script>', page)[1])
+    assert data["nodes"]["id"] == [data["views"][0]["title"]] == [data["links"][0][2]] == [name]
 
 
 def test_users_text_stays_text_in_a_chart():

@@ -1,1 +1,1 @@
-"""Network maps, written directly as SVG. A point in the plane is a complex number."""
+"""The network map, laid out for the page's scripts. A point in the plane is a complex number."""

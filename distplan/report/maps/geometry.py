@@ -1,90 +1,72 @@
-"""From node positions to the canvas: its scale, the course of each link, and room for labels."""
+"""From node positions to the canvas: its scale, and the course of each link."""
 
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from distplan.core.plan import Drawing, Link
+from distplan.core.plan import Link
 from distplan.report.maps.stress import Points
 
 WIDTH = 600
 MIN_HEIGHT, MAX_HEIGHT = 160, 540
 MARGIN = 34
-PARALLEL_GAP = 9
+PARALLEL_GAP, PARALLEL_SHARE = 9, 0.15
+"""In pixels, and at most this share of the links' length."""
 CLEARANCE = 16
 DETOURS = np.array([0, 0.08, -0.08, 0.15, -0.15, 0.22, -0.22, 0.3, -0.3])
 """How far a link may bow out to miss other nodes, as a share of its length."""
 
 
 @dataclass(frozen=True)
-class Course:
-    """A parabola whose middle lies `bow` to one side of the straight line."""
+class Canvas:
+    """Takes positions to one scale with north up. The page zooms from there."""
 
-    start: complex
-    end: complex
-    bow: float = 0.0
+    centre: complex
+    units_per_pixel: float
+    height: int
 
-    @property
-    def middle(self) -> complex:
-        chord = self.end - self.start
-        return self.start + chord / 2 + self.bow * 1j * chord / (abs(chord) or 1)
+    @classmethod
+    def around(cls, positions: Points) -> "Canvas":
+        x, y = positions.real, positions.imag
+        spans = np.array([np.ptp(x), np.ptp(y)])
+        units_per_pixel = (spans / (np.array([WIDTH, MAX_HEIGHT]) - 2 * MARGIN)).max() or 1.0
+        height = max(round(spans[1] / units_per_pixel) + 2 * MARGIN, MIN_HEIGHT)
+        return cls(complex(x.min(), y.min()) + complex(*spans) / 2, units_per_pixel, height)
 
-    @property
-    def control(self) -> complex:
-        return 2 * self.middle - (self.start + self.end) / 2
-
-    def sample(self, count: int = 25) -> Points:
-        t = np.linspace(0, 1, count)
-        return (1 - t) ** 2 * self.start + 2 * t * (1 - t) * self.control + t**2 * self.end
-
-    @property
-    def path(self) -> str:
-        via = f"Q{_xy(self.control)} " if self.bow else "L"
-        return f"M{_xy(self.start)}{via}{_xy(self.end)}"
+    def place(self, positions: Points) -> Points:
+        centred = positions - self.centre
+        return centred.conj() / self.units_per_pixel + complex(WIDTH, self.height) / 2
 
 
-def fit_to_canvas(positions: Points) -> tuple[Points, int]:
-    """The positions at one scale with north up, and the height of canvas that they need."""
-    x, y = positions.real, positions.imag
-    spans = np.array([np.ptp(x), np.ptp(y)])
-    units_per_pixel = (spans / (np.array([WIDTH, MAX_HEIGHT]) - 2 * MARGIN)).max() or 1.0
-    height = max(round(spans[1] / units_per_pixel) + 2 * MARGIN, MIN_HEIGHT)
-    centred = positions - complex(x.min() + spans[0] / 2, y.min() + spans[1] / 2)
-    return centred.conj() / units_per_pixel + complex(WIDTH, height) / 2, height
+def link_bends(links: list[Link], points: Points, canvas: Canvas, detour: bool) -> list[Points]:
+    """Between each link's ends: its real route, or else a bow.
+
+    Bows fan parallel links out and, with `detour`, lead round other nodes.
+    """
+    circuits = Counter(_ends(link) for link in links if not link.via)
+    drawn: Counter[tuple[int, int]] = Counter()
+    bends = []
+    for link in links:
+        if link.via:
+            route = canvas.place(np.array(link.via).view(complex).ravel())
+            bends.append(route[np.isfinite(route)])
+            continue
+        start, end = ends = _ends(link)
+        bow = _clearest_bow(points, start, end, canvas.height) if detour else 0.0
+        if circuits[ends] > 1:
+            gap = min(PARALLEL_GAP, PARALLEL_SHARE * abs(points[end] - points[start]))
+            bow += gap * (drawn[ends] - (circuits[ends] - 1) / 2)
+            drawn[ends] += 1
+        curve = _parabola(points[start], points[end], bow, 13)[1:-1] if bow else points[:0]
+        bends.append(curve if link.start == start else curve[::-1])
+    return bends
 
 
-def link_courses(drawing: Drawing, points: Points, height: int, detour: bool) -> list[list[Course]]:
-    """Each view's links, with parallel ones fanned out and, if asked, bowed round other nodes."""
-    at = points.tolist()
-    courses = []
-    for view in drawing.views:
-        circuits = Counter(map(_ends, view.links))
-        drawn: Counter[tuple[int, int]] = Counter()
-        in_view = []
-        for start, end in map(_ends, view.links):
-            bow = _clearest_bow(points, start, end, height) if detour else 0.0
-            bow += PARALLEL_GAP * (drawn[start, end] - (circuits[start, end] - 1) / 2)
-            drawn[start, end] += 1
-            in_view.append(Course(at[start], at[end], bow))
-        courses.append(in_view)
-    return courses
-
-
-def label_centres(points: Points, labels: list[str], courses: list[Course]) -> Points:
-    """For each node, the spot beside it that is farthest from links and from earlier labels."""
-    obstacles = np.concatenate([points, *(course.sample() for course in courses)])
-    directions = np.exp(2j * np.pi * (np.arange(12) - 3) / 12)
-    centres = []
-    for point, label in zip(points, labels, strict=True):
-        half_width = 3.0 * len(label)
-        spots = point + directions.real * (half_width + 9) + 13j * directions.imag
-        outlines = spots[:, None] + np.linspace(-half_width, half_width, 5)
-        room = np.abs(outlines[..., None] - obstacles).min(axis=(1, 2))
-        room[(outlines.real.min(axis=1) < 0) | (outlines.real.max(axis=1) > WIDTH)] = -1
-        centres.append(spots[room.argmax()])
-        obstacles = np.append(obstacles, outlines[room.argmax()])
-    return np.array(centres)
+def _parabola(start: complex, end: complex, bow: float, count: int) -> Points:
+    """Its middle lies `bow` to one side of the straight line."""
+    t, chord = np.linspace(0, 1, count, dtype=complex), end - start
+    return start + t * chord + 4 * t * (1 - t) * bow * 1j * chord / (abs(chord) or 1)
 
 
 def _ends(link: Link) -> tuple[int, int]:
@@ -99,15 +81,11 @@ def _clearest_bow(points: Points, start: int, end: int, height: int) -> float:
     enough = min(CLEARANCE, length / 5)
     best_bow, best_room = 0.0, -1.0
     for bow in DETOURS * length:
-        course = Course(points[start], points[end], bow)
-        on_canvas = 0 < course.middle.real < WIDTH and 0 < course.middle.imag < height
-        room = np.abs(course.sample(49)[:, None] - others).min()
+        course = _parabola(points[start], points[end], bow, 49)
+        on_canvas = 0 < course[24].real < WIDTH and 0 < course[24].imag < height
+        room = np.abs(course[:, None] - others).min()
         if on_canvas and room > best_room:
             best_bow, best_room = float(bow), room
         if best_room >= enough:
             break
     return best_bow
-
-
-def _xy(point: complex) -> str:
-    return f"{point.real:.1f} {point.imag:.1f}"

@@ -7,7 +7,6 @@ import pandapower as pp
 import pytest
 
 from distplan.problems.reinforcement.output import reasons
-from distplan.report.maps.scene import build_scene
 from tests.networks import CABLE, ring, saved
 from tests.support import generator, problem_for
 
@@ -73,7 +72,7 @@ def test_each_area_fails_how_and_when_pandapower_says(problem):
     assert plan.violations[0].startswith("0.4 kV area of transformer 60-6000: ")
     assert f"{len(plan.violations)} of 5 areas fail by year {HORIZON}" in plan.headline
     assert not any("20-2000" in line for line in plan.violations)
-    assert len(build_scene(plan.drawing).nodes) == 127
+    assert len(plan.drawing.nodes) == 127
 
 
 def test_outages_fail_from_the_year_that_pandapower_says(tmp_path):

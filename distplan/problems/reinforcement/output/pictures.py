@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from distplan.core.arrays import Floats
-from distplan.core.plan import Chart, Drawing, Link, View
+from distplan.core.arrays import Bools, Floats, Ints
+from distplan.core.plan import Chart, Drawing, Link, Stage, View
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.routes import Route
@@ -21,17 +21,55 @@ def before_and_after(review: Review) -> Drawing:
         networks["The planned network"] = review.planned
     views = [
         View(
-            title=f"{name} up to year {study.settings.horizon_years}",
-            note="Highest loading in normal operation. Broken limits are marked whether they "
-            "occur then or after an outage.",
+            title=name,
+            note=f"Highest loading in normal operation, up to year {study.settings.horizon_years}. "
+            "Broken limits are marked whether they occur then or after an outage.",
             links=_links(findings.assessment),
             outside_band=_buses_outside_band(findings.assessment),
         )
         for name, findings in networks.items()
     ]
-    buses = zip(draw_buses(study.inputs.network.buses), review.area.tolist(), strict=False)
-    nodes = [node.model_copy(update={"area": area}) for node, area in buses]
-    return Drawing(nodes=nodes, views=views, area_names=name_areas(study, review.area))
+    network, schedule, routes = study.inputs.network, review.schedule, staged_routes(review)
+    former = (study.routes[at] for at in routes[len(views[-1].links) :])
+    eras = zip(schedule.eras, review.eras, strict=True) if review.changes_anything else ()
+    return Drawing(
+        nodes=draw_buses(network.buses, review.area.tolist()),
+        views=views,
+        area_names=name_areas(study, review.area),
+        stages=[_stage(era.years, assessment, routes) for era, assessment in eras],
+        former_links=[draw_branch(network, route.form(1), None, False) for route in former],
+        km_per_degree=network.km_per_degree,
+    )
+
+
+def staged_routes(review: Review) -> Ints:
+    """The route of each of `Drawing.staged_links`."""
+    study, networks = review.study, review.schedule.networks
+    is_real = np.array([not route.today.is_joint for route in study.routes], np.bool_)
+    stays, stood = networks[-1] != 0, networks.any(axis=0) | (study.existing != 0)
+    return np.concatenate([np.flatnonzero(is_real & each) for each in (stays, stood & ~stays)])
+
+
+def _stage(years: range, assessment: Assessment, routes: Ints) -> Stage:
+    values, highest = assessment.genome[routes], assessment.survey.loading[NORMAL][routes]
+    is_known = (values > 0) & ~highest["collapsed"] & np.isfinite(highest["value"])
+    percent = np.rint(100 * np.where(is_known, highest["value"], 0)).astype(int).astype(object)
+    percent[~is_known] = None
+    return Stage(
+        first_year=years[0],
+        last_year=years[-1],
+        loading_percent=percent.tolist(),
+        absent=np.flatnonzero(values == 0).tolist(),
+        open=np.flatnonzero(values < 0).tolist(),
+        over_limit=np.flatnonzero(_is_overloaded(assessment)[routes]).tolist(),
+        outside_band=_buses_outside_band(assessment),
+    )
+
+
+def _is_overloaded(assessment: Assessment) -> Bools:
+    breaches, is_over = assessment.breaches, np.zeros(len(assessment.genome), np.bool_)
+    is_over[breaches["route"][breaches["kind"] == OVERLOAD]] = True
+    return is_over
 
 
 def _buses_outside_band(assessment: Assessment) -> list[int]:
@@ -40,11 +78,9 @@ def _buses_outside_band(assessment: Assessment) -> list[int]:
 
 
 def _links(assessment: Assessment) -> list[Link]:
-    study, genome, breaches = assessment.study, assessment.genome, assessment.breaches
-    is_over = np.zeros(len(genome), np.bool_)
-    is_over[breaches["route"][breaches["kind"] == OVERLOAD]] = True
+    study, genome, is_over = assessment.study, assessment.genome, _is_overloaded(assessment)
     highest = assessment.survey.loading[NORMAL]
-    loadings = [None if each["collapsed"] else float(each["value"]) for each in highest]
+    loadings = np.where(highest["collapsed"], np.array(None), highest["value"]).tolist()
     return [
         draw_branch(
             study.inputs.network,
