@@ -35,10 +35,9 @@ def audit_and_write(
 
 def _written(result: Result, problem: Problem, genome: Genome, folder: Path) -> Result:
     announce("Writing the plan")
-    files = problem.export(genome) if isinstance(problem, Exporting) else {}
     if geojson := plan_geojson(result.plan):
-        files[GEOJSON_FILE] = geojson
-    write_result(folder, result, files)
+        write_atomically(folder / GEOJSON_FILE, geojson)
+    write_result(folder, result, problem.export(genome) if isinstance(problem, Exporting) else {})
     announce("Writing the report")
     from distplan.report.solve_page import SolvePage  # plotting is slow to import
     from distplan.report.workbook import plan_workbook

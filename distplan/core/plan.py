@@ -162,6 +162,8 @@ class Works(Record):
     """A plan as work to budget for. Costs are at today's prices."""
 
     currency: str
+    base_year: int | None = None
+    """The calendar year of year 0."""
     areas: list[Area]
     items: list[WorkItem]
 

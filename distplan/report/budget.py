@@ -40,16 +40,24 @@ def by_area(works: Works) -> Table:
 
 def by_year(works: Works) -> Table:
     years = sorted(_grouped(works.items, lambda item: item.year).items())
+
+    def calendar(year: int) -> list[Cell]:
+        return [] if works.base_year is None else [works.base_year + year]
+
+    dated = ["Calendar year"] * (works.base_year is not None)
     so_far = accumulate(_cost(items) for _, items in years)
     rows: list[list[Cell]] = [
-        [year, _area_count(items), *_sums(items), round(spent, 2)]
+        [year, *calendar(year), _area_count(items), *_sums(items), round(spent, 2)]
         for (year, items), spent in zip(years, so_far, strict=True)
     ]
     return Table(
         title="Summary by year",
         note="At today's prices. A year with no work has no row.",
-        columns=["Year", "Areas", *_sum_columns(works), f"Cumulative ({works.currency})"],
-        rows=[*rows, [TOTAL, _area_count(works.items), *_sums(works.items), None]],
+        columns=["Year", *dated, "Areas", *_sum_columns(works), f"Cumulative ({works.currency})"],
+        rows=[
+            *rows,
+            [TOTAL, *[None] * len(dated), _area_count(works.items), *_sums(works.items), None],
+        ],
     )
 
 
@@ -65,7 +73,7 @@ def by_area_and_year(works: Works) -> Table:
     return Table(
         title="Investment by area and year",
         note=f"In {works.currency}, at today's prices.",
-        columns=["Area", "All years", *(f"Year {year}" for year in years)],
+        columns=["Area", "All years", *(_year_title(works, year) for year in years)],
         rows=[*rows, [TOTAL, *costs(works.items)]],
     )
 
@@ -89,6 +97,10 @@ def quantities(works: Works) -> Table:
         columns=["Item", "Level (kV)", "Type", *_sum_columns(works)],
         rows=[*rows, [TOTAL, None, "", *_sums(works.items)]],
     )
+
+
+def _year_title(works: Works, year: int) -> str:
+    return f"Year {year}" + ("" if works.base_year is None else f" ({works.base_year + year})")
 
 
 def _dearest_first(works: Works) -> list[int]:

@@ -22,7 +22,7 @@ def test_result_json_holds_the_contract(solved):
     result, folder = solved
     stored = json.loads((folder / "result.json").read_text())
     expected = {
-        "format_version": 1,
+        "format_version": 2,
         "problem": "reinforcement",
         "algorithm": "auto",
         "seed": 0,

@@ -85,6 +85,6 @@ def test_a_case_means_what_it_meant(stored, problem):
 
 
 def test_a_later_format_is_refused_with_that_cause(stored):
-    replace_in(stored / "result/result.json", '"format_version": 1', '"format_version": 2')
-    with pytest.raises(distplan.InputError, match="format version 2 is newer"):
+    replace_in(stored / "result/result.json", '"format_version": 1', '"format_version": 3')
+    with pytest.raises(distplan.InputError, match="format version 3 is newer"):
         rebuild_report(stored / "result")

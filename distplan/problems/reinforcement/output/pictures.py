@@ -3,6 +3,7 @@
 import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Ints
+from distplan.core.placeholder import placeholder_of
 from distplan.core.plan import Chart, Drawing, Link, Stage, View
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
@@ -45,9 +46,13 @@ def before_and_after(review: Review) -> Drawing:
 def staged_routes(review: Review) -> Ints:
     """The route of each of `Drawing.staged_links`."""
     study, networks = review.study, review.schedule.networks
-    is_real = np.array([not route.today.is_joint for route in study.routes], np.bool_)
+    is_real = np.array([*map(_is_real, study.routes)], np.bool_)
     stays, stood = networks[-1] != 0, networks.any(axis=0) | (study.existing != 0)
     return np.concatenate([np.flatnonzero(is_real & each) for each in (stays, stood & ~stays)])
+
+
+def _is_real(route: Route) -> bool:
+    return not (route.today.is_joint or placeholder_of(route.today))
 
 
 def _stage(years: range, assessment: Assessment, routes: Ints) -> Stage:
@@ -92,7 +97,7 @@ def _links(assessment: Assessment) -> list[Link]:
         for route, value, loading, over in zip(
             study.routes, genome.tolist(), loadings, is_over.tolist(), strict=True
         )
-        if value and not route.today.is_joint
+        if value and _is_real(route)
     ]
 
 

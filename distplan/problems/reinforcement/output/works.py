@@ -15,8 +15,13 @@ _PURCHASES = ("build", "replace", "add_parallel")
 
 def list_works(review: Review, steps: Table | None) -> Works:
     """In the order of `steps`, whose words it takes."""
-    currency = review.study.settings.currency
-    return Works(currency=currency, areas=_areas(review), items=_items(review, steps))
+    settings = review.study.settings
+    return Works(
+        currency=settings.currency,
+        base_year=settings.base_year,
+        areas=_areas(review),
+        items=_items(review, steps),
+    )
 
 
 def _areas(review: Review) -> list[Area]:
