@@ -1,12 +1,13 @@
 """A pandapower network under an `Operation`. Imports pandapower: load late."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from distplan.audit.pandapower_flows import Columns, RegulatedUnits, Situation
 from distplan.audit.taps import TAP_CHANGER
-from distplan.core.arrays import Complexes, Floats
+from distplan.core.arrays import Bools, Complexes, Floats, Ints
 from distplan.core.network import Buses
 from distplan.core.operation import BandEdge, Condition, Regulator
 from distplan.io.pandapower.export import Key, PlannedNet
@@ -28,6 +29,26 @@ def situation_in(
     return Situation(label, columns, np.array([each.target_pu(edge) for each in regulators]))
 
 
+class Restrictions(NamedTuple):
+    """On generators, by row of the sgen table."""
+
+    nodes: Ints
+    caps: Floats
+    """On the sum of those at its node, over their installed power; infinite if there is none."""
+    q_per_p: Floats
+    """NaN unless its power factor is fixed."""
+
+    def applied(self, mva: Complexes, installed_mw: Floats, in_service: Bools) -> Complexes:
+        fed_mw, most_mw = (
+            np.bincount(self.nodes, mw * in_service)[self.nodes] for mw in (mva.real, installed_mw)
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            allowed_mw = self.caps * most_mw
+            mva = mva * np.where((fed_mw > allowed_mw) & (fed_mw > 0), allowed_mw / fed_mw, 1.0)
+        q_mvar = np.where(np.isnan(self.q_per_p), mva.imag, mva.real * self.q_per_p)
+        return np.asarray(mva.real + 1j * q_mvar)
+
+
 class Injections:
     """The powers of loads, generators and storage, and the voltages that are held, by condition.
 
@@ -35,9 +56,13 @@ class Injections:
     """
 
     def __init__(
-        self, planned: PlannedNet, buses: Buses, first_years: Mapping[Key, int] | None = None
+        self,
+        planned: PlannedNet,
+        buses: Buses,
+        first_years: Mapping[Key, int] | None = None,
+        restrictions: Restrictions | None = None,
     ) -> None:
-        self._first_years = first_years or {}
+        self._first_years, self._restrictions = first_years or {}, restrictions
         net = self._net = planned.net
         self._saved_mva = {
             name: (net[name].p_mw.to_numpy(float) + 1j * net[name].q_mvar.to_numpy(float))
@@ -105,8 +130,13 @@ class Injections:
             table = self._net[name]
             row = table.index.get_loc(index)
             mva[name][row] = steady[name][row]
+            if name == "sgen":
+                sgen_growth[row] = 1.0
             in_service = table.in_service.to_numpy(bool, copy=True)
             columns.setdefault((name, "in_service"), in_service)[row] = first_year <= year
+        if self._restrictions and len(sgen):
+            is_on = np.asarray(columns.get(("sgen", "in_service"), self._net.sgen.in_service), bool)
+            mva["sgen"] = self._restrictions.applied(mva["sgen"], sgen.real * sgen_growth, is_on)
         for name, values in mva.items():
             columns[name, "p_mw"], columns[name, "q_mvar"] = values.real, values.imag
             columns[name, "scaling"] = np.ones(len(values))
