@@ -60,4 +60,4 @@ def _unloaded(drawing: Drawing) -> Drawing:
         )
         for view in drawing.views
     ]
-    return drawing.model_copy(update={"views": views})
+    return drawing.model_copy(update={"views": views, "stages": []})

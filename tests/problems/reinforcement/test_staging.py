@@ -122,6 +122,11 @@ def test_a_year_outside_the_plan_is_refused(tmp_path, year):
         checked(tmp_path, GROND_IN_STAGES.format(year=year), **STAGED)
 
 
+def test_a_calendar_year_counts_from_the_base_year(tmp_path):
+    result = checked(tmp_path, GROND_IN_STAGES.format(year=2050), base_year=2026, **STAGED)
+    assert {row[0] for row in result.plan.actions.rows} == {14, 24}
+
+
 def test_a_budget_needs_stages_and_a_front_has_none():
     with pytest.raises(distplan.InputError, match="needs timing=staged"):
         distplan.check("grond31", settings={"yearly_budget": 1e5})

@@ -25,6 +25,7 @@ from distplan.problems.reinforcement.output.metrics import (
 )
 from distplan.problems.reinforcement.output.review import Review, review_plan
 from distplan.problems.reinforcement.output.steps import list_steps
+from distplan.problems.reinforcement.output.works import list_works
 from distplan.problems.shared.reliability.goal import SAIDI, branch_states
 from distplan.problems.shared.reliability.supply import Supply
 
@@ -52,10 +53,12 @@ def describe_plan(schedule: Schedule, by_hand: Callable[[], Genome], supply: Sup
         _station_table(study, stations),
         catalogue,
     ]
+    steps = list_steps(review, is_solved) if actions else None
     return Plan(
         actions=action_table(schedule),
         headline=_headline(review, first_breaches, actions, violations),
-        steps=list_steps(review, is_solved) if actions else None,
+        steps=steps,
+        works=list_works(review, steps),
         figures=[
             *_figures(schedule, stations),
             *_saidi(study, schedule.last, supply),

@@ -26,7 +26,8 @@ def read_years(study: Study, sheet: Sheet) -> list[int]:
     for row, (text, year) in enumerate(zip(texts, given, strict=True)):
         if text and year is None:
             rule = f"a whole number from 0, which is today, to the horizon, {study.years[-1]}"
-            sheet.fault(row, "year", f"'{text}' is no year of the plan; give {rule}")
+            calendar = "; a calendar year counts from base_year"
+            sheet.fault(row, "year", f"'{text}' is no year of the plan; give {rule}{calendar}")
     if not all(texts):
         notes.append(f"The plan's actions with no year are done in year {study.build_year}.")
     return [study.build_year if year is None else year for year in given]
@@ -36,5 +37,8 @@ def _year(text: str, study: Study) -> int | None:
     """It is read as text, since a plan of one stage may hold anything there."""
     whole, _, decimals = text.replace(",", ".").partition(".")
     is_whole = whole.isdecimal() and len(whole) < 9 and decimals in ("", "0", "00")
-    year = study.settings.plan_year(int(whole)) if is_whole else None
+    try:
+        year = study.settings.plan_year(int(whole)) if is_whole else None
+    except ValueError:
+        return None
     return year if year in study.years else None
