@@ -8,9 +8,10 @@ import numpy as np
 from distplan.core.arrays import Bools, Complexes, Floats
 from distplan.core.network import Network
 from distplan.core.operation import BandEdge, Condition
-from distplan.core.profiles import BusProfiles, TimeStep
+from distplan.core.profiles import CONSTANT, BusProfiles, TimeStep
 from distplan.core.sums import weighted_sum
 from distplan.problems.reinforcement.model.forecast import Forecast, State
+from distplan.problems.reinforcement.series.duration_curves import DurationCurves
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,24 @@ class SeriesForecast(Forecast):
         """By growing faster than other generation."""
         buses, (other, wind, pv) = self.inputs.network.buses, self.generation_growths(year)
         return (wind - other) * step.of_wind(buses) + (pv - other) * step.of_pv(buses)
+
+    def measured_output(self, year: int) -> tuple[Floats, Floats]:
+        """By bus: its generators' full-load hours, and [bus, cap in per cent] the share lost."""
+        factors = np.zeros((len(self._generating), len(self.by_bus.profiles.names)))
+        factors[np.arange(len(factors)), self._generating] = 1.0
+        steps = (self.by_bus.with_factors("", own) for own in factors)
+        installed_kw = np.column_stack([self.generation_kva(State(year, s)).real for s in steps])
+        hours = self._curves.hours_above(installed_kw)
+        return hours[:, 0], np.divide(hours, hours[:, :1], 0 * hours, where=hours[:, :1] > 0)
+
+    @cached_property
+    def _generating(self) -> list[int]:
+        for_new, _ = self.by_bus.profiles.usual("generation") or (CONSTANT, CONSTANT)
+        return sorted({for_new, *self.by_bus.generation.columns.tolist()})
+
+    @cached_property
+    def _curves(self) -> DurationCurves:
+        return DurationCurves(self.by_bus.profiles, self._generating)
 
     def solved_years(self, years: range) -> list[int]:
         """Those that are solved whole at the edges of the dead bands.
