@@ -46,13 +46,13 @@ def region(seed, stations=2, lv_lines=2, hv_km=0.0):
 
 
 def with_few_options(net, folder, mv_price=8):
-    """A case with a short catalogue, no new feeders and no parallel circuits."""
+    """A case with a short catalogue, and no new feeders, parallel circuits or measures."""
     saved(net, folder)
     (folder / "cables.csv").write_text(CABLES.format(mv_price=mv_price))
     (folder / "substation_transformers.csv").write_text(TRANSFORMERS)
     (folder / "candidates.csv").write_text("from_bus,to_bus,length_m\n")
     (folder / "case.toml").write_text(
-        'problem = "reinforcement"\n[settings]\nparallel_circuits = false\n'
+        'problem = "reinforcement"\n[settings]\nparallel_circuits = false\nmeasures = []\n'
     )
     return folder
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from distplan.core.arrays import Complexes, Floats
-from distplan.core.network import Buses
+from distplan.core.network import Buses, Line, Transformer
 
 BandEdge = Literal[-1, 0, 1]
 """Where regulated buses rest: at the bottom of their dead band, the set point, or the top."""
@@ -34,7 +34,10 @@ class Condition:
     """Whether outages must be survived in it."""
 
     def demand_kva(
-        self, buses: Buses, load_growth: Floats | float = 1.0, generation_growth: float = 1.0
+        self,
+        buses: Buses,
+        load_growth: Floats | float = 1.0,
+        generation_growth: Floats | float = 1.0,
     ) -> Complexes:
         """Net load by bus. The growths are factors too, that on load by bus or for all."""
         return self.drawn_kva(buses, load_growth) - self.delivered_kva(buses, generation_growth)
@@ -45,7 +48,7 @@ class Condition:
             return growth * self.of_load(buses.load_kva + buses.charging_kva)
         return growth * self.of_load(buses.load_kva) + self.storage_factor * buses.charging_kva
 
-    def delivered_kva(self, buses: Buses, growth: float = 1.0) -> Complexes:
+    def delivered_kva(self, buses: Buses, growth: Floats | float = 1.0) -> Complexes:
         """By generators, and by storage that was saved as discharging."""
         kva = self.of_generation(buses)
         if self.storage_factor is None:
@@ -98,9 +101,20 @@ class Regulator:
     lowest_tap: float
     highest_tap: float
     """The tapped winding's voltage at the end positions, over that in the network model."""
+    held_end: int = 1
+    """Of the branch. Only a line's regulator may hold the from end, 0."""
 
     def target_pu(self, edge: BandEdge) -> float:
         return (self.low_pu, self.set_pu, self.high_pu)[edge + 1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegulatedLine(Line):
+    """A line, and between it and the bus at one end a 1:1 transformer that holds that bus."""
+
+    regulator: Transformer
+    """It has no iron loss, and its taps are on the side of the bus."""
+    held_end: int
 
 
 @dataclass(frozen=True)
@@ -112,8 +126,14 @@ class Operation:
     regulators: list[Regulator]
     origins: list[str]
     """Sentences that say what applies, and whether the user, the file or a default gave it."""
+    offered_regulators: tuple[Regulator, ...] = ()
+    """Those that a plan may add."""
+
+    @property
+    def all_regulators(self) -> list[Regulator]:
+        return [*self.regulators, *self.offered_regulators]
 
     @property
     def band_edges(self) -> tuple[BandEdge, ...]:
         """Those at which a plan must hold."""
-        return (-1, 1) if self.regulators else (0,)
+        return (-1, 1) if self.regulators or self.offered_regulators else (0,)

@@ -4,6 +4,7 @@ from math import pi, sqrt
 from typing import NamedTuple
 
 from distplan.core.network import Branch, Coupler, Element, Impedance, Line, Network, Transformer
+from distplan.core.operation import RegulatedLine
 
 KVA_PER_PU = 1000.0
 
@@ -81,6 +82,18 @@ def branch_circuits(network: Network, branch: Branch) -> list[Circuit]:
     v_nom_kv = network.buses.v_nom_kv
     from_kv, to_kv = float(v_nom_kv[branch.from_bus]), float(v_nom_kv[branch.to_bus])
     return [element_circuit(e, from_kv, to_kv, network.frequency_hz) for e in branch.elements]
+
+
+def with_regulator(own: Circuit, line: RegulatedLine) -> tuple[Circuit, list[Gauge]]:
+    """The line's `own` circuit and its regulator at neutral as one, from the other end to the bus
+    that is held. `at_from` marks the gauges that stand before the taps."""
+    unit = _transformer_circuit(line.regulator, line.regulator.hv_kv, line.regulator.lv_kv)
+    series = own.z + unit.z + own.z * unit.z * own.y_to
+    y_from, y_to = own.y_from + own.y_to * unit.z / series, own.y_to * own.z / series
+    whole = own._replace(z=series, y_from=y_from, y_to=y_to)
+    outer = whole._replace(rating_from=float("inf"), rating_to=unit.rating_to)
+    inner = [gauge._replace(at_from=True) for gauge in gauges([whole], whole)]
+    return whole, inner + gauges([outer], outer)
 
 
 def in_parallel(circuits: list[Circuit]) -> Circuit:

@@ -12,14 +12,16 @@ import numpy as np
 
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.core.network import Branch, Network
-from distplan.core.operation import Regulator
+from distplan.core.operation import RegulatedLine, Regulator
 from distplan.physics import circuits
-from distplan.physics.circuits import KVA_PER_PU, Gauge
+from distplan.physics.circuits import KVA_PER_PU, Circuit, Gauge
 from distplan.physics.topology import branch_ends
 
 FORM = np.dtype(
     [
         ("conducts", np.bool_),
+        ("bypassed", np.bool_),  # its branch has a regulator only in other forms
+        ("fed_end", np.int8),  # from which a regulator acts, and the gauges are seen
         ("first_gauge", np.int32),
         ("last_gauge", np.int32),
         ("r", np.float64),
@@ -36,7 +38,7 @@ GAUGE = np.dtype(
 )
 TAP = np.dtype(
     [
-        ("regulates", np.bool_),  # the voltage of its to bus, while it is fed from its from bus
+        ("regulates", np.bool_),  # the voltage at its other end, while it is fed from `fed_end`
         ("on_lv", np.bool_),
         ("least_boost", np.float64),  # the factor that the taps put on the squared no-load voltage
         ("most_boost", np.float64),
@@ -56,6 +58,8 @@ COUPLING = np.dtype(
 INCIDENCE = np.dtype([("branch", np.int32), ("far_bus", np.int32), ("end", np.int32)], align=True)
 
 FROM, TO = 0, 1
+_OPEN = False, False, FROM, 0, 0, 0.0, 0.0, 1.0, 0.0, 0.0
+"""A form that does not conduct, up to its shunts."""
 
 
 class Grid(NamedTuple):
@@ -163,15 +167,17 @@ def switched_rows(states: Any) -> Ints:
 
 def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any, ...]:
     if not (form.elements and (form.closed or any(each.live_end for each in form.elements))):
-        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, 0.0, (0j, 0j)
+        return *_OPEN, (0j, 0j)
     parts = circuits.branch_circuits(network, form)
+    if isinstance(form.elements[0], RegulatedLine):
+        return _regulated_row(form, form.elements[0], parts[0], gauges)
     if not form.closed:
         stubs = [
             circuits.stub_admittance(part, element.live_end)
             for part, element in zip(parts, form.elements, strict=True)
         ]
         shunt = sum(stub[FROM] for stub in stubs), sum(stub[TO] for stub in stubs)
-        return False, 0, 0, 0.0, 0.0, 1.0, 0.0, 0.0, shunt
+        return *_OPEN, shunt
     whole = circuits.in_parallel(parts)
     first_gauge = len(gauges)
     own = circuits.gauges(parts, whole)
@@ -179,4 +185,18 @@ def _form_row(network: Network, form: Branch, gauges: list[Gauge]) -> tuple[Any,
     gauges += {gauge[:2]: gauge for gauge in own}.values() if form.is_line else own
     shunt = whole.y_from / whole.ratio**2, whole.y_to
     series, rating = (whole.z.real, whole.z.imag, whole.ratio**2), sum(p.rating_to for p in parts)
-    return True, first_gauge, len(gauges), *series, rating, _shift_rad(network, form), shunt
+    shift = _shift_rad(network, form)
+    return True, False, FROM, first_gauge, len(gauges), *series, rating, shift, shunt
+
+
+def _regulated_row(
+    form: Branch, line: RegulatedLine, own: Circuit, gauges: list[Gauge]
+) -> tuple[Any, ...]:
+    whole, found = circuits.with_regulator(own, line)
+    if line.held_end == FROM:
+        whole = whole._replace(y_from=whole.y_to, y_to=whole.y_from)
+    if not form.closed:
+        return *_OPEN, circuits.stub_admittance(whole, line.live_end)
+    gauges += found
+    head = True, False, 1 - line.held_end, len(gauges) - len(found), len(gauges)
+    return *head, whole.z.real, whole.z.imag, 1.0, whole.rating_to, 0.0, (whole.y_from, whole.y_to)

@@ -8,7 +8,7 @@ from typing import Any
 
 from distplan.core.arrays import Floats
 from distplan.physics.compiled import inlined, leaf
-from distplan.physics.grid import FROM, TO, Grid
+from distplan.physics.grid import Grid
 from distplan.physics.lanes import Lanes, above, every_lane, get, maximum, minimum, peak, put
 from distplan.physics.radial import COLLAPSED_V2, MAX_SWEEPS
 from distplan.physics.tree import Tree
@@ -25,7 +25,11 @@ LOSSLESS_SWEEPS = 3
 
 @inlined
 def is_regulated(grid: Grid, node: Any) -> bool:
-    return bool(grid.taps[node.branch].regulates and node.parent_end == FROM)
+    return bool(
+        grid.taps[node.branch].regulates
+        and not grid.forms[node.row].bypassed
+        and node.parent_end == grid.forms[node.row].fed_end
+    )
 
 
 @leaf
@@ -81,10 +85,10 @@ def _sum_powers(grid: Grid, tree: Tree, flow: Floats, loss_share: Lanes) -> None
         r, x = every_lane(node.r), every_lane(node.x)
         if is_regulated(grid, node):
             scale, at_from, at_to = _tapped(grid, tree, flow, index)
-            shunt = grid.forms[node.row].shunt
+            y_from, y_to = _shunts(grid, node)
             r, x = r * scale, x * scale
-            p, q = p + shunt[TO].real * at_to, q - shunt[TO].imag * at_to
-            up_p, up_q = up_p + shunt[FROM].real * at_from, up_q - shunt[FROM].imag * at_from
+            p, q = p + y_to.real * at_to, q - y_to.imag * at_to
+            up_p, up_q = up_p + y_from.real * at_from, up_q - y_from.imag * at_from
         i2 = minimum((p * p + q * q) * (loss_share / v2), RUNAWAY_I2)
         put(flow, (index, P), p)
         put(flow, (index, Q), q)
@@ -93,6 +97,13 @@ def _sum_powers(grid: Grid, tree: Tree, flow: Floats, loss_share: Lanes) -> None
         put(flow, (index, ONWARD_Q), every_lane(0.0))
         put(flow, (node.parent, ONWARD_P), (up_p + p) + r * i2)
         put(flow, (node.parent, ONWARD_Q), (up_q + q) + x * i2)
+
+
+@inlined
+def _shunts(grid: Grid, node: Any) -> tuple[complex, complex]:
+    """Of a node's branch: at the parent, and at the node."""
+    shunt = grid.forms[node.row].shunt
+    return shunt[node.parent_end], shunt[1 - node.parent_end]
 
 
 @inlined
@@ -152,8 +163,8 @@ def loss(grid: Grid, tree: Tree, flow: Floats) -> Lanes:
         ohmic = node.r * get(flow, (index, I2))
         if index >= tree.counts[0] and is_regulated(grid, node):
             scale, at_from, at_to = _tapped(grid, tree, flow, index)
-            shunt = grid.forms[node.row].shunt
-            ohmic = ohmic * scale + shunt[FROM].real * at_from + shunt[TO].real * at_to
+            y_from, y_to = _shunts(grid, node)
+            ohmic = ohmic * scale + y_from.real * at_from + y_to.real * at_to
         lost += ohmic + (node.g - grid.shunt[node.bus].real) * get(flow, (index, V2))
     return lost
 
@@ -164,10 +175,10 @@ def squared_loading(grid: Grid, tree: Tree, flow: Floats, index: int) -> Lanes:
     node = tree.nodes[index]
     form, boost = grid.forms[node.row], every_lane(1.0)
     v2, p, q = get(flow, (index, V2)), get(flow, (index, P)), get(flow, (index, Q))
-    if node.parent_end != FROM:
+    if node.parent_end != form.fed_end:
         p, q = taken(tree, flow, index)
         v2, p, q = get(flow, (node.parent, V2)), 0.0 - p, 0.0 - q
-    elif grid.taps[node.branch].regulates:
+    elif is_regulated(grid, node):
         boost = get(flow, (index, BOOST))
     v2 = maximum(v2, COLLAPSED_V2)
     # Taps on the low-voltage winding stand between the impedance and the bus.

@@ -276,6 +276,16 @@ def _follow_voltages(grid: Grid, tree: Tree, flow: Floats, work: Compensation) -
 
 
 @inlined
+def add_nominal_demand(
+    flow: Floats, work: Compensation, index: int, power: int, added: Lanes
+) -> None:
+    """After `start`. It follows the voltage as the rest of the bus's demand does."""
+    _add_demand(flow, index, power, added)
+    if work.counts[FOLLOWERS]:
+        put(work.nodes, (index, NOMINAL + power), get(work.nodes, (index, NOMINAL + power)) + added)
+
+
+@inlined
 def _add_demand(flow: Floats, index: int, power: int, added: Lanes) -> None:
     field = DEMAND_Q if power else DEMAND_P
     put(flow, (index, field), get(flow, (index, field)) + added)

@@ -94,4 +94,4 @@ def _with_twins(buses: Buses, originals: list[int]) -> Buses:
     shared = {name: own[name][originals] for name in _SHARED_WITH_TWIN}
     twins = Buses.named(ids, source_pu=np.zeros(len(ids)), **shared).arrays()
     arrays = {name: np.concatenate([own[name], twins[name]]) for name in own}
-    return Buses(buses.ids + ids, **arrays, position=buses.position)
+    return Buses(buses.ids + ids, **arrays, position=buses.position, names=buses.names)

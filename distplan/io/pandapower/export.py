@@ -4,11 +4,13 @@ import copy
 from collections import defaultdict
 from functools import lru_cache
 from math import nan
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 
-from distplan.core.network import Branch, Coupler, Line, Network, Transformer
+from distplan.core.network import Branch, Coupler, Line, Network, TapControl, Transformer
+from distplan.core.operation import RegulatedLine
 from distplan.io.pandapower.building import (
     LineSwitch,
     built_network,
@@ -20,7 +22,14 @@ from distplan.io.pandapower.building import (
     transformer_columns,
 )
 from distplan.io.pandapower.file import Net, copied, deserialise, quietly
+from distplan.io.pandapower.new_buses import drop_placeholders
 from distplan.io.pandapower.plain import rewritten_file
+from distplan.io.pandapower.regulators import (
+    Insertion,
+    add_controllers,
+    insert_regulators,
+    tap_columns,
+)
 from distplan.io.pandapower.rewriting import Key as Key
 from distplan.io.pandapower.rewriting import Rewriting
 from distplan.io.pandapower.write_back import Cells, write_cells, written_back
@@ -52,6 +61,12 @@ class PlannedNet:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._plain: Rewriting | None = None
+        self._controls: dict[int, TapControl] = {}
+        self.written_instead: dict[str, Any] = {}
+        """Tables that `users_net` takes in place of those of `net`."""
+        self._insertions: list[Insertion] = []
+        self._unregulated: dict[str, Any] = {}
+        """The tables that line regulators change, as they were before."""
         if network.pandapower_json is None:
             self.bus_index = indices(network.buses.ids)
             self.net, self.keys = built_network(network, self.bus_index)
@@ -70,6 +85,8 @@ class PlannedNet:
 
     def label(self, table: str, index: int) -> str:
         """The user's own name for a row of `net`: 'line 7', 'trafo3w 0'."""
+        if table == "trafo" and self._insertions and index not in self._unregulated[table].index:
+            return str(self.net.trafo.at[index, "name"])
         if self._plain is not None:
             return self._plain.label(table, index)
         name = self.net[table].at[index, "name"]
@@ -85,20 +102,44 @@ class PlannedNet:
             if new is not old and new != old:
                 edits.change(keys, old, new)
         edits.apply()
+        planned._controls = edits.controls
         planned.keys = self.keys + planned._add_lines(after.branches[len(before) :])
         return planned
 
     @quietly()
     def users_net(self) -> Net:
         """The user's own network, with all its tables, and with what was changed in `net`."""
+        net = copy.copy(self.net)
+        net.update(self._unregulated | self.written_instead)
         if self._plain is None:
-            return copied(self.net)
-        return written_back(deserialise(self._network.pandapower_json), self._plain, self.net)
+            net = copied(net)
+        else:
+            net = written_back(deserialise(self._network.pandapower_json), self._plain, net)
+        # Afresh, as a line of the user's may end in a bay, and the next free indices differ.
+        units = zip(
+            insert_regulators(net, self._insertions).tolist(), self._insertions, strict=True
+        )
+        controls = {index: each.unit.control for index, each in units if each.unit.control}
+        add_controllers(net, self._controls | controls)
+        return net
+
+    def add_line_regulators(self, lines: dict[int, RegulatedLine]) -> None:
+        """By branch. Each gets an entry in `keys`. No bus or branch may be changed afterwards."""
+        for branch, line in lines.items():
+            ((_, index),) = self.keys[branch]
+            is_at_to = self.net.line.at[index, "to_bus"] == self.bus_index[line.regulator.to_id]
+            column = "to_bus" if is_at_to else "from_bus"
+            self._insertions = [*self._insertions, Insertion(index, column, line.regulator)]
+        if lines:
+            self._unregulated = {n: self.net[n].copy() for n in ("bus", "line", "switch", "trafo")}
+            units = insert_regulators(self.net, self._insertions).tolist()
+            self.keys = self.keys + [[("trafo", index)] for index in units]
 
     @quietly()
     def to_json(self) -> str:
         # Results stored in the user's file describe the network before the plan.
         net = self.users_net()
+        drop_placeholders(net, self._network.branches, self.keys)
         pp.reset_results(net)
         return pp.to_json(net)
 
@@ -153,6 +194,8 @@ class _Edits:
         self._net, self._bus_index = net, bus_index
         self._cells: Cells = defaultdict(dict)
         self._new_switches: list[LineSwitch] = []
+        self.controls: dict[int, TapControl] = {}
+        """By transformer, those that are new."""
         self._kind, self._element, self._bus = (
             net.switch[column].to_numpy() for column in ("et", "element", "bus")
         )
@@ -173,6 +216,8 @@ class _Edits:
                 continue
             if element != was and isinstance(element, Line | Transformer):
                 self._equip(table, index, element, element.type != getattr(was, "type", None))
+            if isinstance(element, Transformer) and isinstance(was, Transformer):
+                self._set_taps(index, element, was)
             switches = self._switches(table, index)
             # A line that opens at one end has a switch there, even if the file lists none.
             is_assumed = old.closed and not new.closed and element.live_end is not None
@@ -189,7 +234,7 @@ class _Edits:
                     self._cells[table, "in_service"][index] = new.closed
 
     def _equip(self, table: str, index: int, element: Line | Transformer, is_new: bool) -> None:
-        """Its limit and its tap changer stay as they are."""
+        """Its limit stays as it is."""
         is_line = isinstance(element, Line)
         columns = line_columns(element) if is_line else transformer_columns(element)  # type: ignore[arg-type]
         for name, value in columns.items():
@@ -199,6 +244,16 @@ class _Edits:
             for name in self._net[table].columns.intersection(_DATA_OF_THE_TYPE[table]):
                 is_number = self._net[table][name].dtype.kind in "fiu"
                 self._cells[table, name][index] = nan if is_number else None
+
+    def _set_taps(self, index: int, unit: Transformer, was: Transformer) -> None:
+        columns: dict[str, Any] = {}
+        if unit.tap_changer and unit.control and not was.control:
+            self.controls[index] = unit.control
+            columns = tap_columns(unit.tap_changer) | {"oltc": True}
+        elif unit.tap_changer and unit.tap_changer != was.tap_changer:
+            columns = {"tap_pos": unit.tap_changer.position, "tap_changer_type": "Ratio"}
+        for name, value in columns.items():
+            self._cells["trafo", name][index] = value
 
     def apply(self) -> None:
         write_cells(self._net, self._cells)

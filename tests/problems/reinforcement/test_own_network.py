@@ -80,7 +80,7 @@ def test_spurs_are_listed_and_exempt_until_a_candidate_can_back_them_up(tmp_path
     pp.create_load(net, 5, 0.2)
     result = distplan.check(saved(net, tmp_path))
     assert result.feasible
-    assert table(result, "Spurs exempt from N-1") == [[str(spur), "30", "5"]]
+    assert table(result, "Spurs exempt from N-1") == [[str(spur), "30 (B)", "5"]]
     (tmp_path / "candidates.csv").write_text("from_bus,to_bus,length_m\n10,5,900")
     for algorithm in ("rules", "auto"):
         result = distplan.solve(tmp_path, algorithm=algorithm, **QUICK)

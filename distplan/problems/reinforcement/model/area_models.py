@@ -70,10 +70,15 @@ def cut_out(whole: Model, area: Area) -> Model:
         grid.shunt[area.buses],
         local(grid.ends[area.routes]),
     )
-    states = lanes.zeros(len(whole.states), len(buses), STATE_FIELDS)
-    states[:, :, DIP:] = NO_DIP
+    states = lanes.zeros(len(whole.states), len(buses), whole.states.shape[2])
+    states[:, :, DIP:STATE_FIELDS] = NO_DIP
     states[:, area.infeeds :] = whole.states[:, area.buses[area.infeeds :]]
     buses["band_v2"][infeeds], shunt[infeeds] = (0.0, 1e3) * 2, 0.0
+    buses["restrictor"][infeeds] = NONE
+    is_restricted = buses["restrictor"] != NONE
+    buses["restrictor"][is_restricted] = area.routes.searchsorted(
+        buses["restrictor"][is_restricted]
+    )
     is_source = np.isin(area.buses, grid.sources)
     is_source[infeeds] = True
     couplings = grid.couplings[np.isin(grid.couplings["twin"], area.buses[area.infeeds :])]
@@ -121,10 +126,12 @@ def with_stations(model: Model, stations: list[Station]) -> Model:
     choices = _lengthened(model.choices, int((2 * options + 1).sum()))
     added = routes[len(model.routes) :]
     added["options"], added["substation"], added["today"] = options, NONE, 1
+    added["plain_options"] = options
     added["zero_row"] = len(model.choices) + np.cumsum(2 * options + 1) - options - 1
     rows = _ranges(added["zero_row"] + 1, options)
     choices["survivor"][len(model.choices) :] = NONE
     choices["allowed"][rows], choices["window"][rows] = True, np.arange(len(rows))
+    choices["first_peer"][rows], choices["last_peer"][rows] = 1, np.repeat(options + 1, options)
     choices["cost"][rows] = np.concatenate([station.costs for station in stations])
     choices["search_cost"][rows] = choices["cost"][rows]
     return model._replace(
@@ -148,7 +155,9 @@ def with_supply(model: Model, supply: Supply) -> Model:
     states, grid = _aligned_copy(model.states), model.grid
     states[:, :infeeds, HELD_V2] = supply.intact
     # Taps make up for a dip; how far they reach, the windows tell the area above.
-    feeds, busbars = grid.ends[(grid.ends[:, 0] < infeeds) & ~grid.taps["regulates"]].T
+    today = grid.forms[model.routes["zero_row"] + model.routes["today"]]
+    is_regulated = grid.taps["regulates"] & ~today["bypassed"]
+    feeds, busbars = grid.ends[(grid.ends[:, 0] < infeeds) & ~is_regulated].T
     states[:, busbars, DIP], states[:, busbars, SWELL] = (
         supply.dip[:, feeds],
         supply.swell[:, feeds],

@@ -3,6 +3,9 @@
 A gene is a route. Its value k > 0 means the route's k-th option, closed; -k means the same
 option, open; 0 means no cable. On an existing route, option 1 is what stands there today.
 
+A route's options come in runs of peers, which have the same measures and differ in size alone.
+The first run has no measures.
+
 Closed loops are torn, so every plan is a tree. A joint is an open point that no plan may close, and
 that carries power all the same. After the loss of a route on its loop, it joins the tree.
 
@@ -27,12 +30,15 @@ SAG, RISE = range(2)
 """The two sides of a voltage band."""
 LOSS_COST, LANE_FIELDS = 2, 3
 DIP, SWELL, STATE_FIELDS = range(meshed_flow.STATE_FIELDS, meshed_flow.STATE_FIELDS + 3)
+GENERATION_P, GENERATION_Q, INSTALLED_P, RESTRICTABLE_FIELDS = range(STATE_FIELDS, STATE_FIELDS + 4)
+"""States have these further fields only where a plan may restrict generators."""
 NO_DIP = -1e3
 
 ROUTE = np.dtype(
     [
         ("zero_row", np.int32),  # gene value v is row zero_row + v of the grid
         ("options", np.int32),
+        ("plain_options", np.int32),  # those with no measure
         ("substation", np.int32),  # the bus that a candidate feeder leaves from; else NONE
         ("today", GENE_TYPE),
         ("is_line", np.bool_),
@@ -52,6 +58,12 @@ CHOICE = np.dtype(
     [
         ("allowed", np.bool_),
         ("is_tie", np.bool_),
+        ("first_peer", GENE_TYPE),
+        ("last_peer", GENE_TYPE),  # the option after its peers
+        ("regulation", np.int8),  # numbers the route's tap positions and regulators; 0 as today
+        ("restriction", np.int8),  # likewise, on the generators at the bus that it feeds today
+        ("cap", np.float64),  # on their power, over that installed; infinite if there is none
+        ("q_per_p", np.float64),  # under a fixed power factor; else NaN
         ("survivor", np.int32),  # the row left when a parallel transformer fails; else NONE
         ("window", np.int32),  # of a station
         ("capacity", np.float64),  # rated current, per unit
@@ -65,6 +77,7 @@ BUS = np.dtype(
         ("band_v2", np.float64, 4),  # at 2 * mode + side
         ("supply", np.int32),  # the transformer that joins it to a source for good; else NONE
         ("is_busbar", np.bool_),  # it has such a transformer, or is a source: feeders start here
+        ("restrictor", np.int32),  # the route whose options restrict its generators; else NONE
         ("first_station", np.int32),
         ("last_station", np.int32),
     ],
@@ -90,6 +103,7 @@ class Model(NamedTuple):
     n_minus_1: bool
     sunk_cost: float
     """Of the losses before the plan is built."""
+    has_measures: bool = False
 
 
 def find_spurs(grid: Grid, routes: Records, choices: Records) -> Bools:

@@ -59,10 +59,26 @@ def _most_binding(model: Model, genome: Genome, states: Ints) -> list[int]:
     if len(states) <= SEARCHED_STATES:
         return list(states.tolist())
     ranks: list[list[int]] = []
-    for extremes, past in overshoots(model, survey_plan(model, genome)):
+    found = overshoots(model, survey_plan(model, genome))
+    if model.has_measures:
+        rises = found[-1][0]
+        rises["state"] = _with_taps_high(model, states)[rises["state"]]
+    for extremes, past in found:
         for own, own_past in zip(extremes, past, strict=True):  # by mode
             votes = Counter(own["state"][own_past > 0].tolist())
             if not votes and np.isfinite(own_past).any():
                 votes[int(own["state"][own_past.argmax()])] = 0
             ranks += [[rank, -n, state] for rank, (state, n) in enumerate(votes.most_common())]
     return sorted(list(dict.fromkeys(state for _, _, state in sorted(ranks)))[:SEARCHED_STATES])
+
+
+def _with_taps_high(model: Model, states: Ints) -> Ints:
+    """By state, its like at the top of the dead bands. A plan with no regulator ties on the two."""
+    own, likes = model.states, np.arange(len(model.states) * LANES)
+    blocks, places = np.divmod(states, LANES)
+    drawn = own[blocks, :, :HELD_V2, places].reshape(len(states), -1)
+    held = own[blocks, :, HELD_V2, places]
+    keys = np.hstack([drawn, held[:, model.grid.sources], model.lanes[blocks, :, places]])
+    highest = {keys[at].tobytes(): states[at] for at in np.argsort(held.sum(axis=1), kind="stable")}
+    likes[states] = [highest[key.tobytes()] for key in keys]
+    return likes

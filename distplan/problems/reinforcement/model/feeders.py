@@ -23,6 +23,7 @@ PLACE = np.dtype(
         ("size", np.int32),  # of its subtree
         ("backup", np.int32),  # the tie that last made up for the loss of its route
         ("ties", np.uint64),  # a hash of those that lead out of its subtree
+        ("dip_bus", np.int32),  # of a busbar: itself, or its source while taps make up for dips
         ("shunt", np.complex128),  # kept up at busbars only
         ("headroom", np.float64),  # of a busbar: from all that it feeds to the emergency limits
         ("ohmic_cost", np.float64),  # of its route's losses, per unit of resistance
@@ -94,6 +95,8 @@ def index_all(model: Model, plan: Plan) -> None:
             place.busbar, place.head, place.next = node.bus, NONE, NONE
             place.number, place.size = -2 if is_source else -1, 0
             place.shunt, place.headroom = complex(node.g, node.b), np.inf
+            is_held = not is_source and lane_flow.is_regulated(model.grid, node)
+            place.dip_bus = place.parent if is_held else node.bus
         elif model.buses[place.parent].is_busbar:
             index_feeder(model, plan, node.bus)
 
@@ -194,4 +197,13 @@ def set_row(model: Model, plan: Plan, route: int, row: int) -> None:
     for end in range(2):
         if model.buses[model.grid.ends[route, end]].is_busbar:
             plan.places[model.grid.ends[route, end]].shunt += new.shunt[end] - old.shunt[end]
+    bus = model.grid.ends[route, 1]
+    if model.grid.taps[route].regulates and model.buses[bus].supply == route:
+        plan.places[bus].dip_bus = bus if new.bypassed else model.grid.ends[route, 0]
     plan.rows[route] = row
+
+
+@inlined
+def dip_bus(plan: Plan, bus: int) -> int:
+    """The one whose DIP and SWELL apply to a bus."""
+    return int(plan.places[plan.places[bus].busbar].dip_bus)

@@ -6,14 +6,26 @@ busbars are frozen: they go on drawing what they drew when they were last solved
 
 from typing import Any
 
+import numpy as np
+
 from distplan.physics import lane_flow, meshed_flow
 from distplan.physics.compiled import inlined, leaf
-from distplan.physics.lane_flow import DEMAND_P, HELD_V2, SOLVED, V2, P, Q
+from distplan.physics.lane_flow import BOOST, DEMAND_P, HELD_V2, I2, SOLVED, V2, P, Q
 from distplan.physics.lanes import Lanes, every_lane, get, maximum, minimum, peak, put, sqrt, total
 from distplan.physics.radial import VOLTAGE_WEIGHT
 from distplan.physics.tree import NONE, attach, clear, plant, set_series, spread
-from distplan.problems.reinforcement.model.arrays import DIP, NORMAL, OUTAGE, SWELL, Model
-from distplan.problems.reinforcement.model.feeders import Plan, feeder_at
+from distplan.problems.reinforcement.model.arrays import (
+    DIP,
+    GENERATION_P,
+    GENERATION_Q,
+    INSTALLED_P,
+    NORMAL,
+    OUTAGE,
+    STATE_FIELDS,
+    SWELL,
+    Model,
+)
+from distplan.problems.reinforcement.model.feeders import Plan, dip_bus, feeder_at
 
 COLLAPSE_PENALTY = 1.0
 FAR_WITHIN = -1e3
@@ -87,6 +99,8 @@ def solve_block(model: Model, plan: Plan, block: int, frozen_beside: int, tolera
     """`frozen_beside` is the count of heads that were grown with frozen siblings, or 0."""
     tree, flow = plan.tree, plan.flow
     meshed_flow.start(model.grid, tree, model.states, block, flow, plan.compensation)
+    if model.states.shape[2] > STATE_FIELDS:
+        _restrict_generators(model, plan, block)
     for at in range(frozen_beside):
         head = plan.heads[at]
         busbar = plan.places[head].busbar
@@ -107,6 +121,26 @@ def solve_block(model: Model, plan: Plan, block: int, frozen_beside: int, tolera
 
 
 @leaf
+def _restrict_generators(model: Model, plan: Plan, block: int) -> None:
+    for index in range(plan.tree.counts[0], plan.tree.counts[1]):
+        bus = plan.tree.nodes[index].bus
+        route = model.buses[bus].restrictor
+        if route == NONE or not model.choices[plan.rows[route]].restriction:
+            continue
+        choice = model.choices[plan.rows[route]]
+        p = given_p = get(model.states, (block, bus, GENERATION_P))
+        q = given_q = get(model.states, (block, bus, GENERATION_Q))
+        if choice.cap < np.inf:
+            most = maximum(choice.cap * get(model.states, (block, bus, INSTALLED_P)), 1e-300)
+            share = most / maximum(p, most)
+            given_p, given_q = share * p, share * q
+        if not np.isnan(choice.q_per_p):
+            given_q = choice.q_per_p * given_p
+        meshed_flow.add_nominal_demand(plan.flow, plan.compensation, index, P, p - given_p)
+        meshed_flow.add_nominal_demand(plan.flow, plan.compensation, index, Q, q - given_q)
+
+
+@leaf
 def note_drawn(model: Model, plan: Plan, block: int) -> None:
     """After a flow in normal operation, for when these feeders are frozen."""
     for index in range(plan.tree.counts[0], plan.tree.counts[1]):
@@ -115,7 +149,10 @@ def note_drawn(model: Model, plan: Plan, block: int) -> None:
         if place.head == NONE:
             put(plan.drawn, (bus, block, HELD_V2), get(plan.flow, (index, V2)))
         elif place.head == bus:
-            p, q = lane_flow.taken(plan.tree, plan.flow, index)
+            node, (p, q) = plan.tree.nodes[index], lane_flow.taken(plan.tree, plan.flow, index)
+            if lane_flow.is_regulated(model.grid, node) and model.grid.taps[node.branch].on_lv:
+                more_i2 = (get(plan.flow, (index, BOOST)) - 1.0) * get(plan.flow, (index, I2))
+                p, q = p + node.r * more_i2, q + node.x * more_i2
             set_drawn(plan, bus, block, P, p)
             set_drawn(plan, bus, block, Q, q)
 
@@ -179,7 +216,7 @@ def beyond(
     Each is negative within the limit, and in lanes where the mode does not apply.
     """
     node, v2 = plan.tree.nodes[index], get(plan.flow, (index, V2))
-    bus, busbar = model.buses[node.bus], plan.places[node.bus].busbar
+    bus, busbar = model.buses[node.bus], dip_bus(plan, node.bus)
     low, high = band(model, bus, busbar, block, mode)
     for station in range(bus.first_station, bus.last_station):
         least, most = window(model, plan.rows[station], busbar, block, mode)

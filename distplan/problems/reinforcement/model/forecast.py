@@ -69,7 +69,7 @@ class Forecast:
         """By today's generators and storage."""
         buses, condition = self.inputs.network.buses, state.condition
         other, wind, pv = self.generation_growths(state.year)
-        kva = condition.delivered_kva(buses, other)  # type: ignore[arg-type]
+        kva = condition.delivered_kva(buses, other)
         _, wind_factor, pv_factor = _generation_factors(condition)
         kva += (wind - other) * wind_factor * buses.wind_kva
         return kva + (pv - other) * pv_factor * buses.pv_kva
@@ -85,7 +85,7 @@ class Forecast:
         )
         growth = self.generation_growths(year).other
         kva = self.delivered_kva(state)
-        kva -= condition.delivered_kva(others, growth)  # type: ignore[arg-type]
+        kva -= condition.delivered_kva(others, growth)
         for new in self.inputs.connections:
             if new.year <= year:
                 kva[buses.position[new.bus]] += new.generation_kva * condition.generation_factor

@@ -3,7 +3,39 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from distplan.core.network import Branch, Element, Winding
+from distplan.core.network import Branch, Element, Transformer, Winding
+from distplan.core.operation import RegulatedLine
+
+RESTRICTIONS = ("set_power_factor", "curtail")
+LIFTINGS = {
+    "set_tap": "set_tap",
+    "add_regulator": "remove_regulator",
+    "set_power_factor": "lift_power_factor",
+    "curtail": "lift_curtailment",
+}
+"""By the kind of a measure: that of the work that undoes it."""
+
+
+class Work(NamedTuple):
+    kind: str
+    price: float
+
+
+class Measure(NamedTuple):
+    """What a route may have beside its size. A regulated transformer is a type of its own."""
+
+    kind: str
+    price: float
+    setting: float = 0.0
+    """A tap position, a power factor, or a cap in per cent of the installed power."""
+    bus: int = -1
+    """That a regulator holds, or whose generators are restricted."""
+
+    @property
+    def lifting(self) -> Work:
+        """Taking a device or a cap away is free, as removing a line is."""
+        is_reset = self.kind in ("set_tap", "set_power_factor")
+        return Work(LIFTINGS[self.kind], self.price * is_reset)
 
 
 @dataclass(frozen=True)
@@ -11,12 +43,29 @@ class Option:
     action: Literal["keep", "build", "replace", "add_parallel"]
     elements: tuple[Element, ...]
     price: float = 0.0
+    """With that of its measures."""
     description: str = ""
+    measures: tuple[Measure, ...] = ()
+    base: "Option | None" = None
+    """The same without measures, if it has any."""
+
+    @property
+    def equipment(self) -> "Option":
+        return self.base or self
+
+    @property
+    def is_regulated(self) -> bool:
+        return is_regulated(self.elements)
+
+    def measure(self, kind: str) -> Measure | None:
+        return next((each for each in self.measures if each.kind == kind), None)
 
 
-class Work(NamedTuple):
-    kind: str
-    price: float
+def is_regulated(elements: tuple[Element, ...]) -> bool:
+    return any(
+        isinstance(each, RegulatedLine) or (isinstance(each, Transformer) and each.control)
+        for each in elements
+    )
 
 
 @dataclass(frozen=True)
@@ -88,8 +137,19 @@ class Route:
         new = self.option(after)
         if not before:
             return [Work("build", new.price)] if self.is_candidate else None
+        old = self.option(before)
+        works = self._equipping(old.equipment, new.equipment)
+        if works is None or not (old.measures or new.measures):
+            return works
+        works += [Work(each.kind, each.price) for each in new.measures if each not in old.measures]
+        # The tap goes with the unit that a regulated one replaces.
+        lifted = (each for each in old.measures if not new.measure(each.kind))
+        return works + [m.lifting for m in lifted if not (m.kind == "set_tap" and new.is_regulated)]
+
+    def _equipping(self, old: Option, new: Option) -> list[Work] | None:
+        if new is old:
+            return []
         if new.action in ("build", "replace"):
             return [Work("replace", new.price - self.bay_price)]
-        old = self.option(before)
         is_added = old.action != "replace" and new.elements[0].parallel > old.elements[0].parallel
         return [Work("add_parallel", new.price - old.price)] if is_added else None

@@ -18,6 +18,7 @@ from distplan.problems.reinforcement.model.arrays import (
     OUTAGE,
     RISE,
     SAG,
+    STATE_FIELDS,
     Model,
 )
 from distplan.problems.reinforcement.model.evaluation import solve_intact
@@ -36,7 +37,7 @@ def supply_windows(model: Model, genome: Genome, infeeds: int) -> Floats:
     The area's own outages narrow the normal window.
     """
     windows, states = lanes.zeros(infeeds, len(model.lanes), 4), model.states.copy()
-    windows[:], states[:, :, DIP:] = OPEN_WINDOW, NO_DIP
+    windows[:], states[:, :, DIP:STATE_FIELDS] = OPEN_WINDOW, NO_DIP
     model = model._replace(states=states)
     missing = lanes.zeros(len(model.buses), 2)
     _find_windows(model, new_plan(model), np.array(genome, GENE_TYPE), missing, windows)

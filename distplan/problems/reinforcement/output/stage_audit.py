@@ -3,15 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from distplan.audit.examiner import Examiner
 from distplan.audit.intact import Intact
-from distplan.audit.operated import Injections, situation_in
+from distplan.audit.operated import Injections, Restrictions, situation_in
 from distplan.audit.standing import Check, StandingNetwork
 from distplan.audit.unaided import Flows
 from distplan.core.network import Network
-from distplan.core.operation import ElementLimits
 from distplan.core.placeholder import placeholder_of
 from distplan.io.pandapower.export import Key
 from distplan.problems.reinforcement.model.forecast import State
@@ -46,22 +43,28 @@ class StageAudit:
     def __init__(self, study: Study, visit: Visit, exempt: set[Key] | None) -> None:
         self._study, self._genome, settings = study, visit.era.genome, study.settings
         self._plan = plan = PlanInPandapower(study, self._genome)
-        self._operation = operation = study.operation
-        self._normal = self._with_new_lines(operation.normal, settings.normal_loading)
-        self._emergency = self._with_new_lines(operation.emergency, settings.emergency_loading)
-        # Today's loops may stay closed.
-        may_loop = [branch.closed for branch in study.inputs.network.branches]
-        judge = Examiner(plan.planned, plan.network, may_loop, first_new=len(may_loop))
+        self._operation = operation = plan.operation
+        self._normal, self._emergency = operation.normal, operation.emergency
+        # Today's loops may stay closed. For a line's regulator, the line decides.
+        today, keys = study.inputs.network.branches, plan.planned.keys
+        may_loop = [branch.closed for branch in today]
+        may_loop += [not plan.line_regulators.isdisjoint(own) for own in keys[len(today) :]]
+        judge = Examiner(plan.planned, plan.network, may_loop, first_new=len(today))
         self.loop_check = judge.loop_check
         self._standing = StandingNetwork(plan.planned, plan.network, operation.regulators, judge)
         self._years = visit.years[::-1]
         self._states, self._checks = self._distinct_checks()
         self._outages = []
         if exempt is not None:
-            own = zip(plan.network.branches, plan.planned.keys, strict=True)
+            keyed = zip(plan.network.branches, keys, strict=True)
             customers = new_buses(study.inputs.network)
-            exempt = exempt.union(*(keys for branch, keys in own if branch.to_bus in customers))
-            self._outages = self._standing.outages(exempt, settings.transformer_outages)
+            exempt = exempt.union(*(own for branch, own in keyed if branch.to_bus in customers))
+            outages, names = self._standing.outages, self._standing.circuit.keys
+            self._outages = [
+                outage
+                for outage in outages(exempt, settings.transformer_outages)
+                if names[outage.element] not in plan.line_regulators
+            ]
         self._solved: list[Intact] = []
 
     @property
@@ -109,10 +112,9 @@ class StageAudit:
 
     def _distinct_checks(self) -> tuple[list[State], list[Check]]:
         """States that come to the same load flow are solved once."""
-        study, forecast = self._study, self._study.forecast
-        injections = Injections(
-            self._plan.planned, study.inputs.network.buses, self._plan.first_years
-        )
+        plan, forecast = self._plan, self._study.forecast
+        restrictions = Restrictions(plan.sgen_nodes, plan.sgen_caps, plan.sgen_q_per_p)
+        injections = Injections(plan.planned, plan.network.buses, plan.first_years, restrictions)
         distinct: dict[bytes, tuple[State, Check]] = {}
         for state, has_limits in self._all_states():
             year, condition, edge = state
@@ -124,7 +126,3 @@ class StageAudit:
             if key not in distinct or check.has_outages > distinct[key][1].has_outages:
                 distinct[key] = state, check
         return [state for state, _ in distinct.values()], [check for _, check in distinct.values()]
-
-    def _with_new_lines(self, limits: ElementLimits, loading: float) -> ElementLimits:
-        count = len(self._plan.network.branches) - len(limits.loading)
-        return limits._replace(loading=np.append(limits.loading, np.full(count, loading)))

@@ -39,7 +39,8 @@ class Offer(NamedTuple):
 def make_offer(
     model: Model, genome: Genome, supply: Supply, best: Supply, worst: Supply, is_hurried: bool
 ) -> Offer:
-    """From a plan for `supply`. The others have its topology, and are sized afresh.
+    """From a plan for `supply`. The others have its topology, and their measures and sizes
+    are chosen afresh.
 
     In a hurry there are no others.
     """
@@ -53,6 +54,8 @@ def make_offer(
         return Offer([planned], 0, drawn)
     unloaded = supply_windows(supplies.unloaded(supplied), genome, infeeds)
     end, level, found = supplies.reach(unloaded, best, worst), 0.0, {genome.tobytes(): planned}
+    if (model.routes["options"] > model.routes["plain_options"]).any():
+        end = max(end, 1.0)  # a measure may hold where the plan would not, even with no load
     for _ in range(MOST_ALTERNATIVES):
         worse = with_supply(model, supplies.between(best, worst, level))
         other = sized(worse, genome)
@@ -71,7 +74,7 @@ def make_offer(
 
 def sized(model: Model, genome: Genome) -> Genome:
     search_model = condensed(model, genome)
-    return LocalSearch(model).mended(LocalSearch(search_model).resized(genome))
+    return LocalSearch(model).mended(LocalSearch(search_model).refitted(genome))
 
 
 def _drawn(model: Model, genome: Genome, infeeds: int) -> Floats:

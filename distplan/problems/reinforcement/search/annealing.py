@@ -11,7 +11,7 @@ from distplan.problems.reinforcement.model import outages
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.evaluation import solve_intact
 from distplan.problems.reinforcement.model.feeders import Plan, list_ties, take_up
-from distplan.problems.reinforcement.search import moves
+from distplan.problems.reinforcement.search import measures, moves
 from distplan.problems.reinforcement.search.draft import (
     CHANGED,
     Draft,
@@ -45,6 +45,8 @@ class Walk(NamedTuple):
     """That a move also sizes afresh the feeders across its ties, which takes much longer."""
     secures_exactly: bool = False
     """At the end; the draft is of no use afterwards."""
+    chooses_measures: bool = False
+    """In the focus, before the first move."""
 
 
 @kernel
@@ -53,6 +55,8 @@ def take_walk(
 ) -> None:
     """From `genome`, which then holds the best plan on the way. The draft ends at that too."""
     _adopt(model, plan, draft, genome, focus, walk.resizes_focus)
+    if walk.chooses_measures:
+        measures.choose(model, plan, draft, focus)
     _store(model, plan, genome)
     heat, least = walk.heat, priced(draft)
     for _ in range(walk.moves):
@@ -81,10 +85,11 @@ def _propose(
             bus = focus[below(stream, len(focus))]
             if moves.resize(model, plan, draft, bus, True, stream):
                 return UPSIZE
-    if not moves.move(model, plan, draft, focus, stream):
-        return NONE
-    if descends and uniform(stream) < 0.5:
-        return UPSIZE
+    if not measures.changes_at_random(model, plan, draft, focus, stream):
+        if not moves.move(model, plan, draft, focus, stream):
+            return NONE
+        if descends and uniform(stream) < 0.5:
+            return UPSIZE
     return RESIZE_NEIGHBOURS if uniform(stream) < walk.neighbours_chance else RESIZE
 
 

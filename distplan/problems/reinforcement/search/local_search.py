@@ -19,6 +19,7 @@ from distplan.problems.reinforcement.model.windings import in_step
 from distplan.problems.reinforcement.search.annealing import Walk, take_walk
 from distplan.problems.reinforcement.search.differences import differing_parts
 from distplan.problems.reinforcement.search.draft import load, new_draft
+from distplan.problems.reinforcement.search.measures import starting_points
 from distplan.problems.reinforcement.search.moves import move_at_random
 from distplan.problems.shared.kernels.random_stream import new_stream
 
@@ -51,11 +52,26 @@ class LocalSearch:
         self._rng, self._stream = rng, new_stream(rng) if rng else np.zeros(1, np.uint64)
 
     def resized(self, genome: Genome) -> Genome:
-        """The same topology, sized afresh."""
+        """The same topology and measures, sized afresh."""
         genome = np.array(genome, GENE_TYPE)
         if self._load(genome, SEARCH_TOLERANCE_V2):
             self._walk(genome, _NO_BUSES, Walk(resizes_focus=True))
         return genome
+
+    def refitted(self, genome: Genome) -> Genome:
+        """The same topology, with its measures and sizes chosen afresh."""
+        if not self._model.has_measures:
+            return self.resized(genome)
+        buses, found = np.arange(len(self._model.buses)), []
+        for start in starting_points(self._model, genome):
+            if not self._load(start, SEARCH_TOLERANCE_V2):
+                return np.array(genome, GENE_TYPE)
+            self._walk(start, buses, Walk(resizes_focus=True, chooses_measures=True))
+            found.append((self._priced(), start))
+        best, *others = (start for _, start in sorted(found, key=lambda each: each[0]))
+        for other in others:
+            best = self.recombined(best, other)[0]
+        return best
 
     def mended(self, genome: Genome) -> Genome:
         """Upsized until the evaluation finds no limit broken, where sizes can do that."""

@@ -14,6 +14,7 @@ from distplan.problems.reinforcement.model.feeders import (
     restores,
     toggled,
 )
+from distplan.problems.reinforcement.search import measures
 from distplan.problems.reinforcement.search.draft import Draft, change, is_fixed, regrow
 from distplan.problems.shared.kernels.random_stream import Stream, below, near_an_end, uniform
 
@@ -125,7 +126,7 @@ def _add_feeder(model: Model, plan: Plan, draft: Draft, bus: int, stream: Stream
     feeder = _unbuilt_at(model, plan, bus, NONE, stream)
     if feeder == NONE:
         return False
-    route, option = model.routes[feeder], 1 + below(stream, model.routes[feeder].options)
+    route, option = model.routes[feeder], 1 + below(stream, model.routes[feeder].plain_options)
     if route.can_open and uniform(stream) < STAND_BY_CHANCE:
         option = -option
     elif not (
@@ -159,7 +160,7 @@ def _drop_feeder(
         heir = _unbuilt_at(model, plan, _stroll(model, plan, end, stream), feeder, stream)
         if heir == NONE or (value > 0 and not restores(model, places, lost, heir)):
             return False
-        option = min(abs(value), model.routes[heir].options)
+        option = min(abs(value), model.routes[heir].plain_options)
         row = model.routes[heir].zero_row + (option if value > 0 else -option)
         if not model.choices[row].allowed:
             return False
@@ -212,7 +213,7 @@ def resize(model: Model, plan: Plan, draft: Draft, bus: int, trims: bool, stream
         now, value = model.choices[plan.rows[route]], _value(model, plan, route)
         is_own = at >= links or now.is_tie or plan.places[bus].route == route
         is_free = is_own and not is_fixed(draft, route)
-        for option in range(1, model.routes[route].options + 1 if is_free else 0):
+        for option in range(now.first_peer, now.last_peer if is_free else 0):
             row = model.routes[route].zero_row + (option if value > 0 else -option)
             if option != abs(value) and (not trims or model.choices[row].cost < now.cost):
                 seen += 1
@@ -226,6 +227,8 @@ def resize(model: Model, plan: Plan, draft: Draft, bus: int, trims: bool, stream
 @kernel
 def move_at_random(model: Model, plan: Plan, draft: Draft, buses: Ints, stream: Stream) -> None:
     """For searches that do not size plans themselves."""
+    if measures.changes_at_random(model, plan, draft, buses, stream):
+        return
     if uniform(stream) >= RESIZE_CHANCE and move(model, plan, draft, buses, stream):
         return
     trims = uniform(stream) < 0.6

@@ -1,7 +1,8 @@
 """What a planner does without a search: upsize what is overloaded, split a feeder that sags.
 
 A feeder is split by a new one to two thirds of the way out. Every remedy builds a feeder, or
-lowers a resistance, or raises a capacity at no more resistance, so the loop ends.
+lowers a resistance, or raises a capacity at no more resistance, so the loop ends. It takes no
+measure beside cables and transformers.
 """
 
 import numpy as np
@@ -42,7 +43,7 @@ class Planner:
 
     def _rows(self, route: int) -> slice:
         first = self._model.routes["zero_row"][route] + 1
-        return slice(first, first + self._model.routes["options"][route])
+        return slice(first, first + self._model.routes["plain_options"][route])
 
     def _capacities(self, route: int) -> Floats:
         return self._model.choices["capacity"][self._rows(route)]
@@ -51,7 +52,7 @@ class Planner:
         return self._model.grid.forms["r"][self._rows(route)]
 
     def _cheapest(self, route: int, eligible: Bools) -> int:
-        prices = [option.price for option in self._study.routes[route].options]
+        prices = [option.price for option in self._study.routes[route].options[: len(eligible)]]
         return int(np.where(eligible, prices, np.inf).argmin()) + 1
 
     def _upsize(self, genome: Genome, survey: Survey) -> Genome | None:
@@ -155,7 +156,8 @@ class Planner:
     def _with_feeder(self, genome: Genome, feeder: int, capacity: float) -> Genome | None:
         """As strong as the line that it relieves, which opens as near as the rules allow."""
         built, routes, capacities = genome.copy(), self._study.routes, self._capacities(feeder)
-        singles = [option.elements[0].parallel == 1 for option in routes[feeder].options]
+        options = routes[feeder].options[: len(capacities)]
+        singles = [option.elements[0].parallel == 1 for option in options]
         built[feeder] = self._cheapest(
             feeder, capacities >= min(capacity, capacities[singles].max())
         )

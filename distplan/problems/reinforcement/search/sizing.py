@@ -3,6 +3,9 @@
 Ratings give each route a least size. The voltage band is then a knapsack along every path at
 once, which dynamic programming solves for the state that is furthest out: for each node and each
 level of voltage gained above it, the least cost at which its subtree holds.
+
+A route keeps its measures throughout: they can help one side of the band at the other's cost, so
+`measures` tries them one by one, and has the rest sized afresh for each.
 """
 
 from typing import Any
@@ -16,7 +19,7 @@ from distplan.physics.lanes import LANES, every_lane, get, in_lane, maximum, min
 from distplan.physics.tree import NONE, set_series
 from distplan.problems.reinforcement.model import flows
 from distplan.problems.reinforcement.model.arrays import SAG, Model
-from distplan.problems.reinforcement.model.feeders import Plan
+from distplan.problems.reinforcement.model.feeders import Plan, dip_bus
 from distplan.problems.reinforcement.search.draft import (
     LEVEL_ROW,
     LEVELS,
@@ -36,11 +39,11 @@ def choose_cheapest(model: Model, plan: Plan, draft: Draft, route: int) -> None:
     """With its losses, whatever the limits."""
     zero_row, best = model.routes[route].zero_row, plan.rows[route]
     sign = 1 if best > zero_row else -1
-    for option in range(1, model.routes[route].options + 1):
+    for option in _options(model, plan, draft, route):
         row = zero_row + sign * option
         if cost_of(model, draft, route, row) < cost_of(model, draft, route, best):
             best = row
-    if best != plan.rows[route] and not is_fixed(draft, route):
+    if best != plan.rows[route]:
         change(model, plan, draft, route, best)
 
 
@@ -93,8 +96,9 @@ def _rows(model: Model, plan: Plan, node: Any, option: int) -> tuple[int, int]:
 
 
 @inlined
-def _options(model: Model, draft: Draft, route: int) -> range:
-    return range(1, 1 if is_fixed(draft, route) else model.routes[route].options + 1)
+def _options(model: Model, plan: Plan, draft: Draft, route: int) -> range:
+    now = model.choices[plan.rows[route]]
+    return range(now.first_peer, now.first_peer if is_fixed(draft, route) else now.last_peer)
 
 
 @inlined
@@ -123,13 +127,13 @@ def _relieve_overloads(model: Model, plan: Plan, draft: Draft, block: int, mode:
     for index in range(plan.tree.counts[0], plan.tree.counts[1]):
         node = plan.tree.nodes[index]
         squared = lane_flow.squared_loading(model.grid, plan.tree, plan.flow, index)
-        busbar, now = plan.places[node.bus].busbar, model.choices[node.row]
+        busbar, now = dip_bus(plan, node.bus), model.choices[node.row]
         limit = flows.loading_limit(model, node.branch, busbar, block, mode)
         overload = np.sqrt(peak(squared * get(model.lanes, (block, mode)) / (limit * limit)))
         if overload <= 1.0:
             continue
         best, least = NONE, np.inf
-        for option in _options(model, draft, node.branch):
+        for option in _options(model, plan, draft, node.branch):
             row, in_tree = _rows(model, plan, node, option)
             if in_tree != NONE and model.choices[in_tree].capacity > now.capacity:
                 short = max(overload - model.choices[in_tree].capacity / now.capacity, 0.0)
@@ -158,7 +162,7 @@ def _lift_voltage(model: Model, plan: Plan, draft: Draft, bound: Bound) -> None:
         if not lift.holds:
             gained = lift.level = 0 if lifts[node.parent].holds else lifts[node.parent].level
             best, least = NONE, table[lift.start + gained]
-            for option in _options(model, draft, node.branch):
+            for option in _options(model, plan, draft, node.branch):
                 levels, extra = _offer(model, plan, draft, index, option, bound)
                 level = min(gained + levels, LEVELS)
                 if levels > 0 and extra + table[lift.start + level] < least:
@@ -216,9 +220,9 @@ def _missing(model: Model, plan: Plan, index: int, station_row: int, bound: Boun
     block, mode, side, lane = bound
     bus = plan.tree.nodes[index].bus
     if station_row == NONE:
-        low, high = flows.band(model, model.buses[bus], plan.places[bus].busbar, block, mode)
+        low, high = flows.band(model, model.buses[bus], dip_bus(plan, bus), block, mode)
     else:
-        low, high = flows.window(model, station_row, plan.places[bus].busbar, block, mode)
+        low, high = flows.window(model, station_row, dip_bus(plan, bus), block, mode)
     v2 = get(plan.flow, (index, V2))
     return float(in_lane(low - v2 if side == SAG else v2 - high, lane))
 
@@ -260,7 +264,7 @@ def _pass_up(model: Model, plan: Plan, draft: Draft, index: int, bound: Bound) -
     least = len(table) - LEVEL_ROW
     for level in range(0, LEVELS, LANES):
         put(table, (least + level,), get(table, (start + level,)))
-    for option in _options(model, draft, node.branch):
+    for option in _options(model, plan, draft, node.branch):
         levels, extra = _offer(model, plan, draft, index, option, bound)
         for level in range(0, LEVELS if levels > 0 else 0, LANES):
             cost = extra + get(table, (start + min(level + levels, LEVELS),))

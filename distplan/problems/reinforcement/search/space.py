@@ -80,7 +80,7 @@ class SearchSpace:
                 rng.random(len(routes)) * rivals < np.minimum(SAMPLED_FEEDERS, rivals / 2)
             )
             keeps_cable = ~is_candidate & (rng.random(len(routes)) < 0.5)
-            option = np.where(keeps_cable, 1, rng.integers(1, routes["options"] + 1))
+            option = np.where(keeps_cable, 1, rng.integers(1, routes["plain_options"] + 1))
             order = np.argsort(rng.random(len(routes)) + routes["can_open"])
             closed, _ = spanning_forest(ends, is_source, order[(built & may_close)[order]])
             opened = -option * (routes["can_open"] | ~is_candidate)

@@ -12,6 +12,7 @@ from distplan.problems.reinforcement.model.arrays import (
     NO_DIP,
     NORMAL,
     OUTAGE,
+    STATE_FIELDS,
     SWELL,
     Model,
 )
@@ -68,7 +69,7 @@ def unloaded(model: Model) -> Model:
     """Its stations ask for no voltage either."""
     states, buses = model.states.copy(), model.buses.copy()
     states[:, :, :HELD_V2], buses["last_station"] = 0.0, buses["first_station"]
-    states[:, :, PLANT_P] = 0.0
+    states[:, :, PLANT_P] = states[:, :, STATE_FIELDS:] = 0.0
     return model._replace(states=states, buses=buses)
 
 

@@ -25,7 +25,7 @@ def find_regulators(network: Network, tap_control: bool) -> tuple[list[Regulator
     alike: dict[str, list[str]] = defaultdict(list)
     for at, branch in controlled:
         controls, names = _controls(branch), [e.id for e in branch.elements]
-        regulator = _regulator(at, controls)
+        regulator = regulator_of(at, controls)
         if regulator is None:
             faults.append(
                 f"transformers {some(names)} run in parallel, but their tap controls differ in "
@@ -65,7 +65,7 @@ def _controls(branch: Branch) -> list[TapControl]:
     return [e.control for e in branch.elements if isinstance(e, Transformer) and e.control]
 
 
-def _regulator(branch: int, controls: list[TapControl]) -> Regulator | None:
+def regulator_of(branch: int, controls: list[TapControl]) -> Regulator | None:
     """None where the units cannot move together."""
     set_points = [(each.low_pu + each.high_pu) / 2 for each in controls]
     set_pu, side = set_points[0], controls[0].tap_side
