@@ -3,7 +3,7 @@
 Everything is per unit on 1 MVA. Workers need this module, and not pandapower.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def stacked(cls, batches: Iterable["Batch"]) -> "Batch":
-        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
+        return cls._make(map(_joined, zip(*batches, strict=True)))
 
 
 class Solved(NamedTuple):
@@ -80,8 +80,8 @@ def _grouped(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
 
 
 def solve_together(batches: list[Batch]) -> list[Solved]:
-    nodes = np.concatenate([batch.nodes.ravel() for batch in batches])
-    elements = np.concatenate([batch.elements.ravel() for batch in batches])
+    nodes = _joined([batch.nodes.ravel() for batch in batches])
+    elements = _joined([batch.elements.ravel() for batch in batches])
     widths = np.array([(b.nodes.shape[1], b.elements.shape[1]) for b in batches])
     by_row = np.repeat(widths, [len(batch.nodes) for batch in batches], axis=0)
     first_node = np.cumsum(by_row[:, 0]) - by_row[:, 0]
@@ -98,6 +98,12 @@ def solve_together(batches: list[Batch]) -> list[Solved]:
         solved.append(Solved._make((*by_node, *by_element)))
         node, element = node + batch.nodes.size, last
     return solved
+
+
+def _joined(parts: Sequence[Records]) -> Records:
+    """As bytes, since numpy copies records field by field, twenty times as slowly."""
+    kind = parts[0].dtype
+    return np.concatenate([part.view(f"V{kind.itemsize}") for part in parts]).view(kind)
 
 
 def acting_regulators(nodes: Records, elements: Records) -> Bools:
@@ -153,7 +159,7 @@ def _regulate(nodes: Records, elements: Records) -> Solved:
     voltage[unsettled[case]] = np.nan
     currents = sections.currents(voltage)
     share = np.where(elements["share"] > 0, elements["share"], 1.0)
-    loading = (abs(currents) / elements["rated"]).max(axis=1) / share
+    loading = np.maximum(*(abs(currents) / elements["rated"]).T) / share
     taps[moving] = stepped
     return Solved(abs(voltage), sections.onward(voltage, currents), loading, taps)
 

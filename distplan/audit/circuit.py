@@ -91,7 +91,7 @@ class Circuit:
 
     def intact(self, situation: Situation) -> Batch:
         """One row, with the elements of `links`."""
-        elements = self.elements[self.links]
+        elements = self.elements.take(self.links)
         elements["target_pu"] = self.targets_pu(situation)[self.links]
         return Batch(self._nodes(situation)[None], elements[None])
 

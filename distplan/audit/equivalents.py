@@ -99,11 +99,11 @@ class _Forest:
     def batches(self, operated: Operated) -> Iterator[Batch]:
         """One for each state, with a row for each offset."""
         for all_nodes, links, vm_pu in zip(*operated, strict=True):
-            nodes = np.tile(all_nodes[self._nodes], (len(self._offsets_pu), 1))
+            nodes = np.tile(all_nodes.take(self._nodes), (len(self._offsets_pu), 1))
             nodes["case"] = np.repeat(np.arange(len(self._roots)), self._sizes)
             nodes["demand"][:, self._roots] = nodes["held_pu"][:, self._roots] = 0.0
             nodes["source_pu"][:, self._roots] = vm_pu[self._parents] + self._offsets_pu[:, None]
-            elements = np.tile(links[self._links], (len(self._offsets_pu), 1))
+            elements = np.tile(links.take(self._links), (len(self._offsets_pu), 1))
             elements["ends"] = self._ends
             yield Batch(nodes, elements)
 

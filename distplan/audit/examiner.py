@@ -64,9 +64,6 @@ class Examiner:
         net, self._label = planned.net, planned.label
         self._net, names = net, list(network.buses.position)
         self._bus_ids, self._network, self._first_new = names, network, first_new
-        self._placeholders = {
-            at: own for at, each in enumerate(network.branches) if (own := placeholder_of(each))
-        }
         self._bus_rows = net.bus.index.get_indexer([planned.bus_index[n] for n in names])
         self._nodes = np.array(list(network.buses.position.values()), int)
         self._counts = len(network.buses), len(planned.keys)
@@ -161,8 +158,9 @@ class Examiner:
         for table, percent in loading_percent.items():
             limit = self.loading_limits(limits, table)
             excess = np.nan_to_num(percent) / 100 - limit
-            for row in np.flatnonzero(excess > SLACK).tolist() if self._placeholders else ():
-                if waiting := self._placeholders.get(self._branches[table][row]):
+            for row in np.flatnonzero(excess > SLACK).tolist():
+                at, branches = self._branches[table][row], self._network.branches
+                if at < len(branches) and (waiting := placeholder_of(branches[at])):
                     excess[row] = 0.0
                     yield Fault(waiting.id, when, f"{waiting.customer} is not connected")
             if excess.max(initial=0.0) > SLACK:

@@ -28,7 +28,8 @@ def solve_at_targets(
 
 class _Cut:
     def __init__(self, nodes: Records, elements: Records, sections: Sections, acts: Bools) -> None:
-        self._nodes, self._sections, self._acts = nodes.copy(), sections, acts
+        self._nodes, self._sections, self._acts = nodes.take(np.arange(len(nodes))), sections, acts
+        """The nodes are a copy, which `take` makes the fastest."""
         self._units, units = sections.chosen(np.flatnonzero(acts)), elements[acts]
         self._on_hv, self._target_pu = units["changer"]["on_hv"], units["target_pu"]
         self._upper, self._busbar = self._units.ends.T

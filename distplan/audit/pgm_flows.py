@@ -50,11 +50,12 @@ class Sections(NamedTuple):
     def onward(self, voltage: Complexes, currents: Complexes) -> Complexes:
         """What each node gives to its sections."""
         onward = np.zeros(len(voltage), complex)
-        np.add.at(onward, self.ends, voltage[self.ends] * currents.conj())
+        np.add.at(onward, self.ends.ravel(), (voltage[self.ends] * currents.conj()).ravel())
         return onward
 
     def chosen(self, rows: Records) -> "Sections":
-        return Sections._make(column[rows] for column in self)
+        at = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Sections._make(column.take(at, axis=0) for column in self)
 
 
 def solve_cases(nodes: Records, sections: Sections, chosen: Bools, voltage: Complexes) -> None:
@@ -79,7 +80,8 @@ def solve_cases(nodes: Records, sections: Sections, chosen: Bools, voltage: Comp
 def _solve_or_split(nodes: Records, sections: Sections, chosen: Bools, voltage: Complexes) -> None:
     """One case that diverges stops the solver, so it is then tracked down by halves."""
     at = np.flatnonzero(chosen)
-    own, part = nodes[at], sections.chosen(chosen[sections.ends[:, 0]] & (sections.series != 0))
+    own = nodes.take(at)
+    part = sections.chosen(chosen[sections.ends[:, 0]] & (sections.series != 0))
     part = part._replace(ends=(np.cumsum(chosen) - 1)[part.ends])
     try:
         voltage[at] = _voltages(own, part)
