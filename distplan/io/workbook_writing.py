@@ -101,6 +101,7 @@ def _fill(sheet: Any, page: Page) -> None:
     if page.note:
         cell = sheet.cell(len(lines) + 2, 1, _storable(page.note))
         cell.data_type, cell.font = "s", Font(name=cell.font.name, size=9, italic=True)
+    sheet.oddHeader.left.text = "&A"  # its title, on paper
     sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True

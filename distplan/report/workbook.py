@@ -12,6 +12,9 @@ from distplan.report import budget, summary
 LONGEST_TITLE = 31
 MOST_FAULTS = 20
 """On the first sheet."""
+LONGEST_FURTHER_TABLE = 1000
+"""Beside the work. A longer one, such as of every spur of a region, is for the report alone."""
+WIDEST_COLUMN = 45
 
 
 def plan_workbook(result: Result, works: Works) -> bytes:
@@ -29,9 +32,9 @@ def plan_workbook(result: Result, works: Works) -> bytes:
             ["Assumption"],
             [[line] for line in plan.assumptions + result.plain_notes],
             is_prose=True,
-            widest={0: 140},
+            widest={0: 100},
         ),
-        *map(_page, plan.tables),
+        *(_page(table) for table in plan.tables if len(table.rows) <= LONGEST_FURTHER_TABLE),
         *(_page(_values(chart)) for chart in plan.charts),
         Page("Settings in force", ["Setting", "Value"], list(settings), is_prose=True),
     ]
@@ -45,12 +48,17 @@ def _summary_page(result: Result) -> Page:
     rows += (["Warning", "", "", warning] for warning in result.warnings)
     rows += (["Fault", "", "", fault] for fault in faults[:MOST_FAULTS])
     if len(faults) > MOST_FAULTS:
-        rows.append(["Further faults", len(faults) - MOST_FAULTS, "", "The report lists them."])
+        rows.append(["Further faults", len(faults) - MOST_FAULTS, "", "See the report."])
     rows.append(["Plan", "", "", result.plan.headline])
     rows += ([f.label, f.value, f.unit, f.note] for f in summary.headline_figures(result))
     rows += (
         [part, cost, result.unit, f"part of the {result.objective_name}"]
         for part, cost in result.costs.items()
+    )
+    rows += (
+        [table.title, len(table.rows), "rows", "Too long for this workbook; see the report."]
+        for table in result.plan.tables
+        if len(table.rows) > LONGEST_FURTHER_TABLE
     )
     if result.audit:
         rows.append(["Audit", "", "", f"By {result.audit.solver}. {result.audit.summary}"])
@@ -103,6 +111,7 @@ def _page(table: Table, title: str = "", has_total: bool = False) -> Page:
         ],
         bold_rows=[len(table.rows) - 1] if has_total else [],
         formats={at: _number_format(list(cells)) for at, cells in enumerate(columns)},
+        widest=dict.fromkeys(range(len(columns)), WIDEST_COLUMN),
         note=table.note,
         is_header_wrapped=True,
     )
