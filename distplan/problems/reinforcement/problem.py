@@ -75,6 +75,7 @@ class Reinforcement(SearchSpace):
         moves = 0 if study.bottleneck_year is None else usual_moves_per_call(study.model)
         super().__init__(affordable(study), study.existing, settings.currency, moves)
         self._exposure = read_exposure(case, study.inputs.network.buses)
+        self._latest: Schedule | None = None
         self._areas = cut_into_areas(study.model)
         is_small = len(self._areas) == 1 and len(study.model.buses) <= SMALL_NETWORK_BUSES
         self._is_by_areas = not is_small and settings.by_areas is not False
@@ -86,7 +87,7 @@ class Reinforcement(SearchSpace):
         if isinstance(self.study, SeriesStudy):
             problem, areas = copy.copy(self), self._areas if self._is_by_areas else None
             problem.study, genome = yield from rounds.plan_in_rounds(self.study, areas)
-            problem.model = affordable(problem.study)
+            problem.model, problem._latest = affordable(problem.study), None
             return Decision(problem, genome)
         genome = yield from plan_by_areas(self.model, self._areas, self.study.settings.currency)
         return Decision(self, genome)
@@ -113,10 +114,14 @@ class Reinforcement(SearchSpace):
             supply_windows(model, space.existing(), area.infeeds)
 
     def schedule(self, genome: Genome) -> Schedule:
+        """The latest is kept, as a result asks much of one plan."""
         if len(genome) == len(self.genes):
-            return rounds.with_failing_steps(Schedule.together(self.study, genome))
-        networks = genome.reshape(len(self.study.years), -1)
-        return rounds.with_failing_steps(Schedule(self.study, networks))
+            schedule = Schedule.together(self.study, genome)
+        else:
+            schedule = Schedule(self.study, genome.reshape(len(self.study.years), -1))
+        if not (self._latest and np.array_equal(self._latest.networks, schedule.networks)):
+            self._latest = rounds.with_failing_steps(schedule)
+        return self._latest
 
     def finished(self, genome: Genome) -> Genome:
         if len(genome) != len(self.genes):

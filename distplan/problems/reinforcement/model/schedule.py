@@ -65,6 +65,16 @@ class Schedule:
         return all(self.study.is_radial(era.genome) for era in self.eras)
 
     @cached_property
+    def has_flows(self) -> bool:
+        """In the peak of every year, which the cost needs, and wherever limits are checked."""
+        study = self.study
+        for years, genome in self.eras:
+            states = [*map(study.forecast.peak, years), *study.states_of(years)]
+            if np.isnan(study.losses_kw(genome, list(dict.fromkeys(states)))).any():
+                return False
+        return True
+
+    @cached_property
     def actions(self) -> list[Action]:
         """By year and route. A transformer's windings are bought as one."""
         study, actions, fitted = self.study, [], set[int]()

@@ -20,7 +20,6 @@ from distplan.problems.reinforcement.output.assumptions import catalogue_table, 
 from distplan.problems.reinforcement.output.breaches import Assessment, structural_breaches
 from distplan.problems.reinforcement.output.metrics import (
     first_year_without_flow,
-    has_flows,
     peak_loss_kw,
 )
 from distplan.problems.reinforcement.output.review import Review, review_plan
@@ -39,7 +38,7 @@ def describe_plan(schedule: Schedule, by_hand: Callable[[], Genome], supply: Sup
     if not schedule.is_radial:
         headline = "This plan is not a radial network that supplies every bus."
         return Plan(actions=action_table(schedule), headline=headline, violations=violations)
-    review, is_solved = review_plan(schedule), has_flows(schedule)
+    review, is_solved = review_plan(schedule), schedule.has_flows
     if not is_solved and (year := first_year_without_flow(schedule)) is not None:
         violations.append(f"the first year with no load flow at peak load is year {year}")
     violations += review.violations()

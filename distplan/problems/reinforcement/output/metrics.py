@@ -40,20 +40,10 @@ def peak_loss_kw(study: Study, genome: Genome, year: int) -> float | None:
 def missing_flow(schedule: Schedule) -> NoFlow | None:
     if not schedule.is_radial:
         return NoFlow(is_described=True)
-    if has_flows(schedule):
+    if schedule.has_flows:
         return None
     found = diagnose(schedule.study.inputs.network)
     return replace(found, is_described=not found.is_hopeless)
-
-
-def has_flows(schedule: Schedule) -> bool:
-    """In the peak of every year, which the cost needs, and wherever limits are checked."""
-    study = schedule.study
-    for years, genome in schedule.eras:
-        states = [*map(study.forecast.peak, years), *study.states_of(years)]
-        if np.isnan(study.losses_kw(genome, list(dict.fromkeys(states)))).any():
-            return False
-    return True
 
 
 def first_year_without_flow(schedule: Schedule) -> int | None:

@@ -2,13 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from distplan.core.arrays import Ints
 from distplan.problems.reinforcement.model.areas import area_of_buses
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.breaches import Assessment, JoinedAssessment
 from distplan.problems.reinforcement.output.failures import AreaFailures
-from distplan.problems.reinforcement.output.timeline import Timeline, joined, trace_years
+from distplan.problems.reinforcement.output.timeline import (
+    COLLAPSE,
+    Timeline,
+    joined,
+    trace_years,
+)
 
 MAX_BUSES_LISTED = 100
 """In a larger network, breaches are told area by area."""
@@ -55,13 +62,23 @@ def review_plan(schedule: Schedule) -> Review:
         return Findings(assessment, timeline, AreaFailures(assessment, timeline, area))
 
     unchanged = Assessment(study, study.existing)
-    today = findings(unchanged, trace_years(study, area, unchanged.trace(), study.years))
+    today = findings(unchanged, _timeline(unchanged, area, study.years))
     if not schedule.work_years:
         return Review(schedule, area, today, today, [unchanged])
     eras = [Assessment(study, genome, study.states_of(years)) for years, genome in schedule.eras]
     # Up to its first bottleneck, today's network holds.
     skipped = 0 < schedule.work_years[0] <= study.build_year
     planned = list(zip(eras, schedule.eras, strict=True))[skipped:]
-    timeline = joined([trace_years(study, area, own.trace(), era.years) for own, era in planned])
+    timeline = joined([_timeline(own, area, era.years) for own, era in planned])
     whole = JoinedAssessment(eras[skipped:]) if len(planned) > 1 else eras[-1]
     return Review(schedule, area, today, findings(whole, timeline), eras)
+
+
+def _timeline(assessment: Assessment, area: Ints, years: range) -> Timeline:
+    """Of a single year in which nothing fails, the survey has all that there is to say."""
+    if len(years) > 1 or len(assessment.breaches):
+        return trace_years(assessment.study, area, assessment.trace(), years)
+    loading = np.full((len(assessment.study.years), 2), np.nan)
+    highest = assessment.survey.loading["value"].max(axis=1)
+    loading[years[0]] = np.where(highest > 0, highest, np.nan)
+    return Timeline(np.full((*loading.shape, area.max() + 1, COLLAPSE + 1), -np.inf), loading)
