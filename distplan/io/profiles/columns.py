@@ -114,8 +114,8 @@ def _times(table: Columns, at: int) -> Records | None:
     times = cells.dt.tz_localize(None).to_numpy().astype("datetime64[s]")
     gaps = np.diff(times, prepend=times[0] - _HOUR)
     is_back = gaps <= np.timedelta64(0)
-    if is_back.any() and gaps[first := is_back.argmax()] > -_HOUR and is_back.sum() == 1:
-        is_back[first] = False  # the end of summer time
+    if is_back.sum() == 1 and gaps[at_end := is_back.argmax()] + _HOUR == np.median(gaps):
+        is_back[at_end] = False  # of summer time
     if is_back.any():
         raise _fault(table, at, is_back, "does not follow the row above; give a row per step")
     return times
