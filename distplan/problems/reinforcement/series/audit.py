@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from distplan.audit import pgm_flows
 from distplan.audit.series import AuditedYears, Customers, Growth
 from distplan.core.arrays import Genome
@@ -73,13 +71,9 @@ class _Network:
     def __init__(self, study: SeriesStudy, genome: Genome) -> None:
         self._study, self._genome = study, genome
         plan, by_bus = PlanInPandapower(study, genome), study.forecast.by_bus
-        operation, count = study.operation, len(plan.planned.net.sgen)
-        new = len(plan.network.branches) - len(operation.normal.loading)
-        loading = np.append(operation.normal.loading, np.full(new, study.settings.normal_loading))
-        normal = operation.normal._replace(loading=loading)
-        customers = Customers(
-            plan.first_years, by_bus.names_by_bus, np.full(count, np.inf), np.full(count, np.nan)
-        )
+        operation, normal = plan.operation, plan.operation.normal
+        restrictions = plan.sgen_caps, plan.sgen_q_per_p
+        customers = Customers(plan.first_years, by_bus.names_by_bus, *restrictions)
         self.edges: list[BandEdge] = [*dict.fromkeys((*operation.band_edges, 0))]
         self.years = AuditedYears(
             plan.planned, plan.network, operation.regulators, normal, by_bus.profiles, customers
