@@ -13,6 +13,7 @@ from distplan.core.placeholder import Placeholder, placeholder_of
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
 from distplan.problems.reinforcement.model.forecast import State
+from distplan.problems.reinforcement.model.measures import regulators_in
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.survey import EXTREME, Survey, overshoots
 from distplan.problems.reinforcement.output.timeline import (
@@ -161,9 +162,17 @@ class Assessment:
 
     def cause(self, breach: Any) -> str:
         state, outage = self.states[breach["extreme"]["state"]], breach["extreme"]["outage"]
+        if state.edge and not self._has_regulators(state):  # one on offer brings the edges too
+            state = state._replace(edge=0)
         if outage == NONE:
             return str(state)
         return f"after the loss of {route_name(self.study, outage)}, {state}"
+
+    def _has_regulators(self, state: State) -> bool:
+        operation, routes = self.study.operation, self.study.routes
+        return bool(
+            operation.regulators or regulators_in(operation, routes, self.network_in(state))
+        )
 
     def trace(self) -> Trace:
         """It follows each outage that loads some route most, or that breaks some limit most."""

@@ -121,6 +121,10 @@ def _headline(
         for noun, count in (
             ("new feeder", counts["build"]),
             ("upgrade", counts["replace"] + counts["add_parallel"]),
+            ("tap change", counts["set_tap"]),
+            ("line regulator", counts["add_regulator"]),
+            ("fixed power factor", counts["set_power_factor"]),
+            ("generation cap", counts["curtail"]),
             ("new open point", counts["open"]),
         )
         if count

@@ -16,6 +16,7 @@ from distplan.problems.reinforcement.search.local_search import SEARCH_TOLERANCE
 
 UNCONDENSED_BLOCKS = 3
 """Up to so many, solving them all is quicker than finding the states that bind."""
+LESSER_OPTIONS = 3
 NOWHERE = np.zeros(0, np.int64)
 
 
@@ -73,13 +74,15 @@ class EraSearch(LocalSearch):
         return np.asarray(is_within & (places["head"] == fed["head"]))
 
     def _trim(self, before: Genome) -> None:
-        """Put off each upgrade that can wait, the dearest first."""
+        """Put off each upgrade that can wait, or a part of it: the dearest first."""
         routes = np.flatnonzero((abs(self._genome) != abs(before)) & (before != 0))
-        dearness = self._model.choices["search_cost"][self._plan.rows[routes]]
-        for route in routes[np.argsort(-dearness, kind="stable"), None]:
-            undone = np.sign(self._genome[route]) * abs(before[route])
+        costs, table = self._model.choices["search_cost"], self._model.routes
+        for route in routes[np.argsort(-costs[self._plan.rows[routes]], kind="stable"), None]:
+            values = np.sign(self._genome[route]) * np.arange(1, table["options"][route[0]] + 1)
+            own = costs[table["zero_row"][route] + values]
+            cheaper = np.argsort(own, kind="stable")[: (own < costs[self._plan.rows[route]]).sum()]
             self._draft.books["pinned"] = route[0]
-            self._take_best([(route, undone)], resizes=False)
+            self._take_best([(route, values[[at]]) for at in cheaper[:LESSER_OPTIONS]], False)
         self._draft.books["pinned"] = NONE
 
     def _take_best(self, changes: list[tuple[Ints, Genome]], resizes: bool) -> bool:
