@@ -56,7 +56,7 @@ def run_script(text: str, origin: str) -> Matrices:
                 struct = function[1]
             elif statement in ("end", "return", "endfunction"):
                 break
-            elif names := re.fullmatch(rf"{struct}\.bus_name\s*=\s*\{{(.*)\}}", statement, re.S):
+            elif names := re.fullmatch(rf"{struct}\.bus_name\s*=\s*\{{(.*)\}}'?", statement, re.S):
                 matrices.bus_names = [
                     text[1:-1].replace(2 * text[0], text[0]) for text in _QUOTED.findall(names[1])
                 ]
