@@ -1,4 +1,4 @@
-"""A pandapower network as per-unit arrays, on a tree of supply. Imports pandapower: load late.
+"""A pandapower network as per-unit arrays, on a tree of supply.
 
 It is read from the tables by pandapower's own rules, and not from the search's network model.
 """
@@ -8,25 +8,14 @@ from typing import Any
 import numpy as np
 
 from distplan.audit.batches import Batch
-from distplan.audit.elements import bus_rows, per_unit_elements
-from distplan.audit.graphs import components
-from distplan.audit.loops import BRANCH_TABLES
-from distplan.audit.pandapower_flows import NO_REGULATION, RegulatedUnits, Situation
 from distplan.audit.pgm_flows import CURRENT, IMPEDANCE, NODE, POWER
+from distplan.audit.situations import NO_REGULATION, RegulatedUnits, Situation
 from distplan.core.arrays import Bools, Complexes, Floats, Ints, Records
-from distplan.io.pandapower.export import Key
-from distplan.io.pandapower.file import BUS_COLUMNS, Net
 
 NONE = -1
-_POWERS = ("p_mw", "q_mvar", "scaling")
-_READ = {
-    "load": (*_POWERS, *(f"const_{kind}_{power}_percent" for kind in "iz" for power in "pq")),
-    "storage": _POWERS,
-    "sgen": _POWERS,
-    "shunt": ("p_mw", "q_mvar", "step", "vn_kv"),
-    "gen": ("p_mw", "scaling", "vm_pu", "min_q_mvar", "max_q_mvar"),
-    "ext_grid": ("vm_pu", "va_degree"),
-}
+# As in `io.pandapower`, which takes a worker seconds to import.
+Net = Any
+Key = tuple[str, int]
 
 
 class Circuit:
@@ -34,34 +23,22 @@ class Circuit:
 
     So the subtree of node `n` is the range from `n` to `beyond[n]`. Elements are the lines, the
     transformers, the impedances, and the couplers that fuse nothing, in the order of their tables.
-    One that conducts and is no part of the tree closes a loop. It keeps no table, so that it is
-    quickly sent to a worker.
+    One that conducts and is no part of the tree closes a loop. It keeps no table, so that a
+    worker can use it without pandapower.
     """
 
     def __init__(self, net: Net, units: RegulatedUnits = NO_REGULATION) -> None:
-        switch, self._buses, self._bus_kv = net.switch, net.bus.index, net.bus.vn_kv.to_numpy(float)
-        self._saved = {
-            (table, name): _column(net, table, name)
-            for table, names in _READ.items()
-            for name in ("bus", "in_service", *names)
-        }
+        from distplan.audit.elements import read_tables  # imports pandapower
+
+        tables = read_tables(net)
+        self._buses, self._bus_kv = net.bus.index.to_numpy(), net.bus.vn_kv.to_numpy(float)
+        self._saved, self._table_ends = tables.columns, np.cumsum([len(net.line), len(net.trafo)])
         self._has_q_limits = bool(net.user_pf_options.get("enforce_q_lims"))
-        self._table_ends = [len(net.line), len(net.line) + len(net.trafo)]
-        self._in_service = net.bus.in_service.to_numpy(bool)
-        fuses = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
-        couplers = switch[(switch.et == "b") & ~fuses]
-        tables = {name: net[name] for name in BRANCH_TABLES} | {"switch": couplers}
-        self.keys: list[Key] = [(n, i) for n, table in tables.items() for i in table.index.tolist()]
+        self.keys, self.elements, connected = tables.keys, tables.elements, tables.connected
         self.position = {key: at for at, key in enumerate(self.keys)}
-        self.elements = per_unit_elements(net, couplers)
         self.elements["changer"][len(net.line) + units.rows] = units.changers
-        is_closed = np.tile(couplers.closed.to_numpy(bool)[:, None], 2)
-        connected = np.concatenate([*(self._connected(net, t) for t in BRANCH_TABLES), is_closed])
-        rows = self.elements["ends"].copy()
-        connected &= self._in_service[rows]
-        pairs = bus_rows(net, switch[fuses], "bus", "element")
-        fused = components(len(net.bus), pairs[self._in_service[pairs].all(axis=1)])
-        self._grow(net, fused, fused[rows[connected.all(axis=1)]])
+        rows, fused = self.elements["ends"].copy(), tables.fused
+        self._grow(fused[tables.sources], fused, fused[rows[connected.all(axis=1)]])
         self.elements["ends"] = self.node_of_row[rows]
         self._link(connected)
         self.stubs = self._stubs(connected)
@@ -83,7 +60,7 @@ class Circuit:
         return sorted(node for node in nodes if self._parents[node] != NONE)
 
     def node_of(self, bus: int) -> int:
-        return int(self.node_of_row[self._buses.get_loc(bus)])
+        return int(self.node_of_row[np.flatnonzero(self._buses == bus)[0]])
 
     def by_table(self, by_element: Floats) -> dict[str, Floats]:
         """By row, of the tables that have ratings."""
@@ -138,26 +115,12 @@ class Circuit:
         nodes["held_pu"][at] = 0.0
         return nodes
 
-    def _connected(self, net: Net, name: str) -> Bools:
-        """[row, end]"""
-        table, switch = net[name], net.switch
-        ends = bus_rows(net, table, *BUS_COLUMNS[name])
-        connected = np.tile(table.in_service.to_numpy(bool)[:, None], 2)
-        if name != "line":  # a line to a bus that is out of service hangs there; these drop out
-            connected &= self._in_service[ends].all(axis=1)[:, None]
-        opened = switch[(switch.et == name[0]) & ~switch.closed.astype(bool)]
-        rows = table.index.get_indexer(opened.element)
-        at, end = np.nonzero(ends[rows] == bus_rows(net, opened, "bus"))
-        connected[rows[at], end] = False
-        return connected
-
-    def _grow(self, net: Net, fused: Ints, edges: Ints) -> None:
+    def _grow(self, fed: Ints, fused: Ints, edges: Ints) -> None:
         neighbours: list[list[int]] = [[] for _ in fused]
         for one, other in edges.tolist():
             neighbours[one].append(other)
             neighbours[other].append(one)
-        grids = bus_rows(net, net.ext_grid[net.ext_grid.in_service], "bus")[:, 0]
-        sources = sorted(set(fused[grids[self._in_service[grids]]].tolist()))
+        sources = sorted(set(fed.tolist()))
         waiting, seen = [(row, NONE) for row in sources], set(sources)
         order: list[int] = []
         self._parents: list[int] = []
@@ -187,7 +150,7 @@ class Circuit:
         """The elements that conduct, in the order of `below`."""
         self.first_link = np.searchsorted(self.below[self.links], np.arange(len(self) + 1))
         kinds = np.unique([table for table, _ in self.keys], return_inverse=True)[1]
-        routes = (self.below * len(self) + ends.min(axis=1)) * (len(BRANCH_TABLES) + 1) + kinds
+        routes = (self.below * len(self) + ends.min(axis=1)) * (kinds.max(initial=0) + 1) + kinds
         _, firsts, route = np.unique(routes, return_index=True, return_inverse=True)
         self.group = np.where(conducts, firsts[route], NONE)
         """By element: the first of those of its kind that conduct between the same two nodes."""
@@ -199,11 +162,3 @@ class Circuit:
         stubs[used] = y + y[:, ::-1] / (1 + z[:, None] * y[:, ::-1])
         stubs[used, 0] /= abs(ratio) ** 2
         return stubs * is_live
-
-
-def _column(net: Net, table: str, name: str) -> Any:
-    """NaN if it is missing, and buses by their rows."""
-    own = net[table]
-    if name == "bus":
-        return bus_rows(net, own, name)[:, 0]
-    return np.array(own[name] if name in own else np.full(len(own), np.nan), float)

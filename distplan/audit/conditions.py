@@ -6,7 +6,8 @@ import numpy as np
 
 from distplan.audit.examiner import SLACK, SOLVER, Examiner
 from distplan.audit.operated import Injections, situation_in
-from distplan.audit.pandapower_flows import Situation, solve_situations
+from distplan.audit.pandapower_flows import solve_situations
+from distplan.audit.situations import Situation
 from distplan.audit.standing import Check, StandingNetwork
 from distplan.core.arrays import Bools, Floats
 from distplan.core.network import Network, side_by_side

@@ -14,11 +14,11 @@ from distplan.audit.aftermath import Aftermath
 from distplan.audit.batches import NODES_PER_TASK, Batch, solve_batches, solve_together
 from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.equivalents import Operated, reduce_subtrees
-from distplan.audit.examiner import SLACK
 from distplan.audit.intact import Intact
 from distplan.audit.meshes import Anchors, Meshes
 from distplan.audit.outages import Outage, Tie
 from distplan.audit.restoration import Reduced, Restoration
+from distplan.audit.situations import SLACK
 from distplan.core.arrays import Floats, Ints
 from distplan.core.operation import ElementLimits
 from distplan.core.work import announce

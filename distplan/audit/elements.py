@@ -1,17 +1,89 @@
-"""The branches of a pandapower network, per unit and by its own rules. Imports it: load late."""
+"""The tables of a pandapower network as arrays, by its own rules. Imports it: load late."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distplan.audit.batches import ELEMENT
+from distplan.audit.graphs import components
+from distplan.audit.loops import BRANCH_TABLES
 from distplan.audit.taps import UNREGULATED
-from distplan.core.arrays import Floats, Ints, Records
+from distplan.core.arrays import Bools, Floats, Ints, Records
 from distplan.io.pandapower.elements import SWITCH_RX_RATIO, tap_turn
 from distplan.io.pandapower.file import BUS_COLUMNS, Net
+from distplan.io.pandapower.rewriting import Key
 
 # Over the nominal voltage in kV: the impedance that stands for none, in a coupler that is closed.
 IDEAL_COUPLER_PU = 1e-7
+_POWERS = ("p_mw", "q_mvar", "scaling")
+_READ = {
+    "load": (*_POWERS, *(f"const_{kind}_{power}_percent" for kind in "iz" for power in "pq")),
+    "storage": _POWERS,
+    "sgen": _POWERS,
+    "shunt": ("p_mw", "q_mvar", "step", "vn_kv"),
+    "gen": ("p_mw", "scaling", "vm_pu", "min_q_mvar", "max_q_mvar"),
+    "ext_grid": ("vm_pu", "va_degree"),
+}
+
+
+class Tables(NamedTuple):
+    """Buses are given by their rows."""
+
+    keys: list[Key]
+    elements: Records
+    connected: Bools
+    """[element, end]"""
+    fused: Ints
+    """By bus: the first of those that closed, ideal couplers tie it to."""
+    sources: Ints
+    columns: dict[tuple[str, str], Any]
+    """Of what draws or feeds in."""
+
+
+def read_tables(net: Net) -> Tables:
+    switch, in_service = net.switch, net.bus.in_service.to_numpy(bool)
+    fuses = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
+    couplers = switch[(switch.et == "b") & ~fuses]
+    tables = {name: net[name] for name in BRANCH_TABLES} | {"switch": couplers}
+    elements = per_unit_elements(net, couplers)
+    is_closed = np.tile(couplers.closed.to_numpy(bool)[:, None], 2)
+    connected = np.concatenate([*(_connected(net, name) for name in BRANCH_TABLES), is_closed])
+    pairs = bus_rows(net, switch[fuses], "bus", "element")
+    grids = bus_rows(net, net.ext_grid[net.ext_grid.in_service], "bus")[:, 0]
+    return Tables(
+        keys=[(name, at) for name, table in tables.items() for at in table.index.tolist()],
+        elements=elements,
+        connected=connected & in_service[elements["ends"]],
+        fused=components(len(net.bus), pairs[in_service[pairs].all(axis=1)]),
+        sources=grids[in_service[grids]],
+        columns={
+            (table, name): _column(net, table, name)
+            for table, names in _READ.items()
+            for name in ("bus", "in_service", *names)
+        },
+    )
+
+
+def _connected(net: Net, name: str) -> Bools:
+    """[row, end]"""
+    table, switch = net[name], net.switch
+    ends = bus_rows(net, table, *BUS_COLUMNS[name])
+    connected = np.tile(table.in_service.to_numpy(bool)[:, None], 2)
+    if name != "line":  # a line to a bus that is out of service hangs there; these drop out
+        connected &= net.bus.in_service.to_numpy(bool)[ends].all(axis=1)[:, None]
+    opened = switch[(switch.et == name[0]) & ~switch.closed.astype(bool)]
+    rows = table.index.get_indexer(opened.element)
+    at, end = np.nonzero(ends[rows] == bus_rows(net, opened, "bus"))
+    connected[rows[at], end] = False
+    return connected
+
+
+def _column(net: Net, table: str, name: str) -> Any:
+    """NaN if it is missing, and buses by their rows."""
+    own = net[table]
+    if name == "bus":
+        return bus_rows(net, own, name)[:, 0]
+    return np.array(own[name] if name in own else np.full(len(own), np.nan), float)
 
 
 def per_unit_elements(net: Net, couplers: Any) -> Records:

@@ -13,9 +13,9 @@ import numpy as np
 
 from distplan.audit.batches import NODES_PER_TASK, Batch, Solved, solve_batches
 from distplan.audit.circuit import Circuit
-from distplan.audit.examiner import SLACK
 from distplan.audit.graphs import ranges
 from distplan.audit.pgm_flows import POWER
+from distplan.audit.situations import SLACK
 from distplan.audit.taps import room_to_move
 from distplan.core.arrays import Complexes, Floats, Ints, Records
 from distplan.core.operation import ElementLimits

@@ -8,7 +8,8 @@ import numpy as np
 import pandapower as pp
 
 from distplan.audit.loops import count_loops
-from distplan.audit.pandapower_flows import Solution
+from distplan.audit.situations import SLACK as SLACK
+from distplan.audit.situations import Solution
 from distplan.core.arrays import Bools, Floats
 from distplan.core.errors import counted, some
 from distplan.core.names import name_from, with_name
@@ -19,8 +20,6 @@ from distplan.io.pandapower.export import PlannedNet
 from distplan.physics.radial import Limits
 
 SOLVER = f"pandapower {pp.__version__}"
-# Room for the two solvers' own tolerances, and no more.
-SLACK = 1e-6
 LOSS_TOLERANCE = 1e-5
 LOSS_FLOOR_KW = 1e-4
 

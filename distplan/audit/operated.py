@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.audit.pandapower_flows import Columns, RegulatedUnits, Situation
+from distplan.audit.situations import Columns, RegulatedUnits, Situation
 from distplan.audit.taps import TAP_CHANGER
 from distplan.core.arrays import Bools, Complexes, Floats, Ints
 from distplan.core.network import Buses

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.audit.circuit import NONE, Circuit
+from distplan.audit.circuit import NONE, Circuit, Key, Net
 from distplan.audit.meshes import on_closed_loops
 from distplan.core.arrays import Floats, Ints
-from distplan.io.pandapower.export import Key
-from distplan.io.pandapower.file import Net
 
 Tie = tuple[int, ...]
 """The elements of one open point, in a circuit."""

@@ -4,65 +4,23 @@ A run costs tens of milliseconds however small the network is. So the situations
 by side as copies in one large network, which is solved once.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 
 from distplan.audit.limited_gens import with_gens_apart
 from distplan.audit.loops import BRANCH_TABLES, conducts
-from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, TAP_CHANGER, Acceleration, moved_taps
-from distplan.core.arrays import Complexes, Floats, Ints, Records
+from distplan.audit.situations import NO_REGULATION, RegulatedUnits, Situation, Solution
+from distplan.audit.taps import MOST_ROUNDS, SETTLED_TAP, Acceleration, moved_taps
+from distplan.core.arrays import Floats, Ints
 from distplan.io.pandapower.checks import SWITCHED_TABLES
 from distplan.io.pandapower.file import BUS_COLUMNS, Net, empty_network, quietly
 from distplan.io.pandapower.rewriting import short_coupler_chains
 
 BUSES_PER_RUN = 30_000
-
-Columns = dict[tuple[str, str], Floats]
-
-
-class RegulatedUnits(NamedTuple):
-    rows: Ints
-    """In the trafo table."""
-    changers: Records
-
-    def among(self, elements: Ints, net: Net) -> "RegulatedUnits":
-        """Of a circuit, in which the transformers follow the lines."""
-        is_among = np.isin(len(net.line) + self.rows, elements)
-        return RegulatedUnits(self.rows[is_among], self.changers[is_among])
-
-
-NO_REGULATION = RegulatedUnits(np.zeros(0, int), np.zeros(0, TAP_CHANGER))
-
-
-@dataclass(frozen=True)
-class Situation:
-    label: str
-    columns: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
-    """New values for whole columns, by table and column."""
-    targets_pu: Floats = field(default_factory=lambda: np.zeros(0))
-    """By regulator."""
-    taps: Floats | float = 1.0
-    """By regulated unit: where to start. A good guess saves runs."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Arrays follow the rows of the network's tables."""
-
-    situation: Situation
-    converged: bool
-    vm_pu: Floats
-    """NaN at a bus that is cut off."""
-    loading_percent: dict[str, Floats]
-    loss_kw: float
-    resolution_kw: float
-    """Powers are no more exact than this."""
-    source_kva: Complexes
-    """By ext_grid; empty unless pandapower solved it."""
 
 
 def solve_situations(

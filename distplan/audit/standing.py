@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distplan.audit.aftermath import Aftermath, solve_in_pandapower
+from distplan.audit.aftermath import Aftermath
 from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.contingency import Contingencies
 from distplan.audit.examiner import Examiner, Fault, summarised
-from distplan.audit.intact import Intact, solve_intact
+from distplan.audit.intact import Intact
 from distplan.audit.operated import regulated_units
 from distplan.audit.outages import Outage, Tie, list_outages, open_points
-from distplan.audit.pandapower_flows import Situation
+from distplan.audit.situations import Situation
 from distplan.audit.unaided import Flows, solve_unaided
+from distplan.audit.whole_network import solve_in_pandapower, solve_intact
 from distplan.core.errors import counted, some
 from distplan.core.network import Network, Winding
 from distplan.core.operation import ElementLimits, Regulator

@@ -11,7 +11,7 @@ from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.contingency import Contingencies
 from distplan.audit.intact import Intact
 from distplan.audit.outages import Outage
-from distplan.audit.pandapower_flows import Situation, Solution
+from distplan.audit.situations import Situation, Solution
 from distplan.core.operation import ElementLimits
 from distplan.core.work import DISPLAY, TASK_RUNNER, providing
 

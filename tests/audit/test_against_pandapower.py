@@ -6,7 +6,8 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from distplan.audit import batches
+from distplan.audit import batches, pgm_flows
+from distplan.audit.contingency import Contingencies
 from distplan.audit.operated import regulated_units
 from distplan.audit.pandapower_flows import solve_situations
 from distplan.core.work import TASK_RUNNER
@@ -143,3 +144,44 @@ def test_results_do_not_depend_on_how_the_work_is_split(monkeypatch):
         TASK_RUNNER.reset(token)
     assert len(whole) == 5
     assert len(shared) > 2
+
+
+@pytest.mark.parametrize(("source_pu", "solves_once"), [(1.0, True), (0.87, False)])
+def test_cutting_at_held_busbars_gives_the_taps_that_iterating_does(
+    monkeypatch, source_pu, solves_once
+):
+    """At the low voltage, the taps of the substation stop at their end."""
+    net, solved, solve = two_levels(), [], pgm_flows._voltages
+    net.ext_grid["vm_pu"] = source_pu
+    audited = Audited(net)
+    batch = audited.circuit.intact(audited.situation)
+    monkeypatch.setattr(pgm_flows, "_voltages", lambda *a: solved.append(len(a[0])) or solve(*a))
+    (cut,) = batches.solve_together([batch])
+    assert (sum(solved) < 2 * len(audited.circuit)) == solves_once
+    monkeypatch.setattr(
+        batches,
+        "solve_at_targets",
+        lambda nodes, _, __, acts: (np.full(len(nodes), np.nan * 1j), np.full(acts.sum(), np.nan)),
+    )
+    (iterated,) = batches.solve_together([batch])
+    for one, other in zip(cut, iterated, strict=True):
+        assert one == pytest.approx(other, abs=1e-5)
+
+
+def test_a_feeder_on_a_held_busbar_is_solved_again_when_the_taps_run_out():
+    """Only the loss of a transformer takes the busbar from its target, and the spur too low."""
+    net = two_levels()
+    net.ext_grid["vm_pu"] = 0.935
+    pp.create_load(net, 10, 10.0, 15.0)
+    audited = Audited(net)
+    spur, (state,) = audited.circuit.node_of(net.bus.index[-1]), audited.states
+    contingencies = audited.contingencies()
+    assert contingencies._reduced.equivalents["is_held"].any()
+    limits = contingencies._limits._replace(v_min_pu=np.zeros(len(audited.circuit)))
+    limits.v_min_pu[spur] = state.vm_pu[spur] - 1e-3
+    limits.loading[:] = np.inf
+    failures, _ = Contingencies(audited.circuit, [state], limits, audited.outages).failures(99)
+    assert [failure.outage.is_unit for failure in failures] == [True, True]
+    for failure in failures:
+        expected_pu = in_pandapower(audited, failure.outage, failure.tie)[0][spur]
+        assert failure.vm_pu[spur] == pytest.approx(expected_pu, abs=1e-5)

@@ -182,7 +182,7 @@ def test_exactly_the_buses_that_are_admitted_may_be_dark():
     net = substation()
     assert "no supply at bus 30 (B), 40 (C)" in findings(net, opened=["20-30"])[0]
     assert "no supply at bus 30" in findings(net, opened=["20-30"], dark=["40"])[0]
-    assert "bus 40 is listed as unsupplied" in findings(net, dark=["40"])[0]
+    assert "bus 40 (C) is listed as unsupplied" in findings(net, dark=["40"])[0]
     assert findings(net, opened=["20-30"], dark=["30", "40"]) == []
     assert "was costed" in findings(net, None, 1.0, opened=["20-30"], dark=["30", "40"])[0]
 
@@ -200,7 +200,7 @@ def test_stored_reactive_limits_are_enforced():
     assert findings(net, v_min_pu=0.99) == []
     pp.set_user_pf_options(net, enforce_q_lims=True)
     (finding,) = findings(net, loss_kw=runpp_loss_kw(net), v_min_pu=0.99)
-    assert f"bus 40 is at {net.res_bus.vm_pu[40]:.4f} pu" in finding
+    assert f"bus 40 (C) is at {net.res_bus.vm_pu[40]:.4f} pu" in finding
 
 
 @pytest.mark.parametrize(("p_mw", "factor", "runs"), [(1, 0.5, True), (1, 0, False), (0, 0, True)])

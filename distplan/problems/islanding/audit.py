@@ -6,7 +6,8 @@ import numpy as np
 import pandapower as pp
 
 from distplan.audit.examiner import Examiner
-from distplan.audit.pandapower_flows import Situation, solve_situations
+from distplan.audit.pandapower_flows import solve_situations
+from distplan.audit.situations import Situation
 from distplan.core.arrays import Genome
 from distplan.io.pandapower.export import planned_net
 from distplan.io.pandapower.file import quietly

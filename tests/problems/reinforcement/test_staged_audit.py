@@ -4,6 +4,8 @@ import copy
 import json
 import pickle
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandapower as pp
@@ -84,6 +86,20 @@ def test_batches_find_what_pandapower_finds(tmp_path, monkeypatch):
     assert years_in(batched.findings) == {1, 2, 3}
     assert batched.findings[-1] == "there are more findings among the years 4"
     assert not any("was costed" in each for each in batched.findings)
+
+
+def test_a_worker_solves_a_stage_without_importing_pandas(tmp_path):
+    problem, tasks = staged(regulated(), tmp_path, horizon_years=1), []
+
+    def keeping(some):
+        tasks.extend(some)
+        return (task() for task in some)
+
+    with providing(TASK_RUNNER, keeping):
+        problem.audit(plan_of(problem, {1: 0, 2: 1}))
+    script = "import pickle, sys; assert pickle.load(sys.stdin.buffer)().states"
+    script += "; assert 'pandas' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], input=pickle.dumps(tasks[0]), check=True)
 
 
 @pytest.mark.parametrize("cause", ["gen", "disagreement", "collapse"])
