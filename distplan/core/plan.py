@@ -128,6 +128,8 @@ class WorkItem(Record):
     """Its position in `Works.areas`."""
     link: int
     """Its position in `Drawing.staged_links`."""
+    node: int | None = None
+    """Of a measure at one bus, the position of that in `Drawing.nodes`."""
     action: str
     element: str
     branch: str
@@ -146,6 +148,8 @@ class WorkItem(Record):
     cable_km: float = 0.0
     """Of all circuits that are laid."""
     transformers: int = 0
+    is_regulated: bool = False
+    """Those transformers have on-load tap changers."""
     cost: float
     why: str
 

@@ -84,8 +84,9 @@ def quantities(works: Works) -> Table:
     def kind(item: WorkItem) -> tuple[int, float, str, str]:
         if item.cable_km or item.transformers:
             noun = "Cable" if item.cable_km else "Transformer"
+            noun = "Regulated transformer" if item.is_regulated else noun
             return int(not item.cable_km), -item.kv, noun, item.type
-        return 2, -item.kv, item.deed, ""
+        return 2, -item.kv, item.deed, item.type
 
     rows: list[list[Cell]] = [
         [noun, -kv, type_name, *_sums(items)]

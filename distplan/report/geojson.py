@@ -8,6 +8,7 @@ from distplan.core.result import RESULT_FORMAT_VERSION
 
 DECIMALS = 7
 """Of a degree: about a centimetre."""
+_Place = tuple[float | None, float | None]
 
 
 def plan_geojson(plan: Plan) -> str | None:
@@ -20,8 +21,10 @@ def plan_geojson(plan: Plan) -> str | None:
         {
             "type": "Feature",
             "id": number,
-            "geometry": _geometry(drawing, links[item.link], drawing.km_per_degree),
-            "properties": item.model_dump(exclude={"link"})
+            "geometry": _geometry(
+                _course(drawing, links[item.link], item.node), drawing.km_per_degree
+            ),
+            "properties": item.model_dump(exclude={"link", "node"})
             | {
                 "area": works.areas[item.area].name,
                 "cost": round(item.cost, 2),
@@ -35,14 +38,19 @@ def plan_geojson(plan: Plan) -> str | None:
     return "{" + head + ', "features": [\n' + ",\n".join(lines) + "\n]}\n"
 
 
-def _geometry(
-    drawing: Drawing, link: Link, km_per_degree: tuple[float, float]
-) -> dict[str, Any] | None:
+def _course(drawing: Drawing, link: Link, node: int | None) -> list[_Place]:
+    start, end = (drawing.nodes[at] for at in (link.start, link.end))
+    if node is not None:
+        return [(drawing.nodes[node].x, drawing.nodes[node].y)]
+    return [(start.x, start.y), *link.via, (end.x, end.y)]
+
+
+def _geometry(course: list[_Place], km_per_degree: tuple[float, float]) -> dict[str, Any] | None:
     """A point where it has no extent, or only one end has a place. None where neither has."""
-    start, end, (east, north) = drawing.nodes[link.start], drawing.nodes[link.end], km_per_degree
+    east, north = km_per_degree
     positions = [
         [round(x / east, DECIMALS), round(y / north, DECIMALS)]
-        for x, y in ((start.x, start.y), *link.via, (end.x, end.y))
+        for x, y in course
         if x is not None and y is not None
     ]
     if not positions:

@@ -18,7 +18,7 @@ DECIMALS = 4
 STANDS, OPEN, OVER_LIMIT = 1, 2, 4
 CHANGES = {None: 0, "built": 8, "upgraded": 16, "switched": 24}
 _DIGITS = np.frombuffer(b"0123456789abcdefghijklmnopqrstuv", np.uint8)
-_SWITCHING = ("add_switch", "close", "open", "remove")
+_CHANGE_BY_ACTION = {"build": "built"} | dict.fromkeys(("add_switch", "close", "open"), "switched")
 _INERT = {ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"}
 
 Data = dict[str, Any]
@@ -111,12 +111,9 @@ def _work(works: Works, staged: list[int]) -> list[Data]:
     return [
         {
             "link": staged[item.link],
+            "node": item.node,
             "year": item.year,
-            "change": "built"
-            if item.action == "build"
-            else "switched"
-            if item.action in _SWITCHING
-            else "upgraded",
+            "change": _CHANGE_BY_ACTION.get(item.action, "upgraded"),
             "text": ", ".join(
                 filter(None, [item.deed, item.details, _price(item.cost, works.currency)])
             ),

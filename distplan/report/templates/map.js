@@ -182,9 +182,9 @@ function setUpSearch() {
   addEventListener("click", event => field.parentNode.contains(event.target) || results.replaceChildren());
 }
 
-// A cell that names an area or a branch leads to it.
+// A cell that names an area, a bus or a branch leads to it.
 function linkTables() {
-  const things = new Map(network.areas.map(area => [area.label, area])), places = new Map();
+  const things = new Map([...network.areas, ...network.nodes].map(thing => [thing.label, thing])), places = new Map();
   for (const link of network.links) {
     const place = link.label.slice(link.label.indexOf(" ") + 1), other = places.get(place);
     const isOther = other !== undefined && String(other?.aliases) !== String(link.aliases);

@@ -8,7 +8,7 @@ function readNetwork(data) {
     at, id, name: from.name[at], aliases: from.aliases[at], kv: from.kv[at], area: from.area[at],
     label: from.name[at] ? `bus ${id} (${from.name[at]})` : `bus ${id}`,
     xy: [from.xy[2 * at], from.xy[2 * at + 1]],
-    isSource: sources.has(at), onlyIn: from.onlyIn[at], bearings: [],
+    isSource: sources.has(at), onlyIn: from.onlyIn[at], bearings: [], work: [],
   }));
   const links = data.links.map(([start, end, label, aliases, bends], at) => {
     const ends = [nodes[start], nodes[end]], xy = [...ends[0].xy, ...bends, ...ends[1].xy];
@@ -17,11 +17,16 @@ function readNetwork(data) {
     ends[1].bearings.push(Math.atan2(xy[last - 1] - xy[last + 1], xy[last - 2] - xy[last]));
     return { at, ends, label, aliases, xy, kv: low.kv, area: low.area, work: [], ...measured(xy) };
   });
-  for (const work of data.work) links[work.link].work.push(work);
+  for (const work of data.work) {
+    links[work.link].work.push(work);
+    nodes[work.node]?.work.push(work);
+  }
   const areas = data.areas.map((label, area) => ({ label, area, aliases: [], xy: [] }));
   for (const node of nodes) areas[node.area]?.xy.push(...node.xy);
   const box = boxAround([...nodes, ...links].flatMap(each => each.xy));
-  return { ...data, nodes, links, areas, box, spacing: spacingByLevel(nodes, links, box) };
+  const areaCounts = new Map();
+  for (const { kv } of new Map(nodes.map(node => [node.area, node])).values()) areaCounts.set(kv, (areaCounts.get(kv) ?? 0) + 1);
+  return { ...data, areaCounts, nodes, links, areas, box, spacing: spacingByLevel(nodes, links, box) };
 }
 
 function measured(xy) {
@@ -89,6 +94,10 @@ function styleOf(isOpen, isOver, loading) {
 function describe(network, scene, thing) {
   const area = network.areas.length > 1 && thing.kv !== undefined ? network.areas[thing.area]?.label : "";
   const lines = [thing.label];
+  const told = work => {
+    const node = network.nodes[work.node];
+    return `Year ${work.year}${node && node !== thing ? `, at ${node.label}` : ""}: ${work.text}`;
+  };
   if (thing.ends) {
     const state = scene.states[thing.at], facts = [];
     if (!state) facts.push("not there in this view");
@@ -96,12 +105,12 @@ function describe(network, scene, thing) {
     else if (state.loading !== null) facts.push(`loaded ${state.loading} %`);
     if (state?.isOver) facts.push("over its limit");
     if (state?.change && !thing.work.length) facts.push(state.change);
-    lines.push(facts.join(", "), ...thing.work.map(work => `Year ${work.year}: ${work.text}`));
+    lines.push(facts.join(", "), ...thing.work.map(told));
     lines.push(thing.ends.map(node => node.label).join(" to "));
   } else if (thing.id !== undefined) {
     const isOutside = scene.outside.has(thing.at);
     const facts = [thing.kv && `${thing.kv} kV`, thing.isSource && "source", isOutside && "voltage outside its limits"];
-    lines.push(facts.filter(Boolean).join(", "));
+    lines.push(facts.filter(Boolean).join(", "), ...thing.work.map(told));
   }
   const others = thing.aliases.length > 6 ? [...thing.aliases.slice(0, 6), "…"] : thing.aliases;
   return [...lines, others.join(", "), area].filter(Boolean);

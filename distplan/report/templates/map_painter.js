@@ -11,7 +11,7 @@ const STYLES = {
   over: { colour: ALARM, width: 6, meaning: "Over its limit", shape: "M0-9 8.5 6H-8.5Z", sign: "M0-3.5V1M0 3.6v.1" },
   voltage: { colour: ALARM, meaning: "Voltage outside its limits", shape: "M0-8.5 8.5 0 0 8.5-8.5 0Z", sign: "M-2.5-2 0 3 2.5-2" },
   built: { colour: "#00875f", glow: "#a6e8cd", meaning: "Built", shape: circle(6.5), sign: "M-3 0H3M0-3V3" },
-  upgraded: { colour: "#9c3f83", glow: "#f0c0e4", meaning: "Upgraded", shape: circle(6.5), sign: "M-3 1.5 0-2 3 1.5" },
+  upgraded: { colour: "#9c3f83", glow: "#f0c0e4", meaning: "Upgraded or adjusted", shape: circle(6.5), sign: "M-3 1.5 0-2 3 1.5" },
   switched: { colour: "#855a00", glow: "#ffdf70", meaning: "Switched", shape: circle(5.5), sign: "M-3 0H3" },
   source: { colour: INK, meaning: "Source", shape: "M-6.5-6.5h13v13h-13Z" },
 };
@@ -169,7 +169,7 @@ class Painter {
     for (const style of MARK_ORDER) {
       for (const thing of kinds[style]) {
         const isAfar = style !== "source" && (this.room(thing.kv) < FOR_EVERY_MARK || crowded.has(thing.kv));
-        const isByArea = isAfar && network.areas.length > 2;
+        const isByArea = isAfar && network.areaCounts.get(thing.kv) > 3;
         if ((isAfar && style === "open") || (isByArea && markedAreas.has(thing.area))) continue;
         const xy = thing.middle ?? thing.xy, [x, y] = xy.map(value => value * this.camera.scale);
         if (isByArea) markedAreas.add(thing.area);

@@ -4,13 +4,17 @@ import numpy as np
 
 from distplan.core.network import Branch
 from distplan.core.plan import Area, Cell, Table, WorkItem, Works
-from distplan.problems.reinforcement.output.actions import action_table, in_order
+from distplan.problems.reinforcement.model.routes import is_regulated
+from distplan.problems.reinforcement.output.actions import (
+    EQUIPPING,
+    action_table,
+    in_order,
+    measure_of,
+)
 from distplan.problems.reinforcement.output.failures import name_areas
 from distplan.problems.reinforcement.output.pictures import staged_routes
 from distplan.problems.reinforcement.output.review import Review
 from distplan.problems.reinforcement.output.steps import in_step_order
-
-_PURCHASES = ("build", "replace", "add_parallel")
 
 
 def list_works(review: Review, steps: Table | None) -> Works:
@@ -51,25 +55,30 @@ def _items(review: Review, steps: Table | None) -> list[WorkItem]:
         before = route.form(int(schedule.before(action.year)[action.route]))
         branch = route.form(action.value) if action.value else before
         units = _units_bought(action.kind, before, branch)
+        transformers, measure = units * branch.is_transformer, measure_of(schedule, action)
+        node = measure.bus if measure and measure.bus >= 0 else None
+        bus = branch.to_bus if node is None else node
         items.append(
             WorkItem(
                 year=action.year,
-                area=int(review.area[branch.to_bus]),
+                area=int(review.area[bus]),
                 link=links[action.route],
+                node=node,
                 action=action.kind,
                 element=str(row["element"]),
                 branch=str(row["branch"] or ""),
-                name=branch.given_name,
+                name=str(row["name"] or ""),
                 from_bus=str(row["from_bus"]),
-                from_name=buses.names.get(str(row["from_bus"]), ""),
+                from_name=str(row["from_name"] or ""),
                 to_bus=str(row["to_bus"]),
-                to_name=buses.names.get(str(row["to_bus"]), ""),
-                kv=float(buses.v_nom_kv[branch.to_bus]),
+                to_name=str(row["to_name"] or ""),
+                kv=float(buses.v_nom_kv[bus]),
                 deed=str(step["Action"]),
                 details=str(step["Details"] or ""),
                 type=str(row["type"] or ""),
                 cable_km=round(units * branch.length_km, 6),
-                transformers=units * branch.is_transformer,
+                transformers=transformers,
+                is_regulated=bool(transformers) and is_regulated(branch.elements),
                 cost=action.price,
                 why=str(step["Why"] or ""),
             )
@@ -83,7 +92,7 @@ def _records(table: Table) -> list[dict[str, Cell]]:
 
 def _units_bought(kind: str, before: Branch, after: Branch) -> int:
     """Circuits or transformers."""
-    if kind not in _PURCHASES:
+    if kind not in EQUIPPING:
         return 0
     stood, stand = (sum(each.parallel for each in b.elements) for b in (before, after))
     return stand - stood * (kind == "add_parallel")
