@@ -50,9 +50,6 @@ class Forecast:
         """The factors on the generation of the input."""
         return ByKind(*self.inputs.growth.factors(year)[OTHER:])
 
-    def generation_growth(self, year: int) -> float:
-        return (1 + self.settings.generation_growth) ** year
-
     def demand_kva(self, state: State) -> Complexes:
         buses, (year, condition, _) = self.inputs.network.buses, state
         demand = condition.drawn_kva(buses, self.load_growth(year)) - self.delivered_kva(state)
