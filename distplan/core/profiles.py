@@ -13,6 +13,7 @@ from distplan.core.operation import Condition
 Kind = Literal["load", "generation", "wind", "pv", "storage"]
 CONSTANT = 0
 """The column that is 1 throughout."""
+_ACTIVE_SUFFIXES = {"load": ("_pload",), "storage": ("_storage",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,8 @@ class Profiles:
 
     def named(self, kind: Kind, name: str) -> tuple[int, int] | None:
         """The columns for the active and the reactive power of an element with that profile."""
-        active = {"load": f"{name}_pload", "storage": f"{name}_storage"}.get(kind)
-        p = self._columns.get(active or name, self._columns.get(name)) if name else None
-        reactive = f"{name}_qload" if kind == "load" else None
-        q = self._columns.get(reactive or "", self._columns.get(f"{name}_q"))
+        p = self._column(name, *_ACTIVE_SUFFIXES.get(kind, ()), "") if name else None
+        q = self._column(name, *["_qload"] * (kind == "load"), "_q")
         return None if p is None else (p, p if q is None else q)
 
     def usual(self, kind: Kind) -> tuple[int, int] | None:
@@ -52,9 +51,15 @@ class Profiles:
         is_generator = kind in ("wind", "pv")
         return self.named(kind, kind) or (self.usual("generation") if is_generator else None)
 
+    def _column(self, name: str, *suffixes: str) -> int | None:
+        """Letter case counts only where it tells two apart."""
+        titles = (form for s in suffixes for form in (name + s, (name + s).casefold()))
+        return next((self._columns[title] for title in titles if title in self._columns), None)
+
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {name: at for at, name in enumerate(self.names) if at != CONSTANT}
+        exact = {name: at for at, name in enumerate(self.names) if at != CONSTANT}
+        return {name.casefold(): at for name, at in exact.items()} | exact
 
 
 class Shares(NamedTuple):

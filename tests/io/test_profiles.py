@@ -35,6 +35,10 @@ def assert_is_tidy(profiles):
     "text",
     [
         TIDY,
+        "Feeder 7,,\n" + TIDY.replace("2025-01-01", "1/1/2025"),
+        TIDY.replace("pv\n", "pv,remark\n")
+        .replace("125\n", "125,see 2\n")
+        .replace(",0\n", ",0,\n"),
         TIDY.replace("\n", "\r\n").encode("utf-8-sig"),
         TIDY.replace(",", "\t").encode("utf-16"),
         "sep=;\nZeit;load;pv;\n01.01.2025 00:00;0,5;0,125;\n\n01.01.2025 00:15;1,250;0;\n;;;\n",
@@ -78,7 +82,9 @@ def test_a_sheet_is_read(tmp_path):
         (TIDY.replace("1.25", '"1.25'), "the quote opened in row 3"),
         (TIDY.replace("pv", "load"), "column 'load' stands twice"),
         (TIDY.replace("pv", "date"), "time and date both give the time"),
-        (TIDY.replace("2025-01-01 00:15", "1/2/2025"), "row 3, column time: '1/2/2025' is no time"),
+        (TIDY.replace("2025-01-01 00:15", "Total"), "row 3, column time: 'Total' is no time"),
+        (TIDY.replace("2025-01-01", "1/2/2025"), "day and month may be either way round"),
+        (TIDY.replace("pv", ""), "column 3 has no title"),
         (TIDY.replace("00:15", "00:00"), "row 3, column time: .* does not follow the row above"),
         ("step,load\n1,1\n1,1\n", "row 3, column step: '1' does not follow"),
     ],
@@ -127,7 +133,7 @@ def test_an_element_follows_its_own_column_or_that_of_its_kind(tmp_path):
     net.load["profile"] = ["car_11.0", "home", None, None, None, None]
     pp.create_sgens(net, [20, 30, 40], 1.0, type=["PV", "Wind", "CHP"])
     pp.create_storage(net, 50, -1.0, 1.0)
-    text = "car_11.0,home_pload,home_qload,load,pv,generation,spare\n.1,.2,.4,.5,.6,.7,1\n"
+    text = "car_11.0,home_pload,home_qload,Load,PV,generation,spare\n.1,.2,.4,.5,.6,.7,1\n"
     step, buses, case = followed(tmp_path, net, text)
     drawn = [0, 100 + 25j, 200 + 100j, *[500 + 125j] * 4]
     assert step.drawn_kva(buses) == pytest.approx(drawn)

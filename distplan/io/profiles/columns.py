@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from distplan.core.arrays import Floats, Records
 from distplan.core.errors import Faults, InputError, some
 from distplan.core.profiles import CONSTANT, Profiles
 from distplan.io.columns import normal_name
+from distplan.io.layout import HEADER_WITHIN_ROWS
 
 MAX_STEPS = 527_040
 """The minutes of a leap year."""
@@ -21,7 +23,8 @@ MAX_FACTOR = 1e6
 YEAR_HOURS, LEAP_YEAR_HOURS = 8760.0, 8784.0
 TIME_TITLES = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date", "zeit")
 _COUNTER_TITLES = ("step", "time_step", "index", "hour", "")
-_DAY_FIRST = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_CLOCKS = (" %H:%M", " %H:%M:%S", "")
+_LIKE_ASCII = {ord(","): ".", 0x2212: "-"}
 _HOUR = np.timedelta64(1, "h")
 _FIX = "a column time, and then a column of factors for each profile"
 
@@ -33,6 +36,12 @@ class Columns(NamedTuple):
     """An array for each title."""
     row_number: Callable[[int], int]
     """Of a step, in the file."""
+
+
+def header_row(rows: Iterable[Iterable[object]]) -> int:
+    """The first that has a title for the time, so that a heading above it is passed over."""
+    titled = (any(normal_name(str(cell)) in TIME_TITLES for cell in row) for row in rows)
+    return next((at for at, is_it in enumerate(islice(titled, HEADER_WITHIN_ROWS)) if is_it), 0)
 
 
 def refuse_too_large(steps: int, columns: int, origin: str) -> None:
@@ -50,6 +59,11 @@ def typed_profiles(table: Columns, notes: list[str]) -> Profiles:
     steps = len(table.cells[0]) if table.titles else 0
     refuse_too_large(steps, len(table.titles), origin)
     titles = [title.strip() for title in table.titles]
+    if "" in titles[1:]:
+        place = titles.index("", 1) + 1
+        raise InputError(
+            f"{origin}: column {place} has no title; the header is one row, with {_FIX}"
+        )
     if twice := [title for title, count in Counter(titles).items() if count > 1]:
         raise InputError(f"{origin}: column '{some(twice)}' stands twice; give each its own name")
     clocks = [at for at, title in enumerate(titles) if normal_name(title) in TIME_TITLES]
@@ -59,6 +73,10 @@ def typed_profiles(table: Columns, notes: list[str]) -> Profiles:
     if not clocks and titles and normal_name(titles[0]) in _COUNTER_TITLES:
         clocks = [0]
     used = [at for at in range(len(titles)) if at not in clocks]
+    if steps and (remarks := [at for at in used if _is_remark(table.cells[at])]):
+        listed = some(titles[at] for at in remarks)
+        notes.append(f"{origin}: column {listed} holds no numbers, and was not used.")
+        used = [at for at in used if at not in remarks]
     if not (steps and used):
         raise InputError(f"{origin} has no {'profile' if steps else 'time step'}; it needs {_FIX}")
     factors, times = np.empty((steps, 1 + len(used))), None
@@ -87,7 +105,7 @@ def _factors(table: Columns, at: int) -> Floats:
     values = np.asarray(table.cells[at])
     if values.dtype.kind not in "fiub":
         # A factor has no thousands, so a comma is a decimal mark.
-        texts = pd.Series(values, dtype=object).astype(str).str.replace(",", ".")
+        texts = pd.Series(values, dtype=object).astype(str).str.translate(_LIKE_ASCII)
         values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
     if (is_bad := ~(abs(values.astype(float)) <= MAX_FACTOR)).any():
         raise _fault(table, at, is_bad, "is no factor; 0.8 is 80 % of an element's own power")
@@ -105,10 +123,7 @@ def _times(table: Columns, at: int) -> Records | None:
         texts = (
             cells.astype(str).str.strip().str.replace(r"(?<=\d)(Z|[-+]\d\d:\d\d)$", "", regex=True)
         )
-        cells = pd.to_datetime(texts, format="ISO8601", errors="coerce")
-        for form in ("%d.%m.%Y %H:%M", "%d.%m.%Y %H:%M:%S") if _DAY_FIRST.match(texts[0]) else ():
-            with suppress(ValueError):
-                cells = cells.fillna(pd.to_datetime(texts, format=form, errors="coerce"))
+        cells = _parsed_times(texts, table.origin)
     if (is_bad := cells.isna().to_numpy()).any():
         raise _fault(table, at, is_bad, "is no time; write 2025-01-31 17:45 or 31.01.2025 17:45")
     times = cells.dt.tz_localize(None).to_numpy().astype("datetime64[s]")
@@ -119,6 +134,32 @@ def _times(table: Columns, at: int) -> Records | None:
     if is_back.any():
         raise _fault(table, at, is_back, "does not follow the row above; give a row per step")
     return times
+
+
+def _parsed_times(texts: pd.Series, origin: str) -> pd.Series:
+    """With slashes, day and month go by the order in which all of them are dates."""
+    readings = [pd.to_datetime(texts, format="ISO8601", errors="coerce")]
+    if not re.match(r"\d{4}", str(texts[0])):
+        dates = ["%d/%m/%Y", "%m/%d/%Y"] if "/" in str(texts[0]) else ["%d.%m.%Y"]
+        readings = [
+            reduce(
+                pd.Series.fillna,
+                (pd.to_datetime(texts, format=date + clock, errors="coerce") for clock in _CLOCKS),
+            )
+            for date in dates
+        ]
+    first, *others = sorted(readings, key=lambda times: times.isna().sum())
+    if others and others[0].notna().all() and not others[0].equals(first):
+        raise InputError(
+            f"{origin}: in '{texts[0]}' and all other times, day and month may be either way "
+            "round; write 2025-01-31 17:45"
+        )
+    return first
+
+
+def _is_remark(cells: Any) -> bool:
+    is_text = np.asarray(cells).dtype.kind == "O" and all(isinstance(c, str) for c in cells)
+    return is_text and not any(re.match(r"\W*\d", cell) for cell in cells)
 
 
 def _year_hours(times: Records | None, steps: int, origin: str, notes: list[str]) -> float:

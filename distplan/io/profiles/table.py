@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from distplan.io.cases import Case
 from distplan.io.cells import Cells
 from distplan.io.columns import cell_text
 from distplan.io.profiles import TABLE
-from distplan.io.profiles.columns import Columns, refuse_too_large, typed_profiles
+from distplan.io.profiles.columns import Columns, header_row, refuse_too_large, typed_profiles
 
 
 def read_table(case: Case) -> Profiles | None:
@@ -66,6 +67,7 @@ def _csv_columns(text: str, origin: str) -> Columns:
         for number, line in enumerate(text.rstrip("\x1a").splitlines(), 1)
         if line.strip(" ,;\t|") and not line.lstrip('"').startswith(("#", "sep="))
     ]
+    lines = lines[header_row(re.split(r"[,;\t|]", line) for _, line in lines) :]
     header = lines[0][1] if lines else ""
     delimiter = max(";\t|,", key=header.count)
     try:
@@ -98,6 +100,7 @@ def _csv_columns(text: str, origin: str) -> Columns:
 
 def _sheet_columns(sheet: Cells) -> Columns:
     rows = [(number, row) for number, row in sheet.rows if not str(row[0]).startswith("#")]
+    rows = rows[header_row(row for _, row in rows) :]
     width = max((len(row) for _, row in rows), default=0)
     grid = np.array([[*row, *[""] * (width - len(row))] for _, row in rows], object)
     titles, cells = ([*map(cell_text, grid[0])], list(grid[1:].T)) if rows else ([], [])
