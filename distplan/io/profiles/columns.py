@@ -61,9 +61,7 @@ def typed_profiles(table: Columns, notes: list[str]) -> Profiles:
     titles = [title.strip() for title in table.titles]
     if "" in titles[1:]:
         place = titles.index("", 1) + 1
-        raise InputError(
-            f"{origin}: column {place} has no title; the header is one row, with {_FIX}"
-        )
+        raise InputError(f"{origin}: column {place} has no title; give one row with {_FIX}")
     if twice := [title for title, count in Counter(titles).items() if count > 1]:
         raise InputError(f"{origin}: column '{some(twice)}' stands twice; give each its own name")
     clocks = [at for at, title in enumerate(titles) if normal_name(title) in TIME_TITLES]
