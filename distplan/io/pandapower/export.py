@@ -196,6 +196,13 @@ class _Edits:
         self._new_switches: list[LineSwitch] = []
         self.controls: dict[int, TapControl] = {}
         """By transformer, those that are new."""
+        self._blanks = {
+            table: {
+                name: nan if net[table][name].dtype.kind in "fiu" else None
+                for name in net[table].columns.intersection(names)
+            }
+            for table, names in _DATA_OF_THE_TYPE.items()
+        }
         self._kind, self._element, self._bus = (
             net.switch[column].to_numpy() for column in ("et", "element", "bus")
         )
@@ -218,13 +225,16 @@ class _Edits:
                 self._equip(table, index, element, element.type != getattr(was, "type", None))
             if isinstance(element, Transformer) and isinstance(was, Transformer):
                 self._set_taps(index, element, was)
+            is_switched = new.closed != old.closed or element.live_end != was.live_end
+            if not is_switched and new.switchable == old.switchable:
+                continue
             switches = self._switches(table, index)
             # A line that opens at one end has a switch there, even if the file lists none.
             is_assumed = old.closed and not new.closed and element.live_end is not None
             if (is_assumed or (new.switchable and not old.switchable)) and not switches:
                 end = element.from_id if element.live_end == "to" else element.to_id
                 self._new_switches.append((self._bus_index[end], index, new.closed, "new"))
-            elif new.closed != old.closed or element.live_end != was.live_end:
+            elif is_switched:
                 live_id = {"from": element.from_id, "to": element.to_id}.get(element.live_end or "")
                 live_bus = self._bus_index.get(live_id or "")
                 for switch, bus in switches:
@@ -241,9 +251,8 @@ class _Edits:
             self._cells[table, name][index] = value
         if is_new:
             self._cells[table, "std_type"][index] = None
-            for name in self._net[table].columns.intersection(_DATA_OF_THE_TYPE[table]):
-                is_number = self._net[table][name].dtype.kind in "fiu"
-                self._cells[table, name][index] = nan if is_number else None
+            for name, blank in self._blanks[table].items():
+                self._cells[table, name][index] = blank
 
     def _set_taps(self, index: int, unit: Transformer, was: Transformer) -> None:
         columns: dict[str, Any] = {}

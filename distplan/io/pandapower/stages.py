@@ -33,7 +33,7 @@ class StageFiles:
         self._todays = {name: today[name].index for name in _NUMBERED}
         self._indices = {name: dict(self._added(last, name)) for name in _NUMBERED}
         self._free = {name: max(last[name].index, default=-1) + 1 for name in _NUMBERED}
-        self._written: dict[str, tuple[pd.DataFrame, str]] = {}
+        self._written: dict[str, tuple[Any, str]] = {}
 
     @quietly()
     def text(self, net: Net, year: int) -> str:
@@ -49,9 +49,7 @@ class StageFiles:
         return year_file_start(year) + ",\n".join(entries) + "}}\n"
 
     def _serialised(self, name: str, value: Any) -> str:
-        """A table that is as in the stage before is not serialised again."""
-        if not isinstance(value, pd.DataFrame):
-            return json.dumps(value, cls=PPJSONEncoder)
+        """What is as in the stage before is not serialised again."""
         if name not in self._written or not _is_same(name, value, self._written[name][0]):
             self._written[name] = value, json.dumps(value, cls=PPJSONEncoder)
         return self._written[name][1]
@@ -82,11 +80,16 @@ class StageFiles:
             _follow(net, name, moved)
 
 
-def _is_same(name: str, one: pd.DataFrame, other: pd.DataFrame) -> bool:
+def _is_same(name: str, one: Any, other: Any) -> bool:
     """Controllers are slow to compare, and the user's own are shared by all stages."""
     if name == "controller":
         return [*map(id, one.object)] == [*map(id, other.object)]
-    return bool(one.equals(other))
+    if isinstance(one, pd.DataFrame):
+        return bool(one.equals(other))
+    # `copied` makes a new dictionary of the same values.
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(one[key] is other[key] for key in one)
+    return one is other
 
 
 def _follow(net: Net, name: str, moved: dict[int, int]) -> None:

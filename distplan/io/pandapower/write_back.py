@@ -86,10 +86,10 @@ def write_cells(net: Net, cells: Cells) -> None:
     """Each column is written once."""
     for (name, column), values in cells.items():
         table, new = net[name], pd.Series(list(values.values())).to_numpy()
-        written = table.reindex(columns=[column])[column].to_numpy()
+        written = table[column].to_numpy() if column in table else np.full(len(table), np.nan)
         # A count keeps its type; other numbers may have been saved as whole ones by chance.
         written = written.astype(
             written.dtype if column == "parallel" else np.result_type(written, new)
         )
-        written[table.index.get_indexer(list(values))] = new
+        written[table.index.get_indexer(np.fromiter(values, int))] = new
         table[column] = written
