@@ -64,6 +64,7 @@ class _Cut:
         nodes["source_pu"][self._busbar[heads]] = self._target_pu[heads]
         chosen, is_cut = is_level.copy(), self._acts.copy()
         chosen[self._busbar[hanging]], is_cut[self._acts] = True, ~hanging
+        is_cut |= ~chosen[self._sections.ends].all(axis=1)  # the lines behind a hanging busbar
         if not chosen.any():
             return
         sections = self._sections._replace(series=np.where(is_cut, 0, self._sections.series))
