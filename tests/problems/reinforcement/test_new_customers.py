@@ -137,6 +137,13 @@ def test_a_customer_who_cannot_be_placed_is_refused(tmp_path, change, message):
         problem_for(saved(placed_ring(), tmp_path), connections=[park(**change)])
 
 
+def test_degrees_that_are_not_true_to_the_lines_serve_with_a_warning(tmp_path):
+    net = placed_ring("degrees")
+    net.line["length_km"] = 12.0
+    result = distplan.check(saved(net, tmp_path), settings={"connections": [park("degrees")]})
+    assert any("measured by the coordinates" in warning for warning in result.warnings)
+
+
 def test_coordinates_need_a_network_that_has_some(tmp_path):
     for case in (saved(ring(), tmp_path), "grond31"):
         with pytest.raises(distplan.InputError, match="give its bus"):

@@ -4,6 +4,7 @@ import pytest
 
 import distplan
 from distplan.problems.reinforcement.model.financing import Financing
+from distplan.problems.reinforcement.model.measure_prices import measure_price
 from distplan.problems.reinforcement.model.stations import schedule_stations
 from distplan.problems.reinforcement.output.assumptions import catalogue_table, list_assumptions
 from distplan.problems.reinforcement.settings import ReinforcementSettings
@@ -31,7 +32,8 @@ def catalogue_rows(case, **settings):
 
 @pytest.mark.parametrize("name", get_args(PriceSetName))
 def test_a_set_has_its_sources_figures_and_claims_no_others(grid, name):
-    catalogue = problem_for(grid, prices=name).study.inputs.catalogue
+    study = problem_for(grid, prices=name).study
+    catalogue = study.inputs.catalogue
     cables, units = catalogue.cables, catalogue.transformers
     for kinds, keur in zip(
         (cables(0.4), cables(20), units(0.4), units(20)), PUBLISHED_KEUR[name], strict=True
@@ -43,9 +45,9 @@ def test_a_set_has_its_sources_figures_and_claims_no_others(grid, name):
         else:
             assert prices[marks.index("published:")] == 1000 * keur
             assert marks.count("derived") == len(marks) - 1
-    assert catalogue.measure_prices == (
-        {"regulated_transformer_extra_cost": 13_000} if "agora" in name else {}
-    )
+    extra = measure_price("regulated_transformer_extra_cost", study.inputs, study.settings)
+    expected = (13_000, "published:") if "agora" in name else (15_000, "assumed")
+    assert (extra.value, extra.origin.split()[0]) == expected
 
 
 def test_other_sizes_keep_their_ratio_and_each_price_is_marked(grid):

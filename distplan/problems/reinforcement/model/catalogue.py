@@ -13,7 +13,6 @@ from distplan.problems.reinforcement.model.price_sets import (
     MV_LV_TRANSFORMER,
     NEW_STATION,
     PRICE_SETS,
-    REGULATION,
     THE_CASE,
     Priced,
 )
@@ -98,9 +97,6 @@ class Catalogue:
             case.overriding_settings.append("transformer_cost")
         self.station_prices = self._station_prices(settings)
         """Of a larger transformer in an MV/LV station, and of a further one."""
-        regulation = self.price_set.published(REGULATION)
-        self.measure_prices = {REGULATION: regulation.value} if regulation else {}
-        """Those that the set has, by the names of their settings."""
 
     def origin(self, item: Cable | SubstationTransformer) -> str:
         """Of its price."""

@@ -59,6 +59,11 @@ def read_inputs(case: Case, settings: ReinforcementSettings) -> Inputs:
         network, candidates, given_kva = _from_tables(case, settings, catalogue, faults)
     connections = read_connections(case, settings, network.buses, faults)
     faults.raise_if_any()
+    if not (all(new.bus for new in connections) or network.coordinates_are_km):
+        case.warnings.append(
+            "The cables to new customers are measured by the coordinates, which do not agree with "
+            "the lengths of the network's lines. Check their lengths in the plan."
+        )
     network, connections, cables = add_new_buses(
         with_assumed_switches(network, settings), connections, catalogue, settings
     )

@@ -100,13 +100,14 @@ class _Sites:
             from distplan.io.pandapower.new_buses import km_per_unit, next_indices
 
             self._first_bus, self._first_line = next_indices(network.pandapower_json)
-            self._km_per_unit = km_per_unit(network) if network.coordinates_are_km else None
+            is_on_earth = network.km_per_degree or network.coordinates_are_km
+            self._km_per_unit = km_per_unit(network) if is_on_earth else None
 
     def with_bus_for(self, network: Network, new: Connection) -> tuple[Network, list[Candidate]]:
         if not (self._is_placed.any() and self._km_per_unit):
             raise InputError(
-                "is given by coordinates, but the network has none that agree with the lengths of "
-                "its lines; give its bus"
+                "is given by coordinates, but the network has none, or only those of a "
+                "schematic; give its bus"
             )
         if self._settings.rules == "B" and not self._settings.max_new_feeders:
             raise InputError("needs a new cable, which max_new_feeders=0 forbids")

@@ -17,7 +17,7 @@ LV_CABLE = "LV 150 mm2"
 MV_CABLES = ("10 kV 150 mm2", "20 kV 150 mm2")
 MV_LV_TRANSFORMER = "630 kVA"
 HV_MV_TRANSFORMER = "40 MVA"
-REGULATION = "regulated_transformer_extra_cost"
+REGULATION = "regulated_transformer_extra_cost"  # a measure goes by its setting
 NEW_STATION = "a new MV/LV station"
 
 
