@@ -15,6 +15,7 @@ ON_ONE_CORE = ("transmission", "reconfiguration hard", "fronts", "routing losses
 ALONE = (
     "radial_flow",
     "newton_flow",
+    "year_flow",
     "reconfiguration rate race growth",
     "start_up",
     "growth",
