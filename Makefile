@@ -5,14 +5,22 @@ MINIMUM ?= .venv-minimum
 # Modules are compiled as they are first imported, which is much quicker than all of them at once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench slurm clean
+.PHONY: demo test browser lint bench slurm clean
 
 demo: .venv/installed
 	$(BIN)/distplan solve grond31
 
-test: .venv/installed
+test: .venv/installed browser
 	$(MAKE) --jobs 2 compile-grond31 lint compile-threebus
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# For the report's tests. Only root on Debian gets one installed.
+browser:
+	@if command -v "$${CHROMIUM:-chromium}" || command -v google-chrome; then :; \
+	elif [ "$$(id -u)" = 0 ] && grep -qsx ID=debian /etc/os-release; then \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends chromium fonts-dejavu-core; \
+	else echo "The report's tests skip unless they find Chromium or Chrome; see docs/report.md."; fi
 
 lint: .venv/installed
 	$(BIN)/ruff check .
