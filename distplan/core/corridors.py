@@ -1,9 +1,10 @@
 """A transmission system: buses, and corridors of like circuits between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from distplan.core.arrays import Floats
+from distplan.core.names import with_name
 
 GEN_MIN_COLUMN = "gen_min_mw"
 MAX_NEW_CIRCUITS = 100
@@ -34,7 +35,11 @@ class TransmissionSystem:
     y: Floats
     transfer_mw: Floats | float = 0.0
     """By bus: what DC links deliver there."""
+    bus_names: dict[str, str] = field(default_factory=dict)
+    """By id, where the input has one."""
 
     def label(self, corridor: int) -> str:
-        start, end = self.corridors[corridor][:2]
-        return f"{self.bus_ids[start]}-{self.bus_ids[end]}"
+        """'3-4 (Mill to Bridge)'."""
+        ids = [self.bus_ids[bus] for bus in self.corridors[corridor][:2]]
+        names = [self.bus_names.get(bus) or bus for bus in ids]
+        return with_name("-".join(ids), " to ".join(names) * (names != ids))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from math import hypot, inf
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Buses:
     """NaN where unknown."""
     position: dict[str, int]
     """Every id of the user's, also of buses that closed couplers fuse into one node."""
-    names: Any = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
     """By id, where the input has one."""
 
     def __len__(self) -> int:
@@ -67,7 +67,10 @@ class Buses:
 
     def label(self, bus: int | np.integer) -> str:
         """'7 (Mill Lane)': its id, and its name if it has one."""
-        return with_name(self.ids[bus], self.names.get(self.ids[bus], ""))
+        return self.label_of(self.ids[bus])
+
+    def label_of(self, bus_id: str) -> str:
+        return with_name(bus_id, self.names.get(bus_id, ""))
 
     @property
     def is_source(self) -> Bools:

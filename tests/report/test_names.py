@@ -4,8 +4,12 @@ import pandapower as pp
 import pytest
 
 from distplan.core.names import name_from, with_name
+from distplan.core.plan import Table
+from distplan.io.matpower.corridors import system_of
 from distplan.io.matpower.network import read_matpower
+from distplan.io.matpower.tables import read_matpower_case
 from distplan.io.pandapower.network import read_pandapower
+from distplan.problems.shared.switching.actions import steps_table
 from distplan.workflows.request import Request, set_up
 from tests.networks import ring
 from tests.support import copied
@@ -64,10 +68,23 @@ def test_matpower_names():
     assert [buses.label(0), buses.label(1)] == ["4 (St John's; 5%)", "9 (Mill)"]
 
 
+def test_a_corridor_goes_by_the_names_of_its_buses():
+    text = MATPOWER.replace("10 1];", "10 1 9 0];") % "'Mill'; 'Bridge'"
+    text += "mpc.ne_branch = [4 9 0.01 0.01 0 5 0 0 0 0 1 -360 360 7];"
+    assert system_of(read_matpower_case(text, "two.m"), []).label(0) == "4-9 (Mill to Bridge)"
+
+
+def test_switching_steps_have_the_names():
+    network = read_pandapower(pp.to_json(ring()), "ring", [])
+    actions = Table(columns=[], rows=[["close", "line", "103", "40", "50", None]])
+    (row,) = steps_table(actions, network).rows
+    assert row == ["close", "line", "103 (cable 3)", "40 (C)", "50 (D)", None]
+
+
 def test_too_few_matpower_names_are_noted():
     notes = []
     assert not read_matpower(MATPOWER % "'Mill'", "two.m", None, notes).buses.names
-    assert "mpc.bus_name is not used, as it has 1 names for 2 buses" in " ".join(notes)
+    assert "mpc.bus_name is not used, as it has 1 name for 2 buses" in " ".join(notes)
 
 
 @pytest.mark.parametrize(

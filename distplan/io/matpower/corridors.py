@@ -56,7 +56,9 @@ def system_of(case: MatpowerCase, notes: list[str]) -> TransmissionSystem:
     corridors += [circuit._replace(existing=count) for circuit, count in existing.items()]
     nowhere = np.full(len(net_load), nan)
     power_mw = {"load_mw": np.maximum(net_load, 0), **power_mw}
-    return TransmissionSystem(case.bus_ids, power_mw, corridors, nowhere, nowhere, transfer_mw)
+    return TransmissionSystem(
+        case.bus_ids, power_mw, corridors, nowhere, nowhere, transfer_mw, case.bus_names(notes)
+    )
 
 
 def _candidates(case: MatpowerCase) -> Columns:

@@ -7,7 +7,6 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats
 from distplan.core.errors import InputError, some
-from distplan.core.names import name_from
 from distplan.core.network import (
     Branch,
     Buses,
@@ -87,19 +86,7 @@ def passive_buses(
         v_min_pu=np.where(is_pinned, np.nan, v_min_pu),
         v_max_pu=np.where(is_pinned, np.nan, v_max_pu),
     )
-    return replace(buses, names=_bus_names(case, notes))
-
-
-def _bus_names(case: MatpowerCase, notes: list[str]) -> dict[str, str]:
-    names = case.matrices.bus_names
-    if len(names) == len(case.bus_ids):
-        return dict(zip(case.bus_ids, map(name_from, names), strict=True))
-    if names:
-        notes.append(
-            f"{case.origin}: mpc.bus_name is not used, as it has {len(names)} names for "
-            f"{len(case.bus_ids)} buses."
-        )
-    return {}
+    return replace(buses, names=case.bus_names(notes))
 
 
 def wired(case: MatpowerCase, buses: Buses, notes: list[str]) -> Network:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distplan.core.arrays import Bools, Floats, Ints
-from distplan.core.errors import Faults, InputError, some
+from distplan.core.errors import Faults, InputError, counted, some
+from distplan.core.names import name_from
 from distplan.io.matpower.script import COLUMNS, Matrices, run_script
 from distplan.io.network_tables import refuse_too_many_buses
 
@@ -35,6 +36,18 @@ class MatpowerCase:
     def branch_ends(self) -> Ints:
         """[branch, end]: rows of mpc.bus."""
         return np.column_stack([self.rows_of(self.branch[end]) for end in ("F_BUS", "T_BUS")])
+
+    def bus_names(self, notes: list[str]) -> dict[str, str]:
+        """By id."""
+        names = self.matrices.bus_names
+        if len(names) == len(self.bus_ids):
+            return dict(zip(self.bus_ids, map(name_from, names), strict=True))
+        if names:
+            notes.append(
+                f"{self.origin}: mpc.bus_name is not used, as it has {counted(len(names), 'name')} "
+                f"for {counted(len(self.bus_ids), 'bus')}."
+            )
+        return {}
 
     def table(self, name: str, needed: Sequence[str], usual: Sequence[str] = ()) -> Columns:
         """An optional matrix, by its `%column_names%` or else the `usual` ones. Empty if absent."""

@@ -1,18 +1,19 @@
 """A redispatch as actions and for the report, with the ranking of outages."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from distplan.core.arrays import Floats, Genome, Ints
 from distplan.core.errors import Faults, counted, unknown
-from distplan.core.plan import Cell, Drawing, Figure, Link, Plan, Table, View
+from distplan.core.plan import Cell, Drawing, Figure, Plan, Table, View
 from distplan.io.plan_files import open_table
 from distplan.io.tables import Column
 from distplan.physics.mesh import mesh_elements
 from distplan.problems.congestion.market import Market, State
-from distplan.problems.shared.output.drawing import draw_buses
+from distplan.problems.shared.output.drawing import draw_branch, draw_buses
 
 ACTIONS = ("redispatch", "shed", "balance")
 OUTAGES_AT_A_TIME, RANKED_TIMES_BUSES = 100, 1_000_000
@@ -156,19 +157,12 @@ def _breaches(market: Market, state: State) -> Iterator[str]:
 
 def _view(market: Market, state: State, row: int, title: str) -> View:
     links = []
-    for at, (branch, _) in enumerate(mesh_elements(market.network)):
+    for at, (branch, element) in enumerate(mesh_elements(market.network)):
         loading = float(state.flow_mw[row, at] / market.limits.rating_mw[at])
         is_known = state.converged[row] and market.limits.is_rated[at]
-        links.append(
-            Link(
-                start=branch.from_bus,
-                end=branch.to_bus,
-                label=market.names[at],
-                closed=bool(market.in_service[at]),
-                loading_percent=round(100 * loading, 1) if is_known else None,
-                over_limit=bool(state.flow_mw[row, at] > market.limits.flow_mw[at]),
-            )
-        )
+        alone = replace(branch, elements=(element,), closed=bool(market.in_service[at]))
+        is_over = bool(state.flow_mw[row, at] > market.limits.flow_mw[at])
+        links.append(draw_branch(market.network, alone, loading if is_known else None, is_over))
     return View(title=title, links=links)
 
 

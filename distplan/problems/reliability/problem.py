@@ -119,7 +119,7 @@ class Reliability(Switched):
             headline=change * bool(actions.rows) + f"The average customer loses supply {saifi:.3f} "
             f"times a year, for {saidi_h:.2f} hours in all."
             + (f" These indices need no load flow. {no_flow.explanation}" if no_flow else ""),
-            steps=steps_table(actions) if actions.rows else tables.pop(0),
+            steps=steps_table(actions, switching.network) if actions.rows else tables.pop(0),
             figures=[
                 Figure(label="SAIFI", value=saifi, unit="1/year"),
                 Figure(label="CAIDI", value=caidi_h, unit="h"),

@@ -6,7 +6,6 @@ from itertools import pairwise
 from math import isfinite
 from typing import Literal
 
-from distplan.core.names import with_name
 from distplan.core.network import Branch, Buses, Line, Network
 from distplan.core.plan import Link, Node
 
@@ -17,7 +16,7 @@ def draw_buses(buses: Buses, areas: Sequence[int] | None = None) -> list[Node]:
     coupled: dict[int, list[str]] = defaultdict(list)
     for bus, at in buses.position.items():
         if bus != buses.ids[at]:
-            coupled[at].append(f"bus {with_name(bus, buses.names.get(bus, ''))}")
+            coupled[at].append(f"bus {buses.label_of(bus)}")
     places = zip(
         buses.ids,
         buses.is_source.tolist(),

@@ -6,6 +6,8 @@ import numpy as np
 
 from distplan.core.arrays import Genome
 from distplan.core.errors import Faults
+from distplan.core.names import with_name
+from distplan.core.network import Network
 from distplan.core.plan import Cell, Table
 from distplan.io.plan_files import RouteFinder, open_plan
 from distplan.io.tables import Column
@@ -64,6 +66,25 @@ def open_end(switching: Switching, at: int | np.intp, state: int) -> str | None:
     return None if state > 0 else ends.get(element.live_end or "")
 
 
-def steps_table(actions: Table) -> Table:
+def steps_table(actions: Table, network: Network) -> Table:
     columns = ["Action", "Element", "Id", "From bus", "To bus", "At bus"]
-    return Table(title="What to switch", columns=columns, rows=actions.rows)
+    rows = with_names([row[1:] for row in actions.rows], network)
+    rows = [[action[0], *row] for action, row in zip(actions.rows, rows, strict=True)]
+    return Table(title="What to switch", columns=columns, rows=rows)
+
+
+def with_names(rows: list[list[Cell]], network: Network) -> list[list[Cell]]:
+    """Each row has an element's kind and id, and then buses."""
+    names = {
+        (branch.elements[0].kind, "+".join(each.id for each in branch.elements)): name
+        for branch in network.branches
+        if (name := branch.given_name)
+    }
+    return [
+        [
+            kind,
+            with_name(str(own), names.get((str(kind), str(own)), "")),
+            *(bus and network.buses.label_of(str(bus)) for bus in buses),
+        ]
+        for kind, own, *buses in rows
+    ]

@@ -10,7 +10,13 @@ from distplan.core.plan import Chart, Drawing, Figure, Plan, Table, View
 from distplan.physics.radial import Flows
 from distplan.problems.shared.operation.conditions import AS_GIVEN
 from distplan.problems.shared.output.drawing import draw_branch, draw_buses
-from distplan.problems.shared.switching.actions import action_table, identify, open_end, steps_table
+from distplan.problems.shared.switching.actions import (
+    action_table,
+    identify,
+    open_end,
+    steps_table,
+    with_names,
+)
 from distplan.problems.shared.switching.network import Switching
 from distplan.problems.shared.switching.ranges import range_tables
 
@@ -32,17 +38,20 @@ def describe_plan(switching: Switching, genome: Genome) -> Plan:
         Table(
             title="All open points",
             columns=["Element", "Id", "From bus", "To bus", "At bus"],
-            rows=[
-                [*identify(switching, at), open_end(switching, at, genome[at])]
-                for at in np.flatnonzero(genome <= 0)
-            ],
+            rows=with_names(
+                [
+                    [*identify(switching, at), open_end(switching, at, genome[at])]
+                    for at in np.flatnonzero(genome <= 0)
+                ],
+                switching.network,
+            ),
         ),
     ]
     views = [switch_view(switching, title, each) for title, (each, _) in states.items()]
     return Plan(
         actions=actions,
         headline=_headline(before, after, len(actions.rows)),
-        steps=steps_table(actions),
+        steps=steps_table(actions, switching.network),
         figures=_figures(switching, before, after, len(actions.rows)),
         costs={"Line and transformer loss": float(after.loss_kw[0])} if after.solved[0] else {},
         violations=violations,

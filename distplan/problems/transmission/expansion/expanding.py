@@ -187,6 +187,7 @@ class Expanding:
         return [
             Node(
                 label=name,
+                name=system.bus_names.get(name, ""),
                 is_source=mw > 0,
                 x=x if isfinite(x + y) else None,
                 y=y if isfinite(x + y) else None,
