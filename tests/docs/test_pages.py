@@ -29,12 +29,19 @@ def run_page(name, folder):
             assert done.returncode == 0, body + done.stdout + done.stderr
 
 
-def test_a_planner_gets_from_their_own_file_to_the_report(tmp_path):
+def test_a_planner_gets_from_a_simbench_file_to_the_workbook(tmp_path):
     need_embedded_ray()
     run_page("own-network.md", tmp_path)
-    for folder in ("first-plan", "park-plan"):
-        assert "Feasible and audited" in (tmp_path / folder / "report.html").read_text()
-    assert "XLPE 400" in set(pd.read_csv(tmp_path / "park-plan/plan.csv").type)
+    assert "Feasible and audited" in (tmp_path / "plan/report.html").read_text()
+    actions = pd.read_csv(tmp_path / "plan/plan.csv")
+    assert actions[actions.to_name == "charging park"].year.min() <= 5
+    assert {f"year-{year}.json" for year in actions.year} == set(
+        os.listdir(tmp_path / "plan/networks")
+    )
+    assert {"By year", "Quantities", "Assumptions"} < set(
+        pd.ExcelFile(tmp_path / "plan/plan.xlsx").sheet_names
+    )
+    assert (tmp_path / "plan/plan.geojson").exists()
 
 
 def test_the_transmission_page(tmp_path):

@@ -15,7 +15,7 @@ from tests.networks import CABLE, ring, saved, with_everything
 
 
 def simbench(code):
-    return pytest.importorskip("simbench", reason="in the bench extra").get_simbench_net(code)
+    return pytest.importorskip("simbench", reason="in the dev extra").get_simbench_net(code)
 
 
 def fed_from_below():
