@@ -153,6 +153,11 @@ def test_cutting_at_held_busbars_gives_the_taps_that_iterating_does(
     """At the low voltage, the taps of the substation stop at their end."""
     net, solved, solve = two_levels(), [], pgm_flows._voltages
     net.ext_grid["vm_pu"] = source_pu
+    # Lines are drawn both from and to the busbar whose tap is on the low side.
+    net.line.loc[108, ["from_bus", "to_bus"]] = net.line.loc[108, ["to_bus", "from_bus"]].tolist()
+    pp.create_line(net, net.trafo.lv_bus[3], end := pp.create_bus(net, 0.4), 0.1, "NAYY 4x150 SE")
+    pp.create_load(net, end, 0.05)
+    net.line.loc[[108, net.line.index[-1]], "g_us_per_km"] = 1e5  # so that their shunts tell
     audited = Audited(net)
     batch = audited.circuit.intact(audited.situation)
     monkeypatch.setattr(pgm_flows, "_voltages", lambda *a: solved.append(len(a[0])) or solve(*a))
