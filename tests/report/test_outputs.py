@@ -14,6 +14,7 @@ from distplan.api.folder import audit_and_write
 from distplan.api.reporting import rebuild_report
 from distplan.core.scores import Population
 from distplan.io.geodata import KM_PER_DEGREE
+from distplan.report.budget import by_year, quantities
 from distplan.report.geojson import plan_geojson
 from distplan.workflows.conclusion import judge
 from distplan.workflows.request import Request, set_up
@@ -57,11 +58,11 @@ def named_network():
     return net
 
 
-def judged(net, folder):
+def judged(net, folder, plan=PLAN, **settings):
     saved(net, folder)
     (folder / "candidates.csv").write_text("from_bus,to_bus,length_m\n10,50,3500")
-    (folder / "plan.csv").write_text(PLAN)
-    setup = set_up(Request(case=str(folder), settings=SETTINGS))
+    (folder / "plan.csv").write_text(plan)
+    setup = set_up(Request(case=str(folder), settings=SETTINGS | settings))
     genome = setup.problem.read_plan(folder / "plan.csv")
     return judge(setup, Population(genome[None], setup.problem.judged(genome))), setup, genome
 
@@ -184,6 +185,23 @@ def test_only_geographic_coordinates_give_geojson(tmp_path, place, is_geographic
         net.bus.loc[bus, "geo"] = json.dumps({"coordinates": place(*km)})
     plan = judged(net, tmp_path)[0].plan
     assert plan.works.items and (plan_geojson(plan) is not None) == is_geographic
+
+
+def test_measures_are_counted_and_placed_at_their_bus(tmp_path):
+    net = named_network()
+    pp.create_sgen(net, 40, 0.5)
+    rows = "year,action,from_bus,to_bus\n1,set_power_factor,40,40\n3,lift_power_factor,40,40"
+    settings = {"measures": "power_factor", "base_year": 2030}
+    plan = judged(net, tmp_path, rows, **settings)[0].plan
+    assert [(row[0], row[3]) for row in quantities(plan.works).rows] == [
+        ("Fix generators' power factor", 1),
+        ("Release generators' power factor", 1),
+        ("Total", 2),
+    ]
+    assert [row[:2] for row in by_year(plan.works).rows[:-1]] == [[1, 2031], [3, 2033]]
+    first, _ = json.loads(plan_geojson(plan))["features"]
+    assert first["geometry"]["coordinates"] == pytest.approx(degrees(*PLACES_KM[40]), abs=1e-7)
+    assert (first["properties"]["name"], first["properties"]["from_name"]) == ("", "C")
 
 
 def test_the_stored_result_gives_the_same_page(out, tmp_path):

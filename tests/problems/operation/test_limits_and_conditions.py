@@ -151,7 +151,7 @@ def test_the_table_beats_the_study_cases_and_each_column_counts(tmp_path):
     result = distplan.check(tmp_path, problem="reconfiguration")
     assert result.objective == pytest.approx(250 * (3 * net.res_line.pl_mw.sum() + as_saved_mw))
     (bounds,) = (t for t in result.plan.tables if t.title.startswith("Voltage bounds"))
-    assert {row[0]: row[1:] for row in bounds.rows}["10"] == pytest.approx([1.0, 1.03])
+    assert {row[0]: row[1:] for row in bounds.rows}["10 (S)"] == pytest.approx([1.0, 1.03])
 
 
 @pytest.mark.parametrize(

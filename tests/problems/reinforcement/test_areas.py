@@ -132,7 +132,7 @@ def test_a_limit_that_cannot_be_met_buys_nothing_elsewhere(tmp_path, spoil):
     net, elsewhere = region(7, stations=4, lv_lines=5), []
     for name in ("sound.json", "spoilt.json"):
         case = saved(net, tmp_path, name)
-        problem = problem_for(case, measures=[])
+        problem = problem_for(case, measures="none")
         best = outcome_of(case, budget=10_000, settings={"measures": []}).best
         assert (best.scores.violation[0] > 0) == (name == "spoilt.json")
         prices = [

@@ -126,7 +126,9 @@ def test_where_no_plan_can_work_the_limit_and_the_element_are_named(tmp_path):
     net.ext_grid.loc[0, "vm_pu"] = 1.12
     result, _, _ = solve(net, tmp_path)
     assert not result.feasible
-    assert any(v.startswith("bus 10 is at 1.1200 pu (limit 1.1)") for v in result.plan.violations)
+    assert any(
+        v.startswith("bus 10 (S) is at 1.1200 pu (limit 1.1)") for v in result.plan.violations
+    )
 
 
 def test_feeders_are_proposed_along_lines_or_across_country(tmp_path):

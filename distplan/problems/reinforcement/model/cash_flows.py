@@ -19,7 +19,16 @@ def operating_costs(schedule: Schedule) -> dict[str, Floats]:
     """Of a radial schedule. NaN in a year with no load flow."""
     study = schedule.study
     losses = [study.yearly_loss_costs(era.genome, era.years) for era in schedule.eras]
-    return {"Network losses": np.concatenate(losses)}
+    costs = {"Network losses": np.concatenate(losses)}
+    if (kwh := curtailed_kwh(schedule)).any():
+        costs["Curtailed energy"] = kwh * study.curtailment.price
+    return costs
+
+
+def curtailed_kwh(schedule: Schedule) -> Floats:
+    """By year."""
+    curtailment = schedule.study.curtailment
+    return np.concatenate([curtailment.energy_kwh(era.genome, era.years) for era in schedule.eras])
 
 
 def cash_flows(schedule: Schedule) -> dict[str, Floats]:

@@ -23,13 +23,12 @@ class Curtailment:
             bus_of = np.zeros(len(model.routes), int)
             bus_of[model.buses["restrictor"][restricted]] = restricted
             first_rows = self._zero_rows - model.routes["options"]
-            buses, curves = (
-                bus_of[first_rows.searchsorted(rows, "right") - 1],
-                output_curves(forecast),
-            )
-            lost_share = curves.lost_share[buses, np.rint(100 * choices["cap"][rows]).astype(int)]
-            installed = np.array([installed_kw(forecast, year)[buses] for year in years])
-            self._kwh = installed.clip(min=0.0) * curves.full_load_hours[buses] * lost_share
+            buses = bus_of[first_rows.searchsorted(rows, "right") - 1]
+            percent = np.rint(100 * choices["cap"][rows]).astype(int)
+            for year in years:
+                hours, lost_share = output_curves(forecast, year)
+                kwh = installed_kw(forecast, year).clip(min=0.0) * hours
+                self._kwh[year] = kwh[buses] * lost_share[buses, percent]
 
     def energy_kwh(self, genome: Genome, years: range) -> Floats:
         """By year, if that network stood in each of them."""

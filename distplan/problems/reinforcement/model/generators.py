@@ -4,9 +4,9 @@ They apply to static generators and new connections, and not to storage or to pl
 their voltage. The options of the route that feeds the bus today carry them.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from math import acos, tan
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -30,8 +30,17 @@ class OutputCurves(NamedTuple):
     """[bus, cap in per cent of the installed power, 0 to 100]: of their energy."""
 
 
-def output_curves(forecast: Forecast) -> OutputCurves:
-    """The power is assumed to exceed a share p of that installed for 1 - p^(1/n) of the year."""
+@runtime_checkable
+class _Measured(Protocol):
+    """A forecast with profiles."""
+
+    def measured_output(self, year: int) -> tuple[Floats, Floats]: ...
+
+
+def output_curves(forecast: Forecast, year: int) -> OutputCurves:
+    """With no profiles, the power exceeds a share p of that installed for 1 - p^(1/n) of a year."""
+    if isinstance(forecast, _Measured):
+        return OutputCurves(*forecast.measured_output(year))
     hours, buses = forecast.settings.generation_full_load_hours, len(forecast.inputs.network.buses)
     n, cap = HOURS_A_YEAR / hours - 1, np.linspace(0, 1, 101)
     below = cap ** (1 / n)
@@ -56,7 +65,7 @@ class Restrictions:
             price, factor = self._price("power_factor_cost"), settings.generator_power_factor
             factors = [(Measure("set_power_factor", price, factor, bus),)]
         if "curtailment" in settings.measures and self._has_generators[bus]:
-            lost, price = self._curves.lost_share[bus], self._price("curtailment_cost")
+            lost, price = self._lost_share[bus], self._price("curtailment_cost")
             shares = (share * settings.curtailment_share for share in SHARES_OF_THE_LIMIT)
             percents = dict.fromkeys(int((lost > share).sum()) for share in shares)
             caps = [(Measure("curtail", price, each, bus),) for each in percents if each < 100]
@@ -69,8 +78,12 @@ class Restrictions:
         return np.asarray((kw > 1e-9) & (self._forecast.inputs.network.buses.held_pu == 0))
 
     @cached_property
-    def _curves(self) -> OutputCurves:
-        return output_curves(self._forecast)
+    def _lost_share(self) -> Floats:
+        """In the worst year."""
+        years = range(self._settings.horizon_years + 1)
+        return reduce(
+            np.maximum, (output_curves(self._forecast, year).lost_share for year in years)
+        )
 
     def _price(self, name: str) -> float:
         return measure_price(name, self._forecast.inputs, self._settings).value

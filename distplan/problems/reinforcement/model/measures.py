@@ -7,6 +7,7 @@ Where they may then stand depends on the network alone, so a plan can be read un
 from collections.abc import Container, Iterator
 from dataclasses import fields, replace
 from math import isfinite, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from distplan.core.network import (
 )
 from distplan.core.operation import Operation, RegulatedLine, Regulator
 from distplan.core.placeholder import placeholder_of
+from distplan.physics.circuits import KVA_PER_PU
 from distplan.physics.tree import NONE, grown
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.compiling import compile_model, with_states
@@ -36,7 +38,10 @@ from distplan.problems.shared.operation.regulators import regulator_of
 LOW_KV, MEDIUM_KV = 1.0, 40.0
 REGULATED_TRANSFORMER_TAPS = TapChanger("hv", 0, 0, -4, 4, 0.025)
 LINE_REGULATOR_TAPS = TapChanger("lv", 0, 0, -8, 8, 0.0125)
-LINE_REGULATOR_VK_PERCENT, LINE_REGULATOR_VKR_PERCENT = 0.5, 0.1
+REGULATOR_IMPEDANCE_SHARE = 0.1
+"""Of that between a line regulator and its source. With less than about 0.03, pandapower's Newton
+method diverges from a flat start once the taps have moved."""
+LEAST_VK_PERCENT, RESISTIVE_SHARE = 0.5, 0.1
 SITE_SPACING_KM = 0.1
 """A line may have a regulator if it passes a multiple of this distance from its busbar."""
 MOST_TAP_STEPS = 16
@@ -62,11 +67,11 @@ def with_measures(
         return routes, operation
     offers, routes = _Offers(forecast, wanted), list(routes)
     restrictions = Restrictions(forecast)
-    for place, bus, is_site in _fed_buses(today, bare):
-        route = routes[at := standing[place]]
+    for fed in _fed_buses(today, bare):
+        route, bus = routes[at := standing[fed.route]], fed.bus
         if route.unit or placeholder_of(route.today) or bus >= len(inputs.network.buses):
             continue
-        options = [*route.options, *offers.on(at, route, bus, is_site)]
+        options = [*route.options, *offers.on(route, fed._replace(route=at))]
         options += [_with(o, *own) for own in restrictions.at(bus) for o in options]
         if len(options) > len(route.options):
             routes[at] = replace(route, options=options)
@@ -93,17 +98,29 @@ def _breaks_a_voltage_limit(today: Model, forecast: Forecast) -> bool:
     return False
 
 
-def _fed_buses(today: Model, routes: list[Route]) -> Iterator[tuple[int, int, bool]]:
-    """Each closed route, the bus that it feeds, and whether it is a site for a line regulator."""
+class _Fed(NamedTuple):
+    """A bus of today's network."""
+
+    route: int
+    bus: int
+    is_site: bool
+    """For a line regulator."""
+    impedance_pu: float
+    """Up to its source."""
+
+
+def _fed_buses(today: Model, routes: list[Route]) -> Iterator[_Fed]:
     tree = grown(today.grid, today.routes["zero_row"] + today.routes["today"])
     nodes = tree.nodes[: tree.counts[1]]
-    spacings = [0.0] * len(nodes)
+    spacings, impedances_pu = [0.0] * len(nodes), np.hypot(nodes["r"], nodes["x"]).tolist()
     columns: Ints = np.column_stack([nodes["branch"], nodes["bus"], nodes["parent"]])
     for index, (at, bus, parent) in enumerate(columns.tolist()):
         if at != NONE:
+            impedances_pu[index] += impedances_pu[parent]
             if not (branch := routes[at].today).is_transformer:
                 spacings[index] = spacings[parent] + branch.length_km / SITE_SPACING_KM
-            yield at, bus, int(spacings[index] + 1e-9) > int(spacings[parent] + 1e-9)
+            is_site = int(spacings[index] + 1e-9) > int(spacings[parent] + 1e-9)
+            yield _Fed(at, bus, is_site, impedances_pu[index])
 
 
 class _Offers:
@@ -117,12 +134,12 @@ class _Offers:
             self._may_be_held[self._inputs.network.branches[each.branch].to_bus] = False
         self.regulators: list[Regulator] = []
 
-    def on(self, at: int, route: Route, bus: int, is_site: bool) -> Iterator[Option]:
-        """For a route that feeds `bus` today."""
+    def on(self, route: Route, fed: _Fed) -> Iterator[Option]:
+        at, bus, is_site, _ = fed
         elements, may_hold = route.today.elements, self._may_be_held[bus] and not route.on_loop
         if route.today.is_line:
             if "line_regulator" in self._wanted and may_hold and is_site and len(elements) == 1:
-                yield from self._line_regulators(at, route, bus)
+                yield from self._line_regulators(route, fed)
         elif all(type(each) is Transformer and not each.control for each in elements):
             if "tap_change" in self._wanted:
                 yield from self._tap_changes(route)
@@ -172,20 +189,24 @@ class _Offers:
             words = data.name if total == 1 else f"{total} x {data.name}"
             yield Option("replace", new, price * total, words)
 
-    def _line_regulators(self, at: int, route: Route, bus: int) -> Iterator[Option]:
+    def _line_regulators(self, route: Route, fed: _Fed) -> Iterator[Option]:
         """It is rated for the largest option, so that it can stay when the cable is replaced."""
+        at, bus, _, impedance_pu = fed
         kv, lines = float(self._buses.v_nom_kv[bus]), [_line(option) for option in route.options]
         rated_a = max(line.type.max_current_a * line.parallel for line in lines)
         if kv > MEDIUM_KV or not isfinite(rated_a):
             return
         level, end = "LV" if kv <= LOW_KV else "MV", int(bus == route.today.to_bus)
-        impedance = LINE_REGULATOR_VK_PERCENT, LINE_REGULATOR_VKR_PERCENT
+        kva = sqrt(3) * kv * rated_a
+        vk = max(
+            100 * REGULATOR_IMPEDANCE_SHARE * impedance_pu * kva / KVA_PER_PU, LEAST_VK_PERCENT
+        )
         held_id = (lines[0].from_id, lines[0].to_id)[end]
         unit = Transformer(
             id=f"regulator of line {lines[0].id}",
             from_id=held_id,
             to_id=held_id,
-            type=TransformerType(f"{level} line regulator", sqrt(3) * kv * rated_a, *impedance),
+            type=TransformerType(f"{level} line regulator", kva, vk, RESISTIVE_SHARE * vk),
             hv_kv=kv,
             lv_kv=kv,
             max_loading=lines[0].max_loading,

@@ -17,10 +17,12 @@ from distplan.problems.reinforcement.model.connecting import (
     with_connections_as_spurs,
     with_new_customers,
 )
+from distplan.problems.reinforcement.model.curtailment import Curtailment
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.financing import Financing
 from distplan.problems.reinforcement.model.forecast import Forecast, State
 from distplan.problems.reinforcement.model.inputs import Inputs
+from distplan.problems.reinforcement.model.measures import with_measures
 from distplan.problems.reinforcement.model.meshes import refuse_outages_of_a_dense_mesh
 from distplan.problems.reinforcement.model.proposals import propose_feeders
 from distplan.problems.reinforcement.model.route_maker import RouteMaker, substation_buses
@@ -35,7 +37,6 @@ class Study:
         self, inputs: Inputs, settings: ReinforcementSettings, forecast: Forecast | None = None
     ) -> None:
         self.inputs, self.settings = inputs, settings
-        self.operation = inputs.operation
         refuse_dense_mesh(inputs.network)
         self.forecast = forecast or Forecast(inputs, settings)
         candidates = inputs.candidates
@@ -47,7 +48,10 @@ class Study:
         on_loop = on_closed_loops(torn)
         maker = RouteMaker(inputs, settings, self.forecast.peak_flows_kva(torn, on_loop))
         routes = maker.routes(candidates + inputs.connecting_cables, torn, on_loop)
-        self.routes = with_new_customers(routes, inputs, settings)
+        routes = with_new_customers(routes, inputs, settings)
+        self.routes, self.operation = with_measures(routes, torn, self.forecast)
+        self.inputs = inputs = replace(inputs, operation=self.operation)
+        self.forecast = replace(self.forecast, inputs=inputs)
         self.closed_loops = len(torn.buses) - len(inputs.network.buses)
         self.financing = Financing(settings)
         self.discount = self.financing.discount
@@ -59,6 +63,7 @@ class Study:
         self.prices = self.model.choices["cost"].copy()
         """By row, to get there from today's network."""
         self._idle_costs = self._yearly_costs_by_row()
+        self.curtailment = Curtailment(self.model, self.forecast)
         self.existing = self.model.routes["today"].copy()
         self.bottleneck_year = self._first_failing_year()
         """The first year in which today's network breaks a limit, if any."""
@@ -114,6 +119,7 @@ class Study:
         model = with_states(self.model, self.forecast, states, self._loss_costs(years))
         choices = model.choices.copy()
         choices["cost"] = investments + self._idle_costs * self.discount[years].sum()
+        choices["cost"] += self.curtailment.present_costs(years, self.discount)
         conductance = model.grid.forms["shunt"].real.sum(axis=1)
         choices["search_cost"] = choices["cost"] + conductance * model.lanes[:, LOSS_COST].sum()
         return model._replace(choices=choices, sunk_cost=0.0)
