@@ -48,6 +48,7 @@ ROUTE = np.dtype(
         ("is_backup", np.bool_),  # an open point today, or a candidate that the user listed
         ("is_spur", np.bool_),
         ("is_joint", np.bool_),
+        ("is_connection", np.bool_),  # to a new customer's bus, which has just one that is closed
         ("on_loop", np.bool_),  # one that is closed
         ("unit", np.int32),  # the same for the windings of one transformer; else 0
         ("loading", np.float64, 2),  # the limit, by mode

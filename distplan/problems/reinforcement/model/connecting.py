@@ -67,6 +67,7 @@ def with_connections_as_spurs(model: Model, routes: list[Route]) -> Model:
     if not is_placeholder.any():
         return model
     table, choices = model.routes.copy(), model.choices.copy()
+    table["is_connection"] = is_placeholder | is_cable
     table["is_backup"][is_cable] = table["can_fail"][is_placeholder] = False
     table["is_spur"] = find_spurs(model.grid, table, choices) | is_cable
     choices["is_tie"][table["zero_row"][is_placeholder] - 1] = False

@@ -79,6 +79,9 @@ def take_up(model: Model, plan: Plan, genome: Genome) -> int:
         if route.substation != NONE and genome[at] != 0:
             new_feeders[route.substation] += 1
             faults += new_feeders[route.substation] > model.max_new_feeders
+        if route.is_connection and genome[at] > 0:
+            new_feeders[model.grid.ends[at, 1]] += 1
+            faults += new_feeders[model.grid.ends[at, 1]] > 1
     return faults + grow(model.grid, plan.rows, plan.tree) + unsupplied(plan.tree)
 
 

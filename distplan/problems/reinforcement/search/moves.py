@@ -72,6 +72,10 @@ def _open_on_loop(
     """Open one route of the loop that `closing` would make: any, or mostly one near it."""
     places, loop = plan.places, plan.scratch
     near, far = model.grid.ends[closing, 0], model.grid.ends[closing, 1]
+    if model.routes[closing].is_connection:  # it takes the place of the customer's present one
+        present = model.routes[places[far].route]
+        change(model, plan, draft, places[far].route, present.zero_row - int(present.can_open))
+        return True
     front, back = 0, len(loop)
     while near != far and max(places[near].head, places[far].head) != NONE:
         # A bus comes after all that lie between it and its busbar.
@@ -159,6 +163,8 @@ def _drop_feeder(
     if shifts:
         heir = _unbuilt_at(model, plan, _stroll(model, plan, end, stream), feeder, stream)
         if heir == NONE or (value > 0 and not restores(model, places, lost, heir)):
+            return False
+        if model.routes[heir].is_connection != model.routes[feeder].is_connection:
             return False
         option = min(abs(value), model.routes[heir].plain_options)
         row = model.routes[heir].zero_row + (option if value > 0 else -option)

@@ -81,7 +81,8 @@ class SearchSpace:
             )
             keeps_cable = ~is_candidate & (rng.random(len(routes)) < 0.5)
             option = np.where(keeps_cable, 1, rng.integers(1, routes["plain_options"] + 1))
-            order = np.argsort(rng.random(len(routes)) + routes["can_open"])
+            lateness = routes["can_open"] + 2 * routes["is_connection"]
+            order = np.argsort(rng.random(len(routes)) + lateness)
             closed, _ = spanning_forest(ends, is_source, order[(built & may_close)[order]])
             opened = -option * (routes["can_open"] | ~is_candidate)
             genome[:] = np.where(closed | is_station, option, opened) * built
