@@ -1,5 +1,6 @@
 from typing import get_args
 
+import pandapower as pp
 import pytest
 
 import distplan
@@ -59,6 +60,17 @@ def test_other_sizes_keep_their_ratio_and_each_price_is_marked(grid):
     ]
     assert (rows["Switch"], rows["Feeder bay"]) == ([5000, "the case"], [50_000, "assumed"])
     assert catalogue_rows(grid)["Cable 20 kV 240 mm2, per km"] == [125_000, "assumed"]
+
+
+def test_the_measures_prices_are_marked_too(tmp_path):
+    net = ring()
+    far, low = pp.create_bus(net, 0.4), pp.create_bus(net, 0.4)
+    pp.create_transformer(net, 30, low, "0.4 MVA 20/0.4 kV")
+    pp.create_line(net, low, far, 1.0, "NAYY 4x150 SE")
+    pp.create_load(net, far, 0.06)
+    rows = catalogue_rows(saved(net, tmp_path), prices="agora2023-urban")
+    assert rows["Regulated transformer, extra"] == [13_000, "published: Agora (2023), urban"]
+    assert rows["Off-load tap change"][1] == "assumed"
 
 
 def test_the_cases_own_tables_and_settings_beat_the_set():

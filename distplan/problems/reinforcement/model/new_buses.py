@@ -128,6 +128,7 @@ class _Sites:
             type=LineType("placeholder", ohm_per_km, ohm_per_km, max_current_a=rating_a),
             length_km=lengths_km[0],
             name=f"{new.name} is not connected",
+            max_loading=next((b.elements[0].max_loading for b in network.branches), None),
             customer=new.name,
             year=new.year,
         )

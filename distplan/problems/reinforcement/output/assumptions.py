@@ -12,6 +12,7 @@ from distplan.problems.reinforcement.model.catalogue import assumed_switchgear
 from distplan.problems.reinforcement.model.inputs import two_extremes
 from distplan.problems.reinforcement.model.price_sets import ASSUMED, THE_CASE
 from distplan.problems.reinforcement.model.study import Study
+from distplan.problems.reinforcement.output.measure_notes import measure_price_rows, on_measures
 from distplan.problems.shared.operation.limits import AFTER_AN_OUTAGE
 
 
@@ -23,6 +24,7 @@ def list_assumptions(study: Study, catalogue: Table) -> list[str]:
     lines = [
         *_on_growth(study),
         *_on_operation(study),
+        *on_measures(study),
         *_on_timing(study),
         _on_annuities(study),
         f"Losses cost {settings.energy_price_per_kwh:g} {settings.currency}/kWh: {lost}.",
@@ -150,7 +152,7 @@ def _on_operation(study: Study) -> Iterator[str]:
             f"{100 * settings.dg_state_load_share:g} % of that load."
         )
     taps = "Taps are fixed."
-    if operation.regulators:
+    if operation.all_regulators:
         taps = "Limits hold across each dead band, and losses are taken at the set point."
     buses, loads = study.inputs.network.buses, "loads of constant power"
     if buses.is_voltage_dependent.any():
@@ -220,5 +222,6 @@ def catalogue_table(study: Study) -> Table:
     if study.inputs.station_kva.any():
         for item, price in zip(("Larger", "Further"), catalogue.station_prices, strict=True):
             rows.append(["MV/LV", f"{item} transformer in a station", "", *price])
+    rows += measure_price_rows(study)
     columns = ["Level", "Item", "Rating", f"Price ({settings.currency})", "Source"]
     return Table(title="Catalogue", columns=columns, rows=rows)
