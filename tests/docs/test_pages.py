@@ -34,7 +34,7 @@ def test_a_planner_gets_from_a_simbench_file_to_the_workbook(tmp_path):
     run_page("own-network.md", tmp_path)
     assert "Feasible and audited" in (tmp_path / "plan/report.html").read_text()
     actions = pd.read_csv(tmp_path / "plan/plan.csv")
-    assert actions[actions.to_name == "charging park"].year.min() <= 5
+    assert actions[actions.to_name == "charging park"].year.tolist() == [5]
     assert {f"year-{year}.json" for year in actions.year} == set(
         os.listdir(tmp_path / "plan/networks")
     )

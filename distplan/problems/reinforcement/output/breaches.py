@@ -56,6 +56,11 @@ def structural_breaches(study: Study, genome: Genome) -> list[str]:
         if model.routes["on_loop"][at]:
             rule = "a loop that is closed in the input stays so, which does"
         found.append(f"{rule} not allow {deed} {route_name(study, at)}")
+    cables = np.bincount(model.grid.ends[model.routes["is_connection"] & (genome > 0), 1])
+    for bus in np.flatnonzero(cables > 1):
+        found.append(
+            f"{cables[bus]} cables lead to the new bus {network.buses.label(bus)} (limit 1)"
+        )
     starts = model.routes["substation"][genome != 0]
     counts = np.bincount(starts[starts != NONE])
     return found + [

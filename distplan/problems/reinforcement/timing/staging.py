@@ -24,7 +24,8 @@ def timed(study: Study, target: Genome) -> Schedule:
     if not together.is_radial or np.isnan(study.losses_kw(target, study.states)).any():
         return together
     # Removing a line saves next to nothing, and it may still serve as a tie meanwhile.
-    target = np.where((target == 0) & (study.existing != 0), -1, together.last).astype(target.dtype)
+    is_removed = (together.last == 0) & (study.existing != 0)
+    target = np.where(is_removed, -1, together.last).astype(target.dtype)
     models, rng = EraModels(study, target), np.random.default_rng(0)
     networks = sweep(models, study.existing, target, study.years, rng, tells=True)
     networks = within_budget(models, networks)
