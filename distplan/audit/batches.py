@@ -132,10 +132,15 @@ def _regulate(nodes: Records, elements: Records) -> Solved:
     voltage, unsettled = np.full(len(nodes), np.nan, complex), np.ones(len(nodes), bool)
     if len(moving):
         elements["tap"] = 1.0
-        voltage, wanted = solve_at_targets(nodes, elements, _sections(elements), acts)
+        untapped = _sections(elements)
+        voltage, wanted = solve_at_targets(nodes, elements, untapped, acts)
         reached = wanted.clip(changers["lowest"], changers["highest"])
         taps[moving] = np.where(np.isnan(wanted), taps[moving], reached)
+        # Cases with no tap to move are alike in all rows, and solved the fastest on their own.
         unsettled[case_of_unit] = False
+        if (plain := unsettled[case]).any():
+            solve_cases(nodes, untapped, plain, voltage)
+        unsettled[:] = False
         unsettled[case_of_unit[reached != wanted]] = True
     collapsed_before = np.zeros(len(moving), bool)
     acceleration = Acceleration(changers, case_of_unit)

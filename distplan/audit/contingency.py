@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from distplan.audit.aftermath import Aftermath
-from distplan.audit.batches import NODES_PER_TASK, Batch, solve_batches, solve_together
+from distplan.audit.batches import NODES_PER_TASK, Batch, Solved, solve_batches
 from distplan.audit.circuit import NONE, Circuit
 from distplan.audit.equivalents import Operated, reduce_subtrees
 from distplan.audit.intact import Intact
@@ -27,6 +27,9 @@ WholeFlow = Callable[[Intact, Outage, Tie], tuple[Floats, Floats]]
 """Voltages by node and loadings by element, from the other solver."""
 # Where generators hold voltages, power-grid-model may miss the solution, or find one far from it.
 DOUBTFUL_EXCESS = 0.1
+SETTLED_AT_ONCE = 16
+"""Outages. A call of the solver costs more than a feeder in it does."""
+Case = tuple[Outage, Tie, int]
 
 
 class Contingencies:
@@ -45,6 +48,7 @@ class Contingencies:
     ) -> None:
         self._outages, self._states, self._limits = outages, states, limits
         self._whole_flow = whole_flow
+        self._settled: dict[Case, Aftermath] = {}
         self._uses_batches = all(state.solvers_agree(circuit) for state in states)
         if self._uses_batches:
             self._reduce(circuit)
@@ -83,13 +87,18 @@ class Contingencies:
             if len(found) == most:
                 return found, len(gravest) - at
             announce("Auditing the outages in doubt", at / len(gravest))
+            if self._uses_batches and at % SETTLED_AT_ONCE == 0:
+                ahead = gravest[at : at + SETTLED_AT_ONCE]
+                cases = [case for each in ahead for case in _in_doubt(each, estimates[each])[0]]
+                self._settled = self._settled_in_batches(cases)
             if failure := self._failure(outage, estimates[outage]):
                 found.append(failure)
         return found, 0
 
     def settle(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
         if self._uses_batches:
-            found = self._settled_in_batch(outage, tie, state)
+            case = outage, tie, state
+            found = self._settled.get(case) or self._settled_in_batches([case])[case]
             has_generators = self._reduced.operated.nodes["held_pu"][state].any()
             if found.excess < DOUBTFUL_EXCESS or not has_generators:
                 return found
@@ -97,16 +106,23 @@ class Contingencies:
         vm_pu, loading = self._whole_flow(self._states[state], outage, tie)
         return Aftermath(outage, tie, state, self._excess(vm_pu, loading), vm_pu, loading)
 
-    def _settled_in_batch(self, outage: Outage, tie: Tie, state: int) -> Aftermath:
+    def _settled_in_batches(self, cases: list[Case]) -> dict[Case, Aftermath]:
+        parts = {case: self._restoration(self._key(*case[:2]), case[1]) for case in cases}
+        found = {}
+        while parts:
+            batches = [part.batch([case[0]], np.array(case[2:])) for case, part in parts.items()]
+            for case, solved in zip(list(parts), solve_batches(batches), strict=True):
+                if wider := parts[case].widened(solved.vm_pu[0], case[2]):
+                    parts[case] = wider
+                else:
+                    found[case] = self._aftermath(case, parts.pop(case), solved)
+        return found
+
+    def _aftermath(self, case: Case, part: Restoration, solved: Solved) -> Aftermath:
         circuit = self._reduced.circuit
-        wider: Restoration | None = self._restoration(self._key(outage, tie), tie)
-        while wider:
-            part = wider
-            (solved,) = solve_together([part.batch([outage], np.array([state]))])
-            wider = part.widened(solved.vm_pu[0], state)
         vm_pu, loading = np.full(len(circuit), np.nan), np.full(len(circuit.elements), np.nan)
         vm_pu[part.nodes], loading[part.elements] = solved.vm_pu[0], solved.loading[0]
-        return Aftermath(outage, tie, state, self._excess(vm_pu, loading), vm_pu, loading)
+        return Aftermath(*case, self._excess(vm_pu, loading), vm_pu, loading)
 
     def _excess(self, vm_pu: Floats, loading: Floats) -> float:
         limits = self._limits
@@ -164,13 +180,20 @@ class Contingencies:
     def _failure(self, outage: Outage, estimates: dict[Tie, Floats]) -> Aftermath | None:
         """Under the open point that comes nearest to holding; None if one holds."""
         failures = []
-        for tie, excess in sorted(estimates.items(), key=lambda each: each[1].max()):
-            states = (int(at) for at in np.argsort(-excess, kind="stable") if excess[at] > SLACK)
-            settled = (self.settle(outage, tie, state) for state in states)
+        for cases in _in_doubt(outage, estimates):
+            settled = (self.settle(*case) for case in cases)
             if (failure := next((each for each in settled if each.excess > SLACK), None)) is None:
                 return None
             failures.append(failure)
         return min(failures, key=lambda each: each.excess)
+
+
+def _in_doubt(outage: Outage, estimates: dict[Tie, Floats]) -> list[list[Case]]:
+    """By open point, the likeliest to hold first: its states, the gravest first."""
+    return [
+        [(outage, tie, int(at)) for at in np.argsort(-excess, kind="stable") if excess[at] > SLACK]
+        for tie, excess in sorted(estimates.items(), key=lambda each: each[1].max())
+    ]
 
 
 def _one_of_each_loop_first(outages: list[Outage]) -> list[Outage]:
