@@ -6,6 +6,7 @@ import pickle
 import re
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -18,6 +19,7 @@ from distplan.core.work import TASK_RUNNER, providing
 from distplan.io.folders import remove_stale_years
 from distplan.workflows.request import Request, set_up
 from tests.networks import regulated, ring, saved
+from tests.problems.reinforcement.test_measures import long_line, village, weak_supply
 from tests.support import problem_for
 
 GROWTH = 0.1
@@ -232,3 +234,52 @@ def test_plain_pandapower_finds_each_stage_of_grond31_sound_until_the_next(tmp_p
     for path, until in zip(paths, [*years[1:], 31], strict=True):
         assert is_sound(pp.from_json(str(path)), until - 1)
     assert not is_sound(pp.from_json(str(paths[0])), 30)
+
+
+@pytest.mark.parametrize(
+    ("measure", "network"),
+    [
+        ("tap_change", partial(village, 0.8, load_kw=95)),
+        ("regulated_transformer", partial(weak_supply, feeders=4, km=1.0, home_kw=35)),
+        ("line_regulator", partial(long_line, 32, load_mw=1.9)),
+        ("power_factor", partial(long_line, 24, wind_mw=3.4)),
+        ("curtailment", partial(long_line, 24, wind_mw=3.4)),
+    ],
+)
+def test_a_measure_counts_in_the_stages_that_have_it_alone(tmp_path, measure, network):
+    problem = staged(network(), tmp_path, measures=measure, horizon_years=2, load_growth=0.0)
+    study, plans = problem.study, []
+    for at, route in enumerate(study.routes):
+        for value, option in enumerate(route.options, 1):
+            if option.is_regulated or (option.measures and option.action == "keep"):
+                plans.append(np.where(np.arange(len(study.routes)) == at, value, study.existing))
+    plans = np.array(plans, study.existing.dtype)
+    plan = plans[study.score(plans).violation == 0][0]
+    networks = np.array([study.existing, plan, plan])
+    # Some other work makes the last year a stage of its own.
+    line = next(at for at, r in enumerate(study.routes) if r.today.is_line and plan[at] == 1)
+    sizes = [value for value, o in enumerate(study.routes[line].options, 1) if not o.measures]
+    networks[2, line] = sizes[-1]
+    audit = problem.audit(networks.ravel())
+    assert "pandapower solved year 2," in audit.summary
+    assert years_in(audit.findings) == {0}
+
+
+def test_a_line_regulator_keeps_its_indices_from_year_to_year(tmp_path):
+    """They come in the reverse order of their lines."""
+    problem = staged(long_line(32, load_mw=1.9), tmp_path, horizon_years=2)
+    networks = plan_of(problem, {}).reshape(3, -1)
+    for year, at in enumerate((3, 2, 0)):
+        options = enumerate(problem.study.routes[at].options, 1)
+        networks[year:, at] = next(value for value, option in options if option.is_regulated)
+    seen = []
+    for text in list(problem.export(networks.ravel()).values())[1:]:
+        net = pp.from_json_string(text)
+        units = net.trafo.loc[[each.element_index for each in net.controller.object]]
+        assert units.vn_hv_kv.equals(units.vn_lv_kv)
+        assert [each.index for each in net.controller.object] == net.controller.index.tolist()
+        assert not pp.topology.unsupplied_buses(net)
+        names = net.bus.name[units.hv_bus]
+        seen.append({*zip(net.controller.index, units.index, units.hv_bus, names, strict=True)})
+    assert [len(each) for each in seen] == [1, 2, 3]
+    assert seen[0] < seen[1] < seen[2]
