@@ -222,3 +222,39 @@ def test_neither_the_answer_nor_the_memory_depends_on_how_steps_are_dealt_out(
     with providing(TASK_RUNNER, sent):
         apart = WholeYears(study.model, study.forecast).losses_kwh(study.existing, [3, 0])
     assert here.tolist() == apart[::-1].tolist()
+
+
+def with_a_far_solar_park(folder):
+    """In two steps it gives more than the power in the file."""
+    net, output = substation(0.2), np.resize([0.0, 0.3, 0.6, 0.8], 40)
+    net.line["length_km"], net.bus["max_vm_pu"] = 12.0, 1.05
+    pp.create_sgen(net, 40, 1.7, type="PV")
+    output[[7, 19]] = 1.2, 1.3
+    return case_of(folder, net, load=np.full(40, 0.25), pv=output), output
+
+
+@pytest.mark.parametrize(
+    ("measure", "action"), [("power_factor", "set_power_factor"), ("curtailment", "curtail")]
+)
+def test_a_restriction_on_generators_acts_in_each_step(tmp_path, measure, action):
+    case, output = with_a_far_solar_park(tmp_path)
+    settings = SHORT | {"measures": measure, "move_open_points": False, "curtailment_share": 0.06}
+    result = distplan.solve(case, settings=settings, out=tmp_path / "out", **QUICK)
+    assert result.audited
+    assert "all 40 time steps" in result.audit.summary
+    assert action in set(pd.read_csv(tmp_path / "out/plan.csv").action)
+    if measure == "curtailment":
+        cap_mw = pp.from_json(tmp_path / "out/network.json").sgen.max_p_mw[0]
+        lost_mw = (1.7 * output - cap_mw).clip(min=0.0)
+        assert 0 < lost_mw.sum() <= 0.06 * 1.7 * output.sum()
+        present = 0.1 * 8760e3 * lost_mw.mean() * (1.045 ** -np.arange(5)).sum()
+        assert result.costs["Curtailed energy"] == pytest.approx(present)
+
+
+def test_a_line_regulator_acts_in_each_step(tmp_path):
+    settings = SHORT | {"measures": "line_regulator", "mv_line_regulator_cost": 1000}
+    case, _ = with_a_far_solar_park(tmp_path)
+    result = distplan.solve(case, settings=settings | {"move_open_points": False}, **QUICK)
+    assert result.audited
+    assert 0 < result.metrics["investment"] <= 2000  # regulators alone
+    assert "time steps of year 0, 4, at both edges of each dead band" in result.audit.summary
