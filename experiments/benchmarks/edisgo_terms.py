@@ -51,6 +51,7 @@ CASE = f"""problem = "reinforcement"
 horizon_years = 0
 load_growth = 0
 n_minus_1 = false
+measures = []
 energy_price_per_kwh = 0
 dg_state_load_share = {LIGHT_LOAD_SHARE}
 switch_cost = 0

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import networkx
+import numpy as np
 import pandapower as pp
 import pandapower.control
 import pandapower.topology
@@ -51,14 +53,39 @@ def network_faults(net: pp.pandapowerNet, load_factor: float, n_minus_1: bool) -
 
 
 def _regulate_taps(net: pp.pandapowerNet) -> None:
-    if "autoTap" not in net.trafo or len(net.controller):
+    if "autoTap" not in net.trafo:
         return
-    for unit in net.trafo[net.trafo.autoTap.astype(float) > 0].itertuples():
+    is_free = ~net.trafo.index.isin(list(_tap_controllers(net)))
+    for unit in net.trafo[(net.trafo.autoTap.astype(float) > 0) & is_free].itertuples():
         net.trafo.loc[unit.Index, "tap_changer_type"] = "Ratio"  # else pandapower ignores the tap
         set_pu = unit.autoTapSetp if (unit.autoTapSetp or 0) > 0 else DEFAULT_SET_PU
         pandapower.control.DiscreteTapControl.from_tap_step_percent(
             net, unit.Index, set_pu, side=unit.autoTapSide
         )
+
+
+def _tap_controllers(net: pp.pandapowerNet) -> dict[int, int]:
+    """By transformer."""
+    return {
+        int(unit): at
+        for at, each in net.controller.object.items()
+        if getattr(each, "element", None) == "trafo"
+        for unit in np.atleast_1d(each.element_index)
+    }
+
+
+def _block_reversed_regulators(net: pp.pandapowerNet) -> None:
+    """A line regulator that is supplied from the bus that it should hold goes to neutral."""
+    units = net.trafo[net.trafo.vn_hv_kv == net.trafo.vn_lv_kv]
+    if not (controllers := {u: at for u, at in _tap_controllers(net).items() if u in units.index}):
+        return
+    graph = pandapower.topology.create_nxgraph(net)
+    sources = set(net.ext_grid.bus[net.ext_grid.in_service])
+    hops = networkx.multi_source_dijkstra_path_length(graph, sources, weight=lambda *_: 1)
+    for unit, controller in controllers.items():
+        acts = hops.get(units.hv_bus[unit], 0) < hops.get(units.lv_bus[unit], 0)
+        net.controller.loc[controller, "in_service"] = acts
+        net.trafo.loc[unit, "tap_pos"] = units.tap_neutral[unit]
 
 
 def _study_cases(net: pp.pandapowerNet) -> Iterator[State]:
@@ -87,6 +114,7 @@ def _two_states(net: pp.pandapowerNet) -> Iterator[State]:
 def _broken_limits(net: pp.pandapowerNet, state: State, after_outage: bool) -> Iterator[str]:
     for (table, column), values in state.values.items():
         net[table][column] = values
+    _block_reversed_regulators(net)
     try:
         pp.runpp(net, run_control=len(net.controller) > 0, numba=len(net.bus) >= NUMBA_FROM_BUSES)
     except (pp.LoadflowNotConverged, pp.ControllerNotConverged, pp.NetCalculationNotConverged):
@@ -94,9 +122,14 @@ def _broken_limits(net: pp.pandapowerNet, state: State, after_outage: bool) -> I
         return
 
     def limit(table: str, column: str, default: float, emergency: float) -> Any:
-        if after_outage or column not in net[table]:
+        if column not in net[table]:
             return emergency if after_outage else default
-        return net[table][column].astype(float).fillna(default)
+        stored = net[table][column].astype(float).fillna(default)
+        if not after_outage:
+            return stored
+        # The bus before a line regulator has no customer, and keeps its own wide band.
+        is_input = net[table].name.astype(str).str.startswith("input of regulator")
+        return stored.where(is_input, emergency)
 
     vm_pu, (low_pu, high_pu) = net.res_bus.vm_pu, DEFAULT_BAND_PU
     if unsupplied := (vm_pu.isna() & net.bus.in_service).sum():
