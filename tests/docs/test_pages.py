@@ -35,12 +35,10 @@ def test_a_planner_gets_from_a_simbench_file_to_the_workbook(tmp_path):
     assert "Feasible and audited" in (tmp_path / "plan/report.html").read_text()
     actions = pd.read_csv(tmp_path / "plan/plan.csv")
     assert actions[actions.to_name == "charging park"].year.tolist() == [5]
-    assert {f"year-{year}.json" for year in actions.year} == set(
-        os.listdir(tmp_path / "plan/networks")
-    )
-    assert {"By year", "Quantities", "Assumptions"} < set(
-        pd.ExcelFile(tmp_path / "plan/plan.xlsx").sheet_names
-    )
+    networks = {path.stem for path in (tmp_path / "plan/networks").iterdir()}
+    assert networks == {f"year-{year}" for year in actions.year}
+    sheets = pd.ExcelFile(tmp_path / "plan/plan.xlsx").sheet_names
+    assert {"By year", "Quantities", "Assumptions"} < set(sheets)
     assert (tmp_path / "plan/plan.geojson").exists()
 
 

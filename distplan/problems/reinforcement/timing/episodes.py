@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
+from distplan.core.scores import Population
 from distplan.core.work import announce
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 from distplan.problems.reinforcement.timing.budget import (
@@ -140,7 +141,7 @@ class Episodes:
         search, buses = EraSearch(model, before, rng), len(model.buses)
         failures = np.full(buses, float(rng.integers(2, 8)))
         found, _ = search.improved(search.resized(start), failures, MOVES_PER_BUS * buses)
-        return settled(study, model, before, found)[0]
+        return settled(study, model, before, found).genomes[0]
 
     def _ways(
         self, path: Genomes, before: Genome, target: Genome, years: range
@@ -148,6 +149,6 @@ class Episodes:
         yield target
         if (key := (before.tobytes(), target.tobytes(), years)) not in self._swept:
             self._swept.add(key)
-            swept = sweep(self._models, before, target, years, self._rng)
+            swept = Population.join(*sweep(self._models, before, target, years, self._rng)).genomes
             yield from swept
             yield from within_budget(self._models, np.vstack([path[: years[0]], swept]))

@@ -1,11 +1,13 @@
 """A staged plan from a target network. It is never worse than building that all at once."""
 
 import numpy as np
+from numpy.random import Generator
 
 from distplan.core.arrays import Genome
-from distplan.core.scores import Scores
+from distplan.core.scores import Population
+from distplan.core.work import announce
 from distplan.problems.reinforcement.model.arrays import Model
-from distplan.problems.reinforcement.model.cash_flows import score_schedule
+from distplan.problems.reinforcement.model.cash_flows import cash_flows, score_schedule
 from distplan.problems.reinforcement.model.meshes import effort
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
@@ -27,16 +29,29 @@ def timed(study: Study, target: Genome) -> Schedule:
     is_removed = (together.last == 0) & (study.existing != 0)
     target = np.where(is_removed, -1, together.last).astype(target.dtype)
     models, rng = EraModels(study, target), np.random.default_rng(0)
-    networks = sweep(models, study.existing, target, study.years, rng, tells=True)
-    networks = within_budget(models, networks)
+    swept = _swept(models, target, rng)
+    networks = within_budget(models, swept.genomes)
     if (size := len(study.model.buses) * effort(study.model)) <= MOST_BUSES_WITH_EPISODES:
         count = min(EPISODES_TIMES_BUSES // size, MOST_EPISODES)
         networks = Episodes(models, rng).improved(np.vstack([networks, target]), count)
     staged = Schedule(study, networks)
-    if study.score(target[None]).violation[0] > 0:
+    if together.overspending.any():
         return staged
-    scores = Scores.join(score_schedule(staged), score_schedule(together))
-    return together if scores.order()[0] else staged
+    if swept.scores.violation.any() or staged.overspending.any():
+        return staged if score_schedule(staged).beats(score_schedule(together))[0] else together
+    return min(staged, together, key=_present_cost)
+
+
+def _swept(models: EraModels, target: Genome, rng: Generator) -> Population:
+    study, plans = models.study, list[Population]()
+    for plan in sweep(models, study.existing, target, study.years, rng):
+        plans.append(plan)
+        announce(f"Timing the work, year {len(plans) - 1}", len(plans) / len(study.years))
+    return Population.join(*plans)
+
+
+def _present_cost(schedule: Schedule) -> float:
+    return float(np.nansum([*cash_flows(schedule).values()], axis=0) @ schedule.study.discount)
 
 
 def affordable(study: Study) -> Model:

@@ -1,11 +1,12 @@
 """Year by year towards a target network: each year gets only the work that cannot wait."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.random import Generator
 
-from distplan.core.arrays import Genome, Genomes
-from distplan.core.scores import Bar, Scores
-from distplan.core.work import announce
+from distplan.core.arrays import Genome
+from distplan.core.scores import Bar, Population, Scores
 from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.study import Study
@@ -18,41 +19,28 @@ MOVES_PER_YEAR = 100
 
 
 def sweep(
-    models: EraModels,
-    before: Genome,
-    target: Genome,
-    years: range,
-    rng: Generator,
-    tells: bool = False,
-) -> Genomes:
+    models: EraModels, before: Genome, target: Genome, years: range, rng: Generator
+) -> Iterator[Population]:
     """The network of each year. If `target` holds in those years, so does each of them."""
-    networks: list[Genome] = []
     for year in years:
-        if tells:
-            announce(f"Timing the work, year {year}", len(networks) / len(years))
         target = following(models.study, before, target)
         model = models.between(before, target, range(year, year + 1))
         found = EraSearch(model, before, rng).least_work(before, target, MOVES_PER_YEAR)
-        found, scores = settled(models.study, model, before, found)
-        before = _best(model, found, scores, np.array([before, target]))
-        networks.append(before)
-    return np.array(networks)
+        found_plan, rivals = settled(models.study, model, before, found), np.array([before, target])
+        bar = Bar.matching(Scores.join(found_plan.scores, found_plan.scores))
+        # A rival wins if it is as good.
+        best = Population.join(Population(rivals, score(model, rivals, bar)), found_plan).best()
+        before = best.genomes[0]
+        yield best
 
 
-def settled(study: Study, model: Model, before: Genome, found: Genome) -> tuple[Genome, Scores]:
+def settled(study: Study, model: Model, before: Genome, found: Genome) -> Population:
     """What a quick search has found, made to hold exactly and to follow on `before`."""
     found = following(study, before, in_step(model.routes, found))
     if (scores := score(model, found[None])).violation[0] > 0:
         found = following(study, before, LocalSearch(model).mended(found))
         scores = score(model, found[None])
-    return found, scores
-
-
-def _best(model: Model, found: Genome, scores: Scores, rivals: Genomes) -> Genome:
-    """A rival wins if it is as good."""
-    bar = Bar.matching(Scores.join(*[scores] * len(rivals)))
-    best = Scores.join(score(model, rivals, bar), scores).order()[0]
-    return np.asarray([*rivals, found][best])
+    return Population(found[None], scores)
 
 
 def following(study: Study, before: Genome, network: Genome) -> Genome:
