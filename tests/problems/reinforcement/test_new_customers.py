@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import distplan
+from distplan.problems.reinforcement.timing import staging
 from tests.networks import ring, saved
+from tests.support import generator
 from tests.support import problem_for as cached_problem_for
 
 QUICK = {"local": True, "budget": 1500}
@@ -135,6 +137,32 @@ def test_a_table_gives_customers_at_buses_and_places_in_calendar_years(tmp_path)
 def test_a_customer_who_cannot_be_placed_is_refused(tmp_path, change, message):
     with pytest.raises(distplan.InputError, match=message):
         problem_for(saved(placed_ring(), tmp_path), connections=[park(**change)])
+
+
+def test_a_customer_waits_for_their_year_where_other_work_cannot(tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "MOST_BUSES_WITH_EPISODES", 0)  # as in a large network
+    settings = {"connections": [park()], "timing": "staged"}
+    result = distplan.solve(saved(placed_ring(load_mw=2.5), tmp_path), settings=settings, **QUICK)
+    assert result.audited
+    assert result.plan.actions.rows[0][0] == 0
+    assert [row[0] for row in result.plan.actions.rows if row[5] == "71"] == [7]
+
+
+def test_nothing_is_supplied_through_a_customers_bus(tmp_path):
+    net = placed_ring()
+    path, plan = saved(net, tmp_path), tmp_path / "plan.csv"
+    settings = {"connections": [park(x=0.0, y=0.0)], "connection_candidates": 7}
+    problem = problem_for(path, **settings)
+    is_connection = problem.model.routes["is_connection"]
+    genomes = problem.sample(40, rng := generator())
+    for _ in range(10):
+        assert ((genomes[:, is_connection] > 0).sum(axis=1) == 1).all()
+        genomes = problem.neighbours(genomes, rng)
+    builds = "".join(f"build,{bus},71,20 kV 150 mm2\n" for bus in (10, 40))
+    plan.write_text(f"action,from_bus,to_bus,type\n{builds}open,30,40,")
+    result = distplan.check(path, settings=settings, plan=plan)
+    assert not result.feasible
+    assert "2 cables lead to the new bus 71 (park)" in result.plan.model_dump_json()
 
 
 def test_degrees_that_are_not_true_to_the_lines_serve_with_a_warning(tmp_path):
