@@ -18,6 +18,7 @@ from distplan.audit import intact, standing
 from distplan.core.work import TASK_RUNNER, providing
 from distplan.io.folders import remove_stale_years
 from distplan.workflows.request import Request, set_up
+from distplan.workflows.result_files import read_result, write_result
 from tests.networks import regulated, ring, saved
 from tests.problems.reinforcement.test_measures import long_line, village, weak_supply
 from tests.support import problem_for
@@ -234,6 +235,8 @@ def test_plain_pandapower_finds_each_stage_of_grond31_sound_until_the_next(tmp_p
     for path, until in zip(paths, [*years[1:], 31], strict=True):
         assert is_sound(pp.from_json(str(path)), until - 1)
     assert not is_sound(pp.from_json(str(paths[0])), 30)
+    write_result(tmp_path / "out", read_result(tmp_path / "out"), {})
+    assert not (tmp_path / "out/networks").exists()
 
 
 @pytest.mark.parametrize(
