@@ -166,12 +166,18 @@ def _voltages(nodes: Records, sections: Sections) -> Complexes:
     updates: Any = {"source": {"u_ref": source_pu[:, fed].copy()}}
     if len(loaded):
         updates["sym_load"] = {"p_specified": power.real.copy(), "q_specified": power.imag.copy()}
-    found = pgm.PowerGridModel(data).calculate_power_flow(
-        error_tolerance=1e-8,
-        max_iterations=20,
-        update_data=updates if copies > 1 else None,
-        output_component_types={"node": ["u_pu", "u_angle"]},
-    )["node"]
+    try:
+        found = pgm.PowerGridModel(data).calculate_power_flow(
+            error_tolerance=1e-8,
+            max_iterations=20,
+            update_data=updates if copies > 1 else None,
+            output_component_types={"node": ["u_pu", "u_angle"]},
+        )["node"]
+    except ValueError as error:
+        # Rarely, the solver finds its own list of failed scenarios empty. Each is then solved anew.
+        if copies == 1 or "NULL pointer" not in str(error):
+            raise
+        raise PowerGridBatchError(str(error)) from None
     return base_pu * (found["u_pu"] * np.exp(1j * found["u_angle"])).ravel()
 
 

@@ -190,3 +190,19 @@ def test_a_feeder_on_a_held_busbar_is_solved_again_when_the_taps_run_out():
     for failure in failures:
         expected_pu = in_pandapower(audited, failure.outage, failure.tie)[0][spur]
         assert failure.vm_pu[spur] == pytest.approx(expected_pu, abs=1e-5)
+
+
+def test_a_batch_whose_failures_the_solver_cannot_list_is_solved_row_by_row(monkeypatch):
+    audited, calculate = Audited(ring()), pgm_flows.pgm.PowerGridModel.calculate_power_flow
+    batch = batches.Batch.stacked([audited.circuit.intact(audited.situation)] * 3)
+    batch.nodes["demand"][1] *= 300
+    (expected,) = batches.solve_together([batch])
+    assert np.isnan(expected.vm_pu).all(axis=1).tolist() == [False, True, False]
+
+    def failing(model, *, update_data, **options):
+        if update_data:
+            raise ValueError("NULL pointer access")
+        return calculate(model, **options)
+
+    monkeypatch.setattr(pgm_flows.pgm.PowerGridModel, "calculate_power_flow", failing)
+    assert batches.solve_together([batch])[0].vm_pu == pytest.approx(expected.vm_pu, nan_ok=True)
