@@ -27,6 +27,7 @@ ALONE = (
     "driver",
     "storage",
     "region",
+    "measures",
     "against_edisgo",
     "migration",
 )

@@ -13,7 +13,7 @@ import distplan
 from distplan.audit.series_flows import SteppedCircuit
 from distplan.core.plan import Audit
 from distplan.core.work import TASK_RUNNER, providing
-from distplan.problems.reinforcement.series import critical, whole_years
+from distplan.problems.reinforcement.series import critical, rounds, whole_years
 from distplan.problems.reinforcement.series.audit import with_whole_years
 from distplan.problems.reinforcement.series.whole_years import WholeYears, YearFlow
 from distplan.workflows.request import Request, set_up
@@ -139,6 +139,23 @@ def test_a_plan_holds_in_the_steps_that_the_conditions_miss(tmp_path, monkeypatc
     assert again.objective == result.objective
     assert sum(result.costs.values()) == pytest.approx(result.objective)
     assert len(set(pd.read_csv(out / "plan.csv").year)) == (2 if timing == "staged" else 1)
+
+
+def test_a_step_that_the_first_plan_fails_in_is_added_for_a_second_round(tmp_path, monkeypatch):
+    monkeypatch.setattr(critical, "FEWEST_NEW_STEPS", 1)
+    net, columns, _ = peaks_apart(tmp_path)
+    net.line.loc[100, "max_loading_percent"] = 60.0  # it fails today, so no earlier year is solved
+    known, later_stage = [], rounds._later_stage
+
+    def watched(study, *rest):
+        known.append([step.name for step, _ in study.forecast.checked])
+        return later_stage(study, *rest)
+
+    monkeypatch.setattr(rounds, "_later_stage", watched)
+    settings = SHORT | {"move_open_points": False}
+    result = distplan.solve(case_of(tmp_path, net, **columns), settings=settings, **QUICK)
+    assert known == [["time step 6", "time step 18"]]
+    assert result.audited
 
 
 def test_check_names_the_first_year_and_the_worst_step(tmp_path):
