@@ -1,11 +1,12 @@
 """How a network is operated: the states it must carry, its limits, and its tap control."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from distplan.core.arrays import Complexes, Floats
+from distplan.core.arrays import Complexes, Floats, Ints
 from distplan.core.network import Buses, Line, Transformer
 
 BandEdge = Literal[-1, 0, 1]
@@ -132,6 +133,14 @@ class Operation:
     @property
     def all_regulators(self) -> list[Regulator]:
         return [*self.regulators, *self.offered_regulators]
+
+    @cached_property
+    def targets(self) -> tuple[Ints, Ints, Floats]:
+        """Of all regulators: their branches, their held ends, and [regulator, edge + 1]."""
+        own = self.all_regulators
+        places = np.array([(each.branch, each.held_end) for each in own], int).reshape(-1, 2)
+        pu = np.array([(each.low_pu, each.set_pu, each.high_pu) for each in own]).reshape(-1, 3)
+        return places[:, 0], places[:, 1], pu
 
     @property
     def band_edges(self) -> tuple[BandEdge, ...]:

@@ -11,6 +11,8 @@ import distplan
 from distplan.core.operation import RegulatedLine
 from distplan.io.files import csv_text
 from distplan.problems.reinforcement.output.actions import COLUMNS
+from distplan.problems.reinforcement.search.alternatives import sized
+from distplan.problems.reinforcement.search.relaxing import within_reach
 from distplan.problems.reinforcement.settings.measures import VOLTAGE_MEASURES
 from tests.networks import empty, saved
 from tests.regions import enumerated_optimum, region, with_few_options
@@ -62,7 +64,7 @@ def long_line(km, load_mw=0.0, wind_mw=0.0):
 def solved(net, folder, **settings):
     case = saved(net, folder)
     options = {"settings": STEADY | settings, "local": True}
-    result = distplan.solve(case, out=folder / "out", budget=2000, **options)
+    result = distplan.solve(case, out=folder / "out", budget=600, **options)
     assert result.feasible and result.audited
     read_back = problem_for(case, **STEADY | settings)
     scores = read_back.judged(read_back.read_plan(folder / "out/plan.csv"))
@@ -176,6 +178,44 @@ def test_a_cable_beats_curtailment_on_a_short_line(tmp_path):
     assert holds_in_pandapower(planned) and not holds_in_pandapower(net)
 
 
+def test_with_profiles_the_cap_and_its_cost_come_from_the_year(tmp_path):
+    output = np.linspace(0, 1, 48) ** 3
+    saved(long_line(6, wind_mw=7.9), tmp_path)
+    pd.DataFrame({"load": 1.0, "generation": output}).to_csv(tmp_path / "profiles.csv", index=False)
+    settings = {"measures": "curtailment", "profiles": True, "horizon_years": 0}
+    settings |= {"energy_price_per_kwh": 0, "curtailment_price_per_kwh": 0.01}
+    result = distplan.solve(tmp_path, settings=settings, budget=300, local=True)
+    (row,) = result.plan.actions.rows
+    lost = [
+        (output - cap / 100).clip(min=0).mean()
+        for cap in row[COLUMNS.index("setting")] - np.arange(2)
+    ]
+    assert result.audited and lost[0] <= 0.01 * output.mean() < lost[1]
+    assert result.plan.costs["Curtailed energy"] == pytest.approx(0.01 * 7900 * 8760 * lost[0])
+
+
+def test_sizing_restricts_many_small_generators_where_no_one_would_do(tmp_path):
+    net = long_line(0.4)
+    net.line.loc[0, "length_km"] = 24.0
+    for _ in range(4):
+        pp.create_line(net, 4, bus := pp.create_bus(net, 20.0), 0.01, "48-AL1/8-ST1A 20.0")
+        pp.create_sgen(net, bus, 0.93)
+    problem = problem_for(saved(net, tmp_path), measures="power_factor", **STEADY)
+    genome = sized(problem.model, problem.existing())
+    assert {row[1] for row in problem.actions(genome).rows} == {"set_power_factor"}
+    assert (genome != problem.existing()).sum() > 1
+    assert problem.evaluate(genome[None]).violation[0] == 0
+
+
+def test_a_limit_below_the_source_is_within_reach_of_a_tap(tmp_path):
+    net = village(0.1, load_kw=20, source_pu=1.04)
+    net.bus["max_vm_pu"] = np.where(net.bus.vn_kv < 1, 1.02, 1.1)
+    case = saved(net, tmp_path)
+    for measures, is_relaxed in (("none", True), ("tap_change", False)):
+        model = problem_for(case, measures=measures).model
+        assert (within_reach(model).buses["band_v2"] != model.buses["band_v2"]).any() == is_relaxed
+
+
 def test_the_measures_are_turned_off_one_by_one(tmp_path):
     case = saved(weak_supply(feeders=1, km=1.0, home_kw=35), tmp_path)
 
@@ -199,7 +239,7 @@ def test_the_plan_is_the_enumerated_optimum(tmp_path, seed):
     problem = problem_for(case, **settings)
     best, least = enumerated_optimum(problem)
     assert (abs(best) > problem.model.routes["plain_options"]).any()
-    found = outcome_of(case, settings=settings).best.scores
+    found = outcome_of(case, settings=settings, budget=3000).best.scores
     # A walk only estimates what a tap does to the iron loss.
     assert found.violation[0] == 0 and found.objective[0] == pytest.approx(least, rel=1e-4)
 

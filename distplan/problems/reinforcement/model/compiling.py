@@ -203,6 +203,7 @@ def _fill_state(row: Floats, model: Model, forecast: Forecast, state: State) -> 
         pu = forecast.generation_kva(state) / KVA_PER_PU
         real[:, GENERATION_P], real[:, GENERATION_Q] = pu.real, pu.imag
         real[:, INSTALLED_P] = installed_kw(forecast, year) / KVA_PER_PU
-    for regulator in forecast.inputs.operation.all_regulators:
-        bus = model.grid.ends[regulator.branch, regulator.held_end]
-        row[bus, HELD_V2] = row[bus, HELD_V2] or regulator.target_pu(edge) ** 2
+    branches, ends, targets_pu = forecast.inputs.operation.targets
+    held, firsts = np.unique(model.grid.ends[branches, ends], return_index=True)
+    is_free = row[held, HELD_V2] == 0
+    row[held[is_free], HELD_V2] = targets_pu[firsts[is_free], edge + 1] ** 2

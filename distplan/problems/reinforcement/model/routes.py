@@ -58,7 +58,10 @@ class Option:
         return is_regulated(self.elements)
 
     def measure(self, kind: str) -> Measure | None:
-        return next((each for each in self.measures if each.kind == kind), None)
+        for each in self.measures:
+            if each.kind == kind:
+                return each
+        return None
 
 
 def is_regulated(elements: tuple[Element, ...]) -> bool:
