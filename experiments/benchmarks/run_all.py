@@ -27,6 +27,7 @@ ALONE = (
     "driver",
     "storage",
     "region",
+    "stages",
     "measures",
     "against_edisgo",
     "migration",

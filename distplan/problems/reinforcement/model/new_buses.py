@@ -178,7 +178,7 @@ class _Sites:
         own = np.flatnonzero(self._is_busbar & (part == part[bus]))
         if not len(own):
             raise InputError(
-                f"lies nearest to bus {self._today.buses.ids[bus]}, which no substation supplies "
+                f"lies nearest to bus {self._today.buses.label(bus)}, which no substation supplies "
                 "from above; give its bus"
             )
         return int(own[0])

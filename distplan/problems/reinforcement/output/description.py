@@ -202,7 +202,7 @@ def _station_flows(stations: StationSchedule) -> dict[str, Floats]:
 
 
 def _station_table(study: Study, stations: StationSchedule) -> Table:
-    currency = study.settings.currency
+    currency, names = study.settings.currency, study.inputs.network.buses.names
     return Table(
         title="MV/LV transformer schedule",
         note=(
@@ -219,7 +219,10 @@ def _station_table(study: Study, stations: StationSchedule) -> Table:
             "Transformers",
             f"Cost ({currency})",
         ],
-        rows=stations.table.rows,
+        rows=[
+            [year, with_name(str(bus), names.get(bus, "")), *rest]
+            for year, bus, *rest in stations.table.rows
+        ],
     )
 
 

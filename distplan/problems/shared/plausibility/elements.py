@@ -251,7 +251,7 @@ def _voltages_in_volts(network: Network) -> Suspect | None:
     first = int(is_high.argmax())
     kv = np.where(is_high, buses.v_nom_kv / UNIT_SLIP, buses.v_nom_kv)
     return Suspect(
-        f"bus {buses.ids[first]} has a nominal voltage of {buses.v_nom_kv[first]:,.0f} kV; "
+        f"bus {buses.label(first)} has a nominal voltage of {buses.v_nom_kv[first]:,.0f} kV; "
         f"is that in volts, at {counted(is_high.sum(), 'bus')}?",
         replace(network, buses=replace(buses, v_nom_kv=kv)),
     )
@@ -265,6 +265,6 @@ def _set_points(network: Network) -> Suspect | None:
     first = int(is_odd.argmax())
     source_pu, held_pu = (np.where(is_odd, pu > 0, pu) for pu in (buses.source_pu, buses.held_pu))
     return Suspect(
-        f"the voltage at bus {buses.ids[first]} is set to {held[first]:g} pu, and should be near 1",
+        f"the voltage at bus {buses.label(first)} is set to {held[first]:g} pu, and should be near 1",
         replace(network, buses=replace(buses, source_pu=source_pu, held_pu=held_pu)),
     )
