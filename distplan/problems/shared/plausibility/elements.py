@@ -265,6 +265,7 @@ def _set_points(network: Network) -> Suspect | None:
     first = int(is_odd.argmax())
     source_pu, held_pu = (np.where(is_odd, pu > 0, pu) for pu in (buses.source_pu, buses.held_pu))
     return Suspect(
-        f"the voltage at bus {buses.label(first)} is set to {held[first]:g} pu, and should be near 1",
+        f"the voltage at bus {buses.label(first)} is set to {held[first]:g} pu, and should be "
+        "near 1",
         replace(network, buses=replace(buses, source_pu=source_pu, held_pu=held_pu)),
     )
