@@ -122,6 +122,19 @@ def test_a_year_outside_the_plan_is_refused(tmp_path, year):
         checked(tmp_path, GROND_IN_STAGES.format(year=year), **STAGED)
 
 
+def test_a_reason_names_the_first_year_that_needs_the_work(tmp_path):
+    steps = checked(tmp_path, GROND_IN_STAGES.format(year=24), **STAGED).plan.steps.rows
+    reasons = {row[0]: row[-1] for row in steps if row[1] == "Build feeder"}
+    assert [why.endswith(f"in year {year}.") for year, why in reasons.items()] == [True, True]
+
+
+def test_an_edited_cost_is_named_as_unused(tmp_path):
+    text = "action,from_bus,to_bus,type,cost\nbuild,1,4,4,{}\nopen,3,4,,0"
+    notes = [" ".join(checked(tmp_path, text.format(cost)).notes) for cost in (46_575, 40_000)]
+    assert ["column cost, 40,000 in all, is not used" in each for each in notes] == [False, True]
+    assert "column cost" not in notes[0]
+
+
 def test_a_calendar_year_counts_from_the_base_year(tmp_path):
     result = checked(tmp_path, GROND_IN_STAGES.format(year=2050), base_year=2026, **STAGED)
     assert {row[0] for row in result.plan.actions.rows} == {14, 24}

@@ -8,7 +8,7 @@ from distplan.core.errors import Faults, some, unknown
 from distplan.core.network import Element, Line, Transformer
 from distplan.core.operation import RegulatedLine
 from distplan.core.plan import Cell, Table
-from distplan.io.plan_files import RouteFinder, open_plan
+from distplan.io.plan_files import PLAN_NOTES, RouteFinder, open_plan
 from distplan.io.tables import Column, Sheet
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.routes import (
@@ -30,6 +30,7 @@ COLUMNS = [
     *("year", "action", "element", "branch", "from_bus", "to_bus", "type", "circuits"),
     *("length_m", "cost", "setting", "at_bus", "name", "from_name", "to_name", "switches"),
 ]
+_COST = Column("cost", "text", "")
 _NOT_OFFERED = {
     "set_tap": "it needs tap_change among the measures, a transformer with a tap range and no tap "
     "control, and a voltage limit that today's network breaks by the horizon",
@@ -100,10 +101,10 @@ def _type_name(element: Element) -> str:
 
 
 def read_actions(study: Study, path: Path) -> Schedule:
-    """Lengths and costs are worked out afresh; the file's own are not read."""
+    """Lengths and costs are worked out afresh; the file's own are not used."""
     faults = Faults()
     columns = Column("type", "text", ""), Column("circuits", "whole", 0, above=0), YEAR_COLUMN
-    sheet = open_plan(path, (*columns, Column("setting", default=np.nan)), faults)
+    sheet = open_plan(path, (*columns, Column("setting", default=np.nan), _COST), faults)
     network, real = study.inputs.network, [r.today for r in study.routes if not r.today.is_joint]
     finder = RouteFinder(network.buses, real, network.bay_lines, network.lines_out)
     years, networks = read_years(study, sheet), np.tile(study.existing, (len(study.years), 1))
@@ -126,7 +127,21 @@ def read_actions(study: Study, path: Path) -> Schedule:
                 sheet.fault(row, "action", f"cannot {kind} after what was done here before")
             networks[year:, at] = value
     faults.raise_if_any()
-    return Schedule(study, networks)
+    schedule = Schedule(study, networks)
+    _tell_of_other_costs(schedule, sheet)
+    return schedule
+
+
+def _tell_of_other_costs(schedule: Schedule, sheet: Sheet) -> None:
+    try:
+        listed = sum(float(cost) for cost in sheet["cost"])
+    except ValueError:  # a plan by hand has none
+        return
+    if abs(listed - (priced := schedule.spending.sum())) > 1.0 + 0.01 * len(sheet):
+        PLAN_NOTES.get([]).append(
+            f"The plan's column cost, {listed:,.0f} in all, is not used. At the case's prices the "
+            f"work costs {priced:,.0f}."
+        )
 
 
 def _restrictor(study: Study, kind: str, sheet: Sheet, row: int) -> int | None:

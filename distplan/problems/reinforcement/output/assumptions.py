@@ -57,7 +57,12 @@ def list_assumptions(study: Study, catalogue: Table) -> list[str]:
         lines.append(
             f"No lengths are given, so each is estimated at {TYPICAL_OHM_PER_KM:g} ohm per km."
         )
-    if source := study.inputs.catalogue.price_set.source:
+    source = study.inputs.catalogue.price_set.source
+    if source and all(row[-1] in (ASSUMED, THE_CASE) for row in catalogue.rows):
+        lines.append(
+            f"No price in the catalogue is from {source}: the case has its own, or the source none."
+        )
+    elif source:
         lines.append(
             f"Prices marked 'published' in the catalogue are those of {source}, read second-hand, "
             "in euros of that time and not indexed. The source gives one for each kind of asset. "
@@ -109,6 +114,8 @@ def _on_timing(study: Study) -> Iterator[str]:
         yield (
             f"At most {settings.yearly_budget:,.0f} {settings.currency} is invested in a year. "
             "What is left is not carried over."
+            + " The MV/LV transformer schedule is not counted in that."
+            * bool(study.inputs.station_kva.any())
         )
 
 

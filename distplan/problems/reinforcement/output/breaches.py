@@ -27,6 +27,7 @@ from distplan.problems.reinforcement.output.timeline import (
 from distplan.problems.shared.output.breaches import structural_faults
 
 VOLTAGE_SEVERITY = 10
+UNCONNECTED_SEVERITY = 1.0
 MOST_DECIMALS = 8
 BREACH = np.dtype(
     [
@@ -110,6 +111,9 @@ class Assessment:
     def breaches(self) -> Records:
         """The worst first: each element's worst state, in each mode."""
         found = np.concatenate([self._unrestorable(), *self._beyond_limits()])
+        for at in np.flatnonzero(found["severity"] > UNCONNECTED_SEVERITY):
+            if self.placeholder(found[at]):  # its loading is no measure of anything
+                found["severity"][at] = UNCONNECTED_SEVERITY
         return found[np.argsort(-found["severity"], kind="stable")]
 
     def texts(self) -> list[str]:
@@ -146,6 +150,8 @@ class Assessment:
     def element(self, breach: Any) -> str:
         if breach["route"] == NONE:
             return f"bus {self.study.inputs.network.buses.label(breach['bus'])}"
+        if new := self.placeholder(breach):
+            return f"the connection of {new.customer}"
         return route_name(self.study, breach["route"])
 
     def placeholder(self, breach: Any) -> Placeholder | None:

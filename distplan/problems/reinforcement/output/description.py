@@ -155,6 +155,9 @@ def _figures(schedule: Schedule, stations: StationSchedule) -> list[Figure]:
     if study.inputs.station_kva.any():
         present = float((stations.annuities + stations.loss_costs) @ study.discount)
         note = f"net present cost on top, with {len(stations.table.rows)} replacements"
+        if study.settings.timing == "staged":
+            prices = sum(float(str(row[-1])) for row in stations.table.rows)
+            note += f" for {prices:,.0f}, outside the investment and any yearly budget"
         figures.append(Figure(label="MV/LV transformers", value=present, unit=currency, note=note))
     return figures
 
@@ -220,7 +223,7 @@ def _station_table(study: Study, stations: StationSchedule) -> Table:
             f"Cost ({currency})",
         ],
         rows=[
-            [year, with_name(str(bus), names.get(bus, "")), *rest]
+            [year, with_name(str(bus), names.get(str(bus), "")), *rest]
             for year, bus, *rest in stations.table.rows
         ],
     )

@@ -7,7 +7,7 @@ from distplan.core.placeholder import placeholder_of
 from distplan.core.plan import Chart, Drawing, Link, Stage, View
 from distplan.physics.tree import NONE
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE
-from distplan.problems.reinforcement.model.routes import Route
+from distplan.problems.reinforcement.model.routes import RESTRICTIONS, Route
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.output.breaches import Assessment
 from distplan.problems.reinforcement.output.failures import name_areas
@@ -104,7 +104,13 @@ def _links(assessment: Assessment) -> list[Link]:
 def _change(route: Route, value: int) -> Change:
     if value == route.existing_value:
         return None
-    return "built" if route.is_candidate else "upgraded" if abs(value) > 1 else "switched"
+    if route.is_candidate:
+        return "built"
+    option = route.option(value)  # a restriction is of the generators at its bus
+    is_adjusted = any(each.kind not in RESTRICTIONS for each in option.measures)
+    if is_adjusted or option.action != "keep":
+        return "upgraded"
+    return "switched" if (value > 0) != route.today.closed else None
 
 
 def cash_flows(study: Study, flows: dict[str, Floats]) -> Chart:

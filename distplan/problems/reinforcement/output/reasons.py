@@ -10,6 +10,7 @@ from distplan.core.arrays import Bools, Genome, Genomes, Ints, Records
 from distplan.physics.tree import NONE, grown
 from distplan.problems.reinforcement.model.arrays import NORMAL, OUTAGE, Model
 from distplan.problems.reinforcement.model.evaluation import score
+from distplan.problems.reinforcement.model.forecast import State
 from distplan.problems.reinforcement.model.study import Study
 from distplan.problems.reinforcement.model.transitions import costed_after
 from distplan.problems.reinforcement.model.windings import bought_with
@@ -30,7 +31,9 @@ def explain_investments(review: Review, year: int, routes: list[int]) -> dict[in
     planned, years, before = review.eras[number], schedule.eras[number].years, schedule.before(year)
     if len(routes) * len(area) <= LEFT_OUT_TIMES_BUSES // len(schedule.work_years):
         model = costed_after(study, before, years, planned.states)
-        return {route: _left_out(planned, model, before, route) for route in routes}
+        is_staged = len(schedule.work_years) > 1
+        first = study.states_of(years[:1]) if is_staged else planned.states
+        return {route: _left_out(planned, model, before, route, first) for route in routes}
     is_today = planned.states == study.states and (before == study.existing).all()
     undone = review.today.assessment if is_today else Assessment(study, before, planned.states)
     reasons = _SharedReasons(planned, undone, area)
@@ -40,7 +43,10 @@ def explain_investments(review: Review, year: int, routes: list[int]) -> dict[in
     }
 
 
-def _left_out(planned: Assessment, model: Model, before: Genome, route: int) -> str:
+def _left_out(
+    planned: Assessment, model: Model, before: Genome, route: int, first: list[State]
+) -> str:
+    """A limit that breaks in the `first` states is told rather than a later one."""
     study, genome = planned.study, planned.genome
     alternatives = _without(study, genome, before, route)
     scores, own = score(model, alternatives), score(model, genome[None])
@@ -48,10 +54,10 @@ def _left_out(planned: Assessment, model: Model, before: Genome, route: int) -> 
     if scores.violation[best] >= NO_FLOW:
         return "Without it, no radial network within the rules supplies every bus."
     if scores.violation[best] > own.violation[0]:
-        breaches, standing = (
-            list_breaches(study, alternatives[best], planned.states),
-            planned.texts(),
+        breaches = list_breaches(study, alternatives[best], first) or list_breaches(
+            study, alternatives[best], planned.states
         )
+        standing = planned.texts()
         if breaches:
             return f"Without it, {next((b for b in breaches if b not in standing), breaches[0])}."
     saving = scores.objective[best] - own.objective[0]

@@ -38,7 +38,7 @@ _SETTINGS = {
     "curtail": "at most {setting:g} % of the installed power",
 }
 _OTHER_REASONS = {
-    **dict.fromkeys(UNDOINGS, "The plan holds without it."),
+    **dict.fromkeys(UNDOINGS, "From here on the measure is not needed, or would break a limit."),
     "add_switch": "The new open point needs one.",
     "remove": "The plan holds without it.",
     "close": "The open point moves elsewhere.",

@@ -15,6 +15,8 @@ Piece = tuple[Ints, Genome]
 
 def within_budget(models: EraModels, networks: Genomes) -> Genomes:
     """From the horizon back, what a year cannot pay for goes to the year before."""
+    if models.study.settings.yearly_budget is None:
+        return networks
     networks = networks.copy()
     for year in range(len(networks) - 1, 0, -1):
         before, after = networks[year - 1], networks[year]

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.random import Generator
 
 from distplan.core.arrays import Genome, Genomes
-from distplan.core.scores import Population
 from distplan.core.work import announce
+from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.search.local_search import LocalSearch
 from distplan.problems.reinforcement.timing.budget import (
     pieces_of_work,
     with_pieces,
     within_budget,
 )
-from distplan.problems.reinforcement.timing.era_models import EraModels
+from distplan.problems.reinforcement.timing.era_models import PROHIBITIVE, EraModels
 from distplan.problems.reinforcement.timing.era_search import EraSearch
 from distplan.problems.reinforcement.timing.paths import Paths
 from distplan.problems.reinforcement.timing.sweep import following, settled, sweep
@@ -26,32 +26,44 @@ MOVES_PER_BUS = 20
 PERTURBATION = 0.4
 """The standard deviation of the logarithm of a factor on a price."""
 MOST_VARIANTS, MOST_OPTIONS, MOVED_NETWORKS = 150, 8, 60
+PUT_OFF_CHANCE = 0.25
+"""That the years for which an investment is put off end, after each."""
 REMEMBERED = 100
 """So many earlier proposals stay in the pool, as one may need another to pay."""
-PATIENCE = 0.5
-"""The share of the episodes that may pass in a row with no gain."""
+PATIENCE = 30
+"""After so many episodes with no gain, the search starts afresh."""
 
 
 class Episodes:
     def __init__(self, models: EraModels, rng: Generator) -> None:
         self._models, self._study, self._rng = models, models.study, rng
-        self._paths, self._swept = Paths(models), set[tuple[bytes, bytes, range]]()
+        self._paths, self._steps = Paths(models), dict[tuple[bytes, bytes, int], Genome]()
 
     def improved(self, networks: Genomes, count: int) -> Genomes:
         """`networks` is a pool to begin with. Returns the network of each year."""
         path, cost = self._polished(networks)
-        proposers = self._new_target, self._new_interim, self._new_era, self._resized, self._moved
-        last_gain, recent = 0, dict[bytes, Genome]()
+        proposers = [self._put_off, self._new_target, self._new_interim, self._new_era]
+        proposers += [self._resized, self._moved]
+        best, last_gain, recent = path, 0, dict[bytes, Genome]()
         for number in range(count):
-            announce(f"Trying other stages, {number} of at most {count}", number / count)
+            announce(f"Trying other stages, {number} of {count}", number / count)
             new = {each.tobytes(): each for each in proposers[number % len(proposers)](path)}
             recent = dict([*recent.items()][-REMEMBERED:]) | new
             found, found_cost = self._paths.cheapest([*path, *recent.values()])
             if found_cost < cost:
                 (path, cost), last_gain = self._polished(found), number
-            elif number - last_gain > PATIENCE * count:
-                break
-        return path
+            elif number - last_gain > PATIENCE:
+                best, last_gain, recent = self._paths.cheapest([*best, *path])[0], number, {}
+                path, cost = self._polished(np.array([*self._restart(best)]))
+        return self._polished(np.vstack([best, path]))[0]
+
+    def _restart(self, path: Genomes) -> Iterator[Genome]:
+        """From today's network alone, by way of one that is planned for some early year."""
+        last = int(self._rng.integers(len(path)) * self._rng.random())
+        today = self._study.existing
+        yield from self._by_way_of(
+            path, self._searched(today, None, range(last + 1), today), 0, last
+        )
 
     def _polished(self, networks: Genomes) -> tuple[Genomes, float]:
         path, cost = self._paths.cheapest(networks)
@@ -75,6 +87,19 @@ class Episodes:
                 )
                 yield with_pieces(after, [(routes, undone)])
 
+    def _put_off(self, path: Genomes) -> Iterator[Genome]:
+        """Some years without one investment, the dearer the likelier, and a target after them."""
+        rng, actions = self._rng, [a for a in Schedule(self._study, path).actions if a.price > 0]
+        if not actions:
+            return
+        prices = np.array([action.price for action in actions])
+        action = actions[rng.choice(len(actions), p=prices / prices.sum())]
+        first = action.year * int(rng.integers(2))
+        last = min(action.year + int(rng.geometric(PUT_OFF_CHANCE)) - 1, len(path) - 1)
+        before, years = self._before(path, first), range(action.year, last + 1)
+        interim = self._searched(before, path[-1], years, path[last], shunned=action.route)
+        yield from self._by_way_of(path, interim, first, last)
+
     def _new_target(self, path: Genomes) -> Iterator[Genome]:
         """From some year on, for the prices of a later one."""
         first, priced_in = self._two_years(path)
@@ -85,14 +110,17 @@ class Episodes:
     def _new_interim(self, path: Genomes) -> Iterator[Genome]:
         """A network that need only hold for some years, and a target that builds on it."""
         first, last = self._two_years(path)
-        before, horizon = self._before(path, first), len(path)
-        priced_in = int(self._rng.integers(first, last + 1))
-        interim = self._searched(before, None, range(priced_in, last + 1), path[last])
-        yield from self._ways(path, before, interim, range(first, last + 1))
-        if last + 1 < horizon:
+        years = range(int(self._rng.integers(first, last + 1)), last + 1)
+        interim = self._searched(self._before(path, first), None, years, path[last])
+        yield from self._by_way_of(path, interim, first, last)
+
+    def _by_way_of(self, path: Genomes, interim: Genome, first: int, last: int) -> Iterator[Genome]:
+        yield from self._ways(path, self._before(path, first), interim, range(first, last + 1))
+        if last + 1 < (horizon := len(path)):
             priced_in = int(self._rng.integers(last + 1, horizon))
             target = self._searched(interim, None, range(priced_in, horizon), path[-1])
             yield from self._ways(path, interim, target, range(last + 1, horizon))
+            yield from (following(self._study, interim, later) for later in path[last + 1 :])
 
     def _new_era(self, path: Genomes) -> Iterator[Genome]:
         """One network for some years, between those that stand before and after them."""
@@ -131,9 +159,18 @@ class Episodes:
     def _before(self, path: Genomes, year: int) -> Genome:
         return np.asarray(path[year - 1]) if year else self._study.existing
 
-    def _searched(self, before: Genome, after: Genome | None, years: range, like: Genome) -> Genome:
+    def _searched(
+        self,
+        before: Genome,
+        after: Genome | None,
+        years: range,
+        like: Genome,
+        shunned: int | None = None,
+    ) -> Genome:
         study, rng = self._study, self._rng
         by_route = np.exp(PERTURBATION * rng.integers(2) * rng.standard_normal(len(before)))
+        if shunned is not None:
+            by_route[shunned] = PROHIBITIVE
         by_row = np.repeat(by_route, 2 * study.model.routes["options"] + 1)
         perturbation = np.resize(by_row, len(study.prices))
         model = self._models.between(before, after, years, perturbation)
@@ -146,9 +183,18 @@ class Episodes:
     def _ways(
         self, path: Genomes, before: Genome, target: Genome, years: range
     ) -> Iterator[Genome]:
+        """With work only in the years that would fail. The cheapest path finds what pays sooner."""
         yield target
-        if (key := (before.tobytes(), target.tobytes(), years)) not in self._swept:
-            self._swept.add(key)
-            swept = Population.join(*sweep(self._models, before, target, years, self._rng)).genomes
-            yield from swept
-            yield from within_budget(self._models, np.vstack([path[: years[0]], swept]))
+        networks = path[: years.stop].copy()
+        for year in years:
+            if not self._paths.holds(before)[year]:
+                before = self._step(before, target, year)
+            networks[year] = before
+        yield from networks[years.start :]
+        yield from within_budget(self._models, networks)
+
+    def _step(self, before: Genome, target: Genome, year: int) -> Genome:
+        if (key := (before.tobytes(), target.tobytes(), year)) not in self._steps:
+            (plan,) = sweep(self._models, before, target, range(year, year + 1), self._rng)
+            self._steps[key] = plan.genomes[0]
+        return self._steps[key]

@@ -34,10 +34,10 @@ class EraModels:
         """
         study, share = self.study, self.study.financing.present_share
         prices = priced_out(self.transitions.from_network(before), study)
-        investments = prices * share(years[0])
+        investments = prices * share(years[0]) * perturbation
         if after is not None:
             investments += self.transitions.to_network(after) * share(years[-1] + 1)
-        return preferring(self._model(years, investments * perturbation), before)
+        return preferring(self._model(years, investments), before)
 
     def _model(self, years: range, investments: Floats) -> Model:
         model = self.study.model_of(years, self.study.states_of(years), investments)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distplan.core.arrays import Floats, Genome, Genomes
+from distplan.core.arrays import Bools, Floats, Genome, Genomes
 from distplan.problems.reinforcement.model.evaluation import score
 from distplan.problems.reinforcement.model.schedule import beyond_budget
 from distplan.problems.reinforcement.model.windings import in_step
@@ -26,6 +26,7 @@ class Paths:
         self._shares = [study.financing.present_share(year) for year in study.years]
         self._dearest = 1.0 + study.prices.max(initial=0.0)
         self._yearly_costs: dict[bytes, Floats] = {}
+        self._holds: dict[bytes, Bools] = {}
 
     def cheapest(self, networks: Iterable[Genome]) -> tuple[Genomes, float]:
         """The network of each year, and the cost with a price on any violation."""
@@ -49,6 +50,11 @@ class Paths:
             path.append(source[path[-1]])
         return pool[path[::-1]], float(least.min())
 
+    def holds(self, network: Genome) -> Bools:
+        """By year."""
+        self._costs_by_year({network.tobytes(): network})
+        return self._holds[network.tobytes()]
+
     def _costs_by_year(self, networks: dict[bytes, Genome]) -> Floats:
         """[network, year]"""
         if new := [key for key in networks if key not in self._yearly_costs]:
@@ -56,6 +62,8 @@ class Paths:
             scores = [score(model, genomes) for model in self._models]
             costs = np.array([each.objective + self._penalty(each.violation) for each in scores])
             self._yearly_costs.update(zip(new, costs.T, strict=True))
+            holds = np.array([each.violation == 0 for each in scores])
+            self._holds.update(zip(new, holds.T, strict=True))
         return np.array([self._yearly_costs[key] for key in networks])
 
     def _prices(self, pool: Genomes) -> tuple[Floats, Floats]:
