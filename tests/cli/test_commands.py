@@ -64,8 +64,12 @@ def test_init_writes_a_case_that_solves_like_its_example(command, tmp_path, prob
     assert command("init", problem, "mine").status == 0
     assert command("init", problem, "mine").status == 2
     assert command("check", "mine").status == 0
-    for case, out in (("mine", "a"), (PROBLEMS[problem].example, "b")):
-        assert command("solve", case, "--problem", problem, *QUICK, "--out", out).status == 0
+    advised = ["--set", "timing=staged"] * (problem == "reinforcement")
+    for case, *flags in (
+        ("mine", "--out", "a"),
+        (PROBLEMS[problem].example, "--out", "b", *advised),
+    ):
+        assert command("solve", case, "--problem", problem, *QUICK, *flags).status == 0
     assert (tmp_path / "a/plan.csv").read_text() == (tmp_path / "b/plan.csv").read_text()
 
 

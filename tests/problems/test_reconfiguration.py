@@ -13,7 +13,7 @@ from tests.support import copied, generator, need_case, problem_for, search_of
 
 def opened(result):
     (table,) = (table for table in result.plan.tables if table.title == "All open points")
-    return [int(row[1]) for row in table.rows]
+    return [int(row[1].split()[0]) for row in table.rows]
 
 
 @pytest.mark.parametrize(

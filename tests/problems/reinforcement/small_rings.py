@@ -40,7 +40,7 @@ def small_ring(seed, folder, stations=3):
     (folder / "case.toml").write_text(
         f'problem = "reinforcement"\n[settings]\nv_nom_kv = 10\nhorizon_years = {HORIZON}\n'
         f"load_growth = {rng.uniform(0.06, 0.14):.3f}\nparallel_circuits = false\n"
-        f"feeder_bay_cost = 10000\nn_minus_1 = {str(seed % 3 > 0).lower()}\n"
+        f"measures = []\nfeeder_bay_cost = 10000\nn_minus_1 = {str(seed % 3 > 0).lower()}\n"
         f"energy_price_per_kwh = {rng.choice([0.07, 0.3])}\n"
     )
     return folder
