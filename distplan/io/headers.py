@@ -113,19 +113,33 @@ def match(header: str, wanted: str) -> Match | None:
     return found if found and found.is_convertible else None
 
 
-@lru_cache(maxsize=16_384)
 def match_name(header: str, wanted: str) -> Match | None:
     """Like `match`, but the header's unit may be missing, or of another quantity."""
-    if len(header) > LONGEST_HEADER:
+    # A wide table tries every header for every column, so most pairs must be quick to tell apart.
+    if len(header) > LONGEST_HEADER or _spellings(header).isdisjoint(_accepted(wanted)):
         return None
     header = _LEGEND.sub("", header)
     if _joined(header) == _joined(wanted):
         return Match(unit := split_unit(wanted)[1], unit)
+    found = [each for stem, unit in _readings(header) if (each := _named(stem, unit, wanted))]
+    return max(found, key=lambda each: each.is_convertible, default=None)
+
+
+def _readings(header: str) -> list[tuple[str, Unit | None]]:
     over, _, under = header.partition("/")  # 'Length / km'
     readings = [stem_and_unit(header), (header, None)]
-    readings += [(over, unit)] if (unit := unit_named(under)) else []
-    found = [each for stem, unit in readings if (each := _named(stem, unit, wanted))]
-    return max(found, key=lambda each: each.is_convertible, default=None)
+    return readings + ([(over, unit)] if (unit := unit_named(under)) else [])
+
+
+@lru_cache(maxsize=16_384)
+def _spellings(header: str) -> frozenset[str]:
+    return frozenset(_joined(stem) for stem, _ in _readings(_LEGEND.sub("", header)))
+
+
+@lru_cache(maxsize=16_384)
+def _accepted(wanted: str) -> frozenset[str]:
+    own = _joined(wanted), _joined(split_unit(wanted)[0])
+    return frozenset((*own, *_names(_USUAL_NAMES, wanted), *_names(_OPPOSITES, wanted)))
 
 
 def _named(stem: str, unit: Unit | None, wanted: str) -> Match | None:
