@@ -57,9 +57,9 @@ class Layout:
             found = {
                 place: meaning
                 for place, title in enumerate(self.titles)
-                if place not in self.places.values()
+                if (meaning := match(title, column.name))
+                and place not in self.places.values()
                 and normal_name(title) not in exact - {column.name}
-                and (meaning := match(title, column.name))
             }
             if not found and column is self.columns[0] and _is_id(column):
                 ids = (place for place, title in enumerate(self.titles) if names_an_id(title))
