@@ -30,8 +30,13 @@ class State(NamedTuple):
     with_outages: bool
 
 
-def horizon_faults(path: Path, load_factor: float, n_minus_1: bool) -> Iterator[str]:
-    return network_faults(pp.from_json(str(path)), load_factor, n_minus_1)
+def horizon_faults(
+    path: Path, load_factor: float, n_minus_1: bool, first_factor: float = 1.0
+) -> Iterator[str]:
+    """`first_factor` is the load's in the year in which the network is built."""
+    net = pp.from_json(str(path))
+    net.load["scaling"] *= first_factor
+    return network_faults(net, load_factor / first_factor, n_minus_1)
 
 
 def network_faults(net: pp.pandapowerNet, load_factor: float, n_minus_1: bool) -> Iterator[str]:

@@ -42,7 +42,8 @@ def measure(name: str, folder: Path) -> Iterator[list[Cell]]:
         )
         hand = distplan.solve(path, algorithm="rules", settings=settings, local=True)
         auto = distplan.solve(path, settings=settings, out=out)
-        faults = list(horizon_faults(out / "network.json", 1.02**30, n_minus_1))
+        at_first = 1.02 ** auto.metrics.get("bottleneck_year", 0)
+        faults = list(horizon_faults(out / "network.json", 1.02**30, n_minus_1, at_first))
         yield [
             name,
             f"{error_pu:.0e}",

@@ -64,4 +64,6 @@ def insert_regulators(net: Net, insertions: Sequence[Insertion]) -> Ints:
 def add_controllers(net: Net, controls: dict[int, TapControl]) -> None:
     """By transformer. They act under `runpp(net, run_control=True)`."""
     for index, control in controls.items():
-        DiscreteTapControl(net, index, control.low_pu, control.high_pu, side="lv")
+        # Regulators in series hunt if they step together, so each waits for those above it.
+        level = 1 + sum(bool(net.trafo.at[index, kv] <= 1) for kv in ("vn_hv_kv", "vn_lv_kv"))
+        DiscreteTapControl(net, index, control.low_pu, control.high_pu, side="lv", level=level)

@@ -132,6 +132,7 @@ def test_a_line_regulator_beats_cables_on_a_long_line(tmp_path):
     assert f"holding bus {plan.at_bus[0]} at 1 pu" in steps_of(result)
     (unit,) = planned.trafo.itertuples()
     assert (unit.vn_hv_kv, unit.vn_lv_kv, unit.lv_bus) == (20, 20, plan.at_bus[0])
+    assert planned.controller.level.tolist() == [1]  # after a substation's, or the two may hunt
     assert holds_in_pandapower(planned) and not holds_in_pandapower(net)
     again = problem_for(tmp_path / "out/network.json", **STEADY)
     assert again.study.bottleneck_year is None
