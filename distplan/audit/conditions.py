@@ -11,12 +11,10 @@ from distplan.audit.situations import Situation
 from distplan.audit.standing import Check, StandingNetwork
 from distplan.core.arrays import Bools, Floats
 from distplan.core.network import Network, side_by_side
-from distplan.core.operation import Operation
+from distplan.core.operation import EDGE_WORDS, Operation
 from distplan.core.plan import Audit
 from distplan.io.pandapower.export import PlannedNet, planned_net
 from distplan.physics.radial import Limits
-
-_EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
 
 
 def audit_conditions(
@@ -37,7 +35,7 @@ def audit_conditions(
     checks = [
         Check(
             situation_in(
-                f"in {each.name}{_EDGES[edge]}", injections.columns(each), regulators, edge
+                f"in {each.name}{EDGE_WORDS[edge]}", injections.columns(each), regulators, edge
             ),
             has_limits=edge in operation.band_edges,
             loss_kw=loss_kw if edge == 0 else None,

@@ -11,6 +11,7 @@ from distplan.core.network import Buses, Line, Transformer
 
 BandEdge = Literal[-1, 0, 1]
 """Where regulated buses rest: at the bottom of their dead band, the set point, or the top."""
+EDGE_WORDS = {-1: " with taps low", 0: "", 1: " with taps high"}
 
 
 @dataclass(frozen=True)

@@ -35,11 +35,15 @@ def cash_flows(schedule: Schedule) -> dict[str, Floats]:
     return {"Investment annuities": investment_payments(schedule)} | operating_costs(schedule)
 
 
+def present_cost(schedule: Schedule) -> float:
+    """Without the losses of a year that has no load flow."""
+    flows = cash_flows(schedule).values() if schedule.is_radial else [investment_payments(schedule)]
+    return float(sum(weighted_sum(np.nan_to_num(flow), schedule.study.discount) for flow in flows))
+
+
 def score_schedule(schedule: Schedule) -> Scores:
     """The violation is that of every era, and of the budget."""
-    study = schedule.study
-    flows = cash_flows(schedule).values() if schedule.is_radial else [investment_payments(schedule)]
-    cost = sum(weighted_sum(np.nan_to_num(flow), study.discount) for flow in flows)
+    study, cost = schedule.study, present_cost(schedule)
     violation = sum(
         study.violation(genome, study.states_of(years)) for years, genome in schedule.eras
     )

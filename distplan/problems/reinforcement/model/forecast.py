@@ -8,14 +8,12 @@ import numpy as np
 
 from distplan.core.arrays import Bools, Complexes, Floats, Ints
 from distplan.core.network import Network
-from distplan.core.operation import BandEdge, Condition
+from distplan.core.operation import EDGE_WORDS, BandEdge, Condition
 from distplan.physics.topology import summed_behind
 from distplan.problems.reinforcement.model.growth import LOAD, OTHER, has_power
 from distplan.problems.reinforcement.model.inputs import PEAK_LOAD, Inputs
 from distplan.problems.reinforcement.model.turning_years import uncovered_years
 from distplan.problems.reinforcement.settings import ReinforcementSettings
-
-_EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
 
 
 class State(NamedTuple):
@@ -24,7 +22,7 @@ class State(NamedTuple):
     edge: BandEdge = 0
 
     def __str__(self) -> str:
-        return f"at {self.condition.name}{_EDGES[self.edge]} in year {self.year}"
+        return f"at {self.condition.name}{EDGE_WORDS[self.edge]} in year {self.year}"
 
 
 class ByKind(NamedTuple):

@@ -39,7 +39,7 @@ COOLING = 0.02
 """Over a whole episode."""
 MAX_MENDS = 4
 RIVALS = 3
-_NO_BUSES = np.zeros(0, np.int64)
+NO_BUSES = np.zeros(0, np.int64)
 
 
 class LocalSearch:
@@ -55,7 +55,7 @@ class LocalSearch:
         """The same topology and measures, sized afresh."""
         genome = np.array(genome, GENE_TYPE)
         if self._load(genome, SEARCH_TOLERANCE_V2):
-            self._walk(genome, _NO_BUSES, Walk(resizes_focus=True))
+            self._walk(genome, NO_BUSES, Walk(resizes_focus=True))
         return genome
 
     def refitted(self, genome: Genome) -> Genome:
@@ -79,7 +79,7 @@ class LocalSearch:
         for _ in range(MAX_MENDS):
             before = genome.copy()
             if self._load(genome, TOLERANCE_V2):
-                self._walk(genome, _NO_BUSES, Walk(secures_exactly=True))
+                self._walk(genome, NO_BUSES, Walk(secures_exactly=True))
             genome = in_step(self._model.routes, genome)
             if (genome == before).all():
                 break
@@ -98,7 +98,7 @@ class LocalSearch:
         assert rng is not None
         if not self._load(genome, SEARCH_TOLERANCE_V2):
             return genome, made
-        self._walk(genome, _NO_BUSES, Walk())
+        self._walk(genome, NO_BUSES, Walk())
         while made < moves:
             bus, before = self._most_promising(failures, rng), self._priced()
             depth = min(1.0, failures[bus] / FAILURES_TO_FULL_DEPTH) * np.sqrt(rng.random())
@@ -117,12 +117,12 @@ class LocalSearch:
         genome, other, tries = np.array(genome, GENE_TYPE), np.array(other, GENE_TYPE), 0
         if not (self._load(other, SEARCH_TOLERANCE_V2) and self._load(genome, SEARCH_TOLERANCE_V2)):
             return genome, tries
-        self._walk(genome, _NO_BUSES, Walk())
+        self._walk(genome, NO_BUSES, Walk())
         for with_neighbours in (True, False):
             for routes in differing_parts(self._model, genome, other, with_neighbours):
                 tried, before = genome.copy(), self._priced()
                 tried[routes], tries = other[routes], tries + 1
-                self._walk(tried, _NO_BUSES, Walk())
+                self._walk(tried, NO_BUSES, Walk())
                 genome = self._better(genome, tried, before)
         return genome, tries
 
@@ -130,7 +130,7 @@ class LocalSearch:
         """The draft stands at `tried`, and is left at the one returned."""
         if self._priced() < priced_before:
             return tried
-        self._walk(genome, _NO_BUSES, Walk())
+        self._walk(genome, NO_BUSES, Walk())
         return genome
 
     def _episode(

@@ -6,7 +6,7 @@ from distplan.audit import pgm_flows
 from distplan.audit.series import AuditedYears, Customers, Growth
 from distplan.core.arrays import Genome
 from distplan.core.errors import counted, some
-from distplan.core.operation import BandEdge
+from distplan.core.operation import EDGE_WORDS, BandEdge
 from distplan.core.plan import Audit
 from distplan.core.work import announce
 from distplan.problems.reinforcement.model.schedule import Schedule
@@ -16,7 +16,6 @@ from distplan.problems.reinforcement.series.study import SeriesStudy
 USUAL_BUS_STEPS = 30_000_000
 """Buses times steps times years, unless the user says how many years."""
 SLOW_PATH_FACTOR = 10
-_EDGES = {-1: " with taps low", 0: "", 1: " with taps high"}
 
 
 def with_whole_years(schedule: Schedule, audit: Audit) -> Audit:
@@ -84,7 +83,10 @@ class _Network:
         study, forecast = self._study, self._study.forecast
         growth = Growth(forecast.load_growth(year), *forecast.generation_growths(year))
         for edge in self.edges:
-            summary, when = self.years.solve(year, growth, edge), f"{_EDGES[edge]} in year {year}"
+            summary, when = (
+                self.years.solve(year, growth, edge),
+                f"{EDGE_WORDS[edge]} in year {year}",
+            )
             yield from self.years.limit_findings(summary, when)
             if summary.failing_steps:
                 return

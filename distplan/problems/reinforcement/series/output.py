@@ -3,13 +3,12 @@
 from math import isnan
 
 from distplan.core.errors import counted, some
+from distplan.core.operation import EDGE_WORDS
 from distplan.core.plan import Figure, Plan, Table
 from distplan.core.scores import Scores
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.series.critical import Checked, failures
 from distplan.problems.reinforcement.series.study import SeriesStudy
-
-_EDGES = {-1: "low", 0: "at the set point", 1: "high"}
 
 
 def _failed(study: SeriesStudy, schedule: Schedule) -> list[Checked]:
@@ -77,7 +76,7 @@ def _violations(failed: list[Checked], steps: int) -> list[str]:
     if not failed:
         return []
     flow, totals = max(failed, key=lambda each: (each.totals.failing_steps, each.flow.year))
-    taps = f" with taps {_EDGES[flow.edge]}" * bool(flow.edge)
+    taps = EDGE_WORDS[flow.edge]
     first = min(each.flow.year for each in failed)
     return [
         f"a limit is broken in {totals.failing_steps:,} of {counted(steps, 'time step')} in year "

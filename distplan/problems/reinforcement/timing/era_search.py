@@ -12,12 +12,15 @@ from distplan.problems.reinforcement.model.arrays import Model
 from distplan.problems.reinforcement.model.condensing import condensed
 from distplan.problems.reinforcement.search.annealing import Walk
 from distplan.problems.reinforcement.search.differences import differing_parts
-from distplan.problems.reinforcement.search.local_search import SEARCH_TOLERANCE_V2, LocalSearch
+from distplan.problems.reinforcement.search.local_search import (
+    NO_BUSES,
+    SEARCH_TOLERANCE_V2,
+    LocalSearch,
+)
 
 UNCONDENSED_BLOCKS = 3
 """Up to so many, solving them all is quicker than finding the states that bind."""
 LESSER_OPTIONS = 3
-NOWHERE = np.zeros(0, np.int64)
 
 
 class EraSearch(LocalSearch):
@@ -31,7 +34,7 @@ class EraSearch(LocalSearch):
         self._genome = after.copy()
         if not self._load(self._genome, SEARCH_TOLERANCE_V2):
             return self._genome
-        self._walk(self._genome, NOWHERE, Walk())
+        self._walk(self._genome, NO_BUSES, Walk())
         for routes in differing_parts(self._model, after, before, with_neighbours=False):
             self._take_best([(routes, before[routes]), (routes, after[routes])], resizes=True)
         while self._take_back_switching(before):
@@ -97,7 +100,7 @@ class EraSearch(LocalSearch):
             if self._priced() < least:
                 self._genome, least = tried, self._priced()
         if self._genome is not tried:
-            self._walk(self._genome, NOWHERE, Walk())
+            self._walk(self._genome, NO_BUSES, Walk())
         return self._genome is not start
 
     def _feeders_of(self, routes: Ints) -> Ints:

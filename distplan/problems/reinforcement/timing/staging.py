@@ -7,7 +7,7 @@ from distplan.core.arrays import Genome
 from distplan.core.scores import Population
 from distplan.core.work import announce
 from distplan.problems.reinforcement.model.arrays import Model
-from distplan.problems.reinforcement.model.cash_flows import cash_flows, score_schedule
+from distplan.problems.reinforcement.model.cash_flows import present_cost, score_schedule
 from distplan.problems.reinforcement.model.meshes import effort
 from distplan.problems.reinforcement.model.schedule import Schedule
 from distplan.problems.reinforcement.model.study import Study
@@ -39,7 +39,7 @@ def timed(study: Study, target: Genome) -> Schedule:
         return staged
     if swept.scores.violation.any() or staged.overspending.any():
         return staged if score_schedule(staged).beats(score_schedule(together))[0] else together
-    return min(staged, together, key=_present_cost)
+    return min(staged, together, key=present_cost)
 
 
 def _swept(models: EraModels, target: Genome, rng: Generator) -> Population:
@@ -48,10 +48,6 @@ def _swept(models: EraModels, target: Genome, rng: Generator) -> Population:
         plans.append(plan)
         announce(f"Timing the work, year {len(plans) - 1}", len(plans) / len(study.years))
     return Population.join(*plans)
-
-
-def _present_cost(schedule: Schedule) -> float:
-    return float(np.nansum([*cash_flows(schedule).values()], axis=0) @ schedule.study.discount)
 
 
 def affordable(study: Study) -> Model:
